@@ -1,0 +1,19 @@
+"""Rural electrification planning: grid, mini-grid or solar home system, building by building."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from workbench.errors import DataWarning, InputError
+
+if TYPE_CHECKING:
+    from workbench.study import Study, load_study
+
+__version__ = "0.1.0"
+__all__ = ["DataWarning", "InputError", "Study", "load_study"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `workbench --help` does not wait for the models.
+    if name in __all__:
+        return getattr(import_module("workbench.study"), name)
+    raise AttributeError(f"module 'workbench' has no attribute {name!r}")

@@ -1,0 +1,7 @@
+"""A consumer type."""
+
+from workbench.settings import Section
+
+
+class TypeSettings(Section):
+    """A consumer type."""

@@ -1,0 +1,27 @@
+"""Discounting: the one annuity that every model uses."""
+
+import math
+
+from workbench.settings import ONSSET, Section, setting
+
+__all__ = ["FinanceSettings", "annuity_factor"]
+
+
+def annuity_factor(discount_rate: float, life_years: float) -> float:
+    """The share of an investment to pay at each year's end: r / (1 − (1 + r)^−n)."""
+    if discount_rate == 0:
+        return 1 / life_years
+    return discount_rate / -math.expm1(-life_years * math.log1p(discount_rate))
+
+
+class FinanceSettings(Section):
+    """The price of time."""
+
+    discount_rate: float = setting(0.08, "Real discount rate", "fraction", ONSSET, ge=0, lt=1)
+    maintenance_share: float = setting(
+        0.02, "Yearly maintenance, of investment", "fraction", ge=0, lt=1
+    )
+
+    def yearly_share(self, life_years: float) -> float:
+        """Annuity plus maintenance, per dollar invested."""
+        return annuity_factor(self.discount_rate, life_years) + self.maintenance_share

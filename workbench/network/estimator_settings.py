@@ -1,0 +1,7 @@
+"""The mini-grid network cost estimator."""
+
+from workbench.settings import Section
+
+
+class EstimatorSettings(Section):
+    """The mini-grid network cost estimator."""

@@ -1,0 +1,7 @@
+"""Network design."""
+
+from workbench.settings import Section
+
+
+class NetworkSettings(Section):
+    """Network design."""

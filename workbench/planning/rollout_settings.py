@@ -1,0 +1,7 @@
+"""Roll-out."""
+
+from workbench.settings import Section
+
+
+class RolloutSettings(Section):
+    """Roll-out."""

@@ -1,0 +1,7 @@
+"""Settlement-level plans."""
+
+from workbench.settings import Section
+
+
+class SettlementSettings(Section):
+    """Settlement-level plans."""

@@ -1,0 +1,27 @@
+"""The study's schema and readers: the only code that reads users' files."""
+
+from importlib import import_module
+from typing import Any
+
+from workbench.study.study import Study, load_study
+
+# Loaded on first use, so that a chapter waits only for the libraries that it needs.
+_READERS = {
+    "check_study": "check",
+    "read_demand": "demand",
+    "read_district": "district",
+    "read_national": "national",
+    "read_review": "review",
+    "read_settlements": "settlements",
+    "read_supply": "supply",
+    "read_surface": "terrain",
+    "save_study": "save",
+}
+
+__all__ = ["Study", "load_study", *_READERS]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _READERS:
+        return getattr(import_module(f"{__name__}.{_READERS[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

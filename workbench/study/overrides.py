@@ -1,0 +1,76 @@
+"""Dotted changes to a study, as `--set` and a notebook's `overrides` give them."""
+
+import copy
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from workbench.errors import InputError
+
+Overrides = Mapping[str, Any] | Iterable[str] | str | None
+
+
+def parse_value(text: str) -> Any:
+    """Read text as a TOML value; a bare word stays text, and `none` unsets."""
+    if text.strip().lower() == "none":
+        return None
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def parse_overrides(overrides: Overrides) -> dict[str, Any]:
+    """Bring any form to a mapping from dotted key to value."""
+    if isinstance(overrides, str):
+        # `papermill -p` hands over a list or a mapping as text.
+        text = overrides.strip()
+        try:
+            overrides = json.loads(text) if text[:1] in "[{" else [text]
+        except json.JSONDecodeError:
+            overrides = [text] if text else []
+    if isinstance(overrides, Mapping):
+        return dict(overrides)
+    parsed = {}
+    for item in overrides or ():
+        key, equals, value = str(item).partition("=")
+        if not equals or not key.strip():
+            raise InputError(
+                f"'{item}' sets nothing. Write KEY=VALUE, as in finance.discount_rate=0.07."
+            )
+        parsed[key.strip()] = parse_value(value)
+    return parsed
+
+
+def apply_overrides(raw: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `raw` with each dotted key set. A number in a key picks a list's entry."""
+    result = copy.deepcopy(dict(raw))
+    for key, value in overrides.items():
+        parts = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^."]+)', key)]
+        _set(result, parts or [key], value, key)
+    return result
+
+
+def _set(holder: Any, parts: list[str], value: Any, key: str) -> None:
+    part: Any = parts[0]
+    if isinstance(holder, list):
+        if not part.isdigit() or int(part) >= len(holder):
+            raise InputError(
+                f"{key}: '{part}' is no entry of a list of {len(holder)}. "
+                "Pick one by its number, counting from 0."
+            )
+        part = int(part)
+    elif not isinstance(holder, dict):
+        raise InputError(f"{key}: there is no setting '{part}' below a plain value. Drop it.")
+    if len(parts) > 1:
+        inner = holder[part] if isinstance(holder, list) else holder.setdefault(part, {})
+        _set(inner, parts[1:], value, key)
+    elif value is None and isinstance(holder, dict):
+        holder[part] = None  # kept, so that a misspelt key is still refused
+    elif isinstance(value, Mapping) and value and isinstance(holder, dict):
+        for name, item in value.items():
+            _set(holder, [part, name], item, key)
+    else:
+        holder[part] = list(value) if isinstance(value, tuple) else value

@@ -1,0 +1,62 @@
+"""Every setting of a study. Validation, the reference page and the report all read this."""
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from pydantic.fields import FieldInfo
+
+from workbench.demand.settings import DemandSettings
+from workbench.finance import FinanceSettings
+from workbench.national.settings import NationalSettings
+from workbench.network.estimator_settings import EstimatorSettings
+from workbench.network.settings import NetworkSettings
+from workbench.planning.district_settings import DistrictSettings
+from workbench.planning.review_settings import ReviewSettings
+from workbench.planning.rollout_settings import RolloutSettings
+from workbench.planning.settings import PlanningSettings
+from workbench.planning.uncertainty_settings import UncertaintySettings
+from workbench.settings import Section, data, setting
+from workbench.settlements.settings import SettlementSettings
+from workbench.study.file_settings import FileSettings
+from workbench.supply.generation_settings import GenerationSettings
+from workbench.supply.settings import SupplySettings
+from workbench.terrain.settings import TerrainSettings
+
+
+class Settings(Section):
+    """The whole of `study.toml`."""
+
+    format: Literal[1] = data("Version of the study format", 1)
+    name: str = data("Title of the report", "Study")
+    note: str = data("A remark on the data, printed under the report's title", "")
+    crs: str | None = data("Projection to work in; left out, one is chosen to fit the data")
+    seed: int = setting(0, "Seed of everything random", ge=0)
+    finance: FinanceSettings = FinanceSettings()
+    demand: DemandSettings = DemandSettings()
+    supply: SupplySettings = SupplySettings()
+    terrain: TerrainSettings = TerrainSettings()
+    district: DistrictSettings = DistrictSettings()
+    generation: GenerationSettings = GenerationSettings()
+    network: NetworkSettings = NetworkSettings()
+    planning: PlanningSettings = PlanningSettings()
+    settlements: SettlementSettings = SettlementSettings()
+    estimator: EstimatorSettings = EstimatorSettings()
+    review: ReviewSettings = ReviewSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
+    rollout: RolloutSettings = RolloutSettings()
+    national: NationalSettings = NationalSettings()
+    files: dict[str, FileSettings] = data("How to read a file, by its name", {})
+
+
+def walk(section: Section, prefix: str = "") -> Iterator[tuple[str, FieldInfo, Any]]:
+    """Each setting below `section`: its dotted key, its declaration and its value."""
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        items = dict(enumerate(value)) if isinstance(value, tuple) else value
+        if isinstance(value, Section):
+            yield from walk(value, f"{prefix}{name}.")
+        elif isinstance(items, dict) and any(isinstance(v, Section) for v in items.values()):
+            for key, item in items.items():
+                yield from walk(item, f"{prefix}{name}.{key}.")
+        else:
+            yield prefix + name, field, value

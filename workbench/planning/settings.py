@@ -1,7 +1,54 @@
-"""Building-level methods."""
+"""What grid supply costs, and how each building-level method is run."""
 
-from workbench.settings import Section
+from typing import Literal
+
+from workbench.settings import DROUIN, Section, setting
 
 
 class PlanningSettings(Section):
-    """Building-level methods."""
+    """Grid supply and the building-level methods."""
+
+    grid_usd_per_kwh: float = setting(
+        0.12, "Long-run cost of grid energy", "USD/kWh", f"Castalia, in {DROUIN}", ge=0
+    )
+    grid_losses: float = setting(0.10, "Energy lost upstream of the tap", "fraction", ge=0, lt=1)
+    feeder_availability: float = setting(
+        0.95, "Share of the time that a grid feeder is live", "fraction", ge=0, le=1
+    )
+    grid_management_usd_per_year: float = setting(
+        6, "Management of each grid consumer", "USD/year", ge=0
+    )
+    reinforcement_usd_per_kw: float = setting(
+        0,
+        "Upstream reinforcement per kW of new peak, beyond what the energy price covers",
+        "USD/kW",
+        ge=0,
+    )
+    grid_cap_kw: float | None = setting(
+        None, "Most that new consumers may draw from the grid at their joint peak", "kW", ge=0
+    )
+    taps: Literal["line", "substation"] = setting(
+        "line", "Where new MV may leave the grid: anywhere on a line, or at substations only"
+    )
+    hydro_reach_km: float = setting(
+        2, "Farthest that a hydro site may lie from its mini-grid's nearest consumer", "km", ge=0
+    )
+    castalia_cell_km: float = setting(
+        1.7, "Side of Castalia's squares, where the study has no cells", "km", DROUIN, gt=0
+    )
+    castalia_net_of_grid_cost: bool = setting(
+        False, "Subtract a cell's internal grid cost before MVmax, as Network Planner does"
+    )
+    rem_order: Literal["sequential", "simultaneous"] = setting(
+        "sequential", "Merge one pair of clusters at a time, or many in each round", source=DROUIN
+    )
+    rem_start: Literal["consumers", "cells", "distance"] = setting(
+        "consumers", "The clusters that `rem` starts from", source=DROUIN
+    )
+    rem_start_distance_m: float = setting(
+        30, "With `distance`, buildings this close start as one cluster", "m", gt=0
+    )
+    rem_pair_factor: float = setting(
+        50, "A tie costs at most this many times the closest pair's line", source=DROUIN, gt=0
+    )
+    refine_rounds: int = setting(6, "Most rounds of improvement in `refined`", ge=0, le=100)

@@ -1,1 +1,1 @@
-"""The settlements package."""
+"""Settlement-level plans: the MVmax rules, a fast search and the proven optimum."""

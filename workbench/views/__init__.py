@@ -1,1 +1,1 @@
-"""The views package."""
+"""Charts, maps and explorers. Import each from its own module: none is loaded until then."""

@@ -1,0 +1,217 @@
+"""What a notebook uses to speak to its reader and to the report.
+
+Each output carries a record in its metadata, from which the report is assembled.
+"""
+
+import base64
+import hashlib
+import os
+import pickle
+import re
+import sqlite3
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from html import escape
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from workbench.errors import DataWarning, InputError
+from workbench.report import parameters
+from workbench.report.files import append_rows, replacing, write_csv, write_layers
+from workbench.study import Study, load_study
+from workbench.study.overrides import Overrides, parse_overrides
+from workbench.views.style import png
+from workbench.views.tables import NO_MATHS, flat, readable
+
+T = TypeVar("T")
+
+# How `workbench report` tells its kernels about the run that they belong to.
+RUN_VARIABLE = "WORKBENCH_RUN"
+SCHEDULER_VARIABLE = "WORKBENCH_SCHEDULER"
+ROWS_SHOWN = 40
+_DPI = 170
+_show_other_warning = warnings.showwarning
+
+
+class Chapter:
+    """A chapter being written. `study` has all overrides applied."""
+
+    def __init__(self, number: str, study: Study, output_dir: Path | None = None) -> None:
+        self.number, self.study, self.output_dir = number, study, output_dir
+        self.scheduler = os.environ.get(SCHEDULER_VARIABLE) or None
+        run = os.environ.get(RUN_VARIABLE)
+        self._run = Path(run) if run else None
+        self._unattended = self._run is not None
+        self._warned: set[str] = set()
+        self._tables = 0
+
+    def say(self, text: str) -> None:
+        """A paragraph of plain text."""
+        _show(text, f'<p class="{NO_MATHS}">{escape(text)}</p>', kind="say", text=text)
+
+    def finding(self, text: str, recommendation: str = "") -> None:
+        """A result that also goes on the report's first page."""
+        parts = {"Finding": text, "Recommendation": recommendation}
+        parts = {label: part for label, part in parts.items() if part}
+        html = "".join(f"<p><b>{label}.</b> {escape(part)}</p>" for label, part in parts.items())
+        _show(
+            "\n".join(f"{label}: {part}" for label, part in parts.items()),
+            _aside(html, "#0072B2"),
+            kind="finding",
+            text=text,
+            recommendation=recommendation,
+        )
+
+    def figure(self, figure: Figure, caption: str) -> None:
+        """A numbered figure."""
+        image = base64.b64encode(png(figure, _DPI)).decode()
+        display(
+            {"image/png": image, "text/plain": "<Figure>"},
+            metadata={
+                "image/png": {"width": round(figure.get_figwidth() * 105)},
+                "workbench": {"kind": "figure", "caption": caption},
+            },
+            raw=True,
+        )
+        _show(caption, f'<p class="{NO_MATHS}"><i>{escape(caption)}</i></p>', kind="caption")
+
+    def table(
+        self,
+        name: str,
+        frame: pd.DataFrame,
+        caption: str,
+        *,
+        show: bool = True,
+        rows: int | None = ROWS_SHOWN,
+        columns: Sequence[str] | None = None,
+        append: bool = False,
+    ) -> None:
+        """Save a frame as tables/NAME.csv and as a sheet, and show its first `rows` of `columns`.
+
+        With `append`, its rows join another chapter's table of that name, matched on the first
+        column.
+        """
+        if not re.fullmatch(r"\w+", name):
+            raise ValueError(f"A table's name takes letters, digits and underscores, not {name!r}")
+        frame = flat(frame)
+        self._save_table(name, frame, caption, append)
+        if not show:
+            return
+        shown = readable(frame[list(columns or frame.columns)].iloc[:rows])
+        more = ""
+        if len(shown.rows) < len(frame):
+            more = f"First {len(shown.rows):,} of {len(frame):,} rows; tables/{name}.csv has all."
+        _show(
+            f"{caption}\n{shown}\n{more}".strip(),
+            shown.html(caption) + (f"<p><small>{more}</small></p>" if more else ""),
+            kind="table",
+            name=name,
+            caption=caption,
+            more=more,
+            **vars(shown),
+        )
+
+    def layers(self, file_name: str, layers: Mapping[str, Any]) -> None:
+        """Save GeoDataFrames as the layers of one GeoPackage."""
+        if self.output_dir is not None and layers:
+            write_layers(layers, self._target(file_name))
+
+    def shared(self, key: str, compute: Callable[[], T]) -> T:
+        """`compute()`, done once for all the chapters of a report that ask for `key`."""
+        if self._run is None:
+            return compute()
+        digest = hashlib.sha256(f"{key}\n{self.study.settings!r}".encode()).hexdigest()
+        path = self._run / f"shared-{digest}.pickle"
+        # SQLite's lock works on every system, and is released if its holder is killed.
+        with closing(sqlite3.connect(path.with_suffix(".lock"), timeout=1e6)) as lock:
+            lock.execute("BEGIN EXCLUSIVE")
+            if path.exists():
+                return pickle.loads(path.read_bytes())
+            result = compute()
+            with replacing(path) as draft:
+                draft.write_bytes(pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
+            return result
+
+    def explore(self, build: Callable[[], Any]) -> None:
+        """Show the explorer that `build` returns, unless nobody is there to use it."""
+        if self._unattended:
+            return
+        explorer = build()
+        bundle = explorer._repr_mimebundle_()
+        # A widget's own text holds its whole state, which differs from run to run.
+        display(bundle | {"text/plain": "Run this notebook in JupyterLab to explore."}, raw=True)
+        # papermill and nbval would not see an error that is shown inside a widget.
+        error = getattr(explorer, "error", None)
+        if error is not None and not isinstance(error, InputError):
+            raise error
+
+    def _save_table(self, name: str, frame: pd.DataFrame, caption: str, append: bool) -> None:
+        if self._run is not None:
+            # The run joins and writes the tables once all its chapters are done.
+            self._tables += 1
+            path = self._run / f"table-{self.number}-{self._tables:04}.pickle"
+            path.write_bytes(pickle.dumps((self.number, name, frame, caption, append)))
+        elif self.output_dir is not None:
+            path = self._target(f"tables/{name}.csv")
+            if append and path.exists():
+                frame = append_rows(pd.read_csv(path), frame)
+            write_csv(frame, path)
+
+    def _target(self, name: str) -> Path:
+        assert self.output_dir is not None
+        path = (self.output_dir / name).resolve()
+        for key, used in self.study.input_files().items():
+            if used.resolve() == path or (used.resolve() == path.parent and path.exists()):
+                raise InputError(
+                    f"{path} is an input of the study ({key}). Choose another output_dir."
+                )
+        return path
+
+    def _show_warning(self, message: Any, category: type[Warning], *where: Any) -> None:
+        if not issubclass(category, DataWarning):
+            _show_other_warning(message, category, *where)
+            return
+        text = str(message).replace(f"{self.study.folder}{os.sep}", "")
+        if text not in self._warned:
+            self._warned.add(text)
+            html = _aside(f"<p><b>About the data.</b> {escape(text)}</p>", "#E69F00")
+            _show(f"About the data: {text}", html, kind="warning", text=text)
+
+
+def _aside(html: str, colour: str) -> str:
+    style = f"border-left:4px solid {colour};padding-left:1em"
+    return f'<div class="{NO_MATHS}" style="{style}">{html}</div>'
+
+
+def _show(plain: str, html: str, **record: Any) -> None:
+    display({"text/plain": plain, "text/html": html}, metadata={"workbench": record}, raw=True)
+
+
+def open_chapter(
+    number: str,
+    study: Study | str | Path | None = None,
+    output_dir: str | Path | None = None,
+    overrides: Overrides = None,
+    **keys: str,
+) -> Chapter:
+    """Start a chapter from the notebook's parameters. With no `output_dir` nothing is written.
+
+    Each keyword names a parameter of the calling notebook and gives the study key that it sets.
+    """
+    namespace = sys._getframe(1).f_globals
+    injected = parameters.check_injected(namespace, keys)
+    changes = parse_overrides(overrides) | parameters.as_overrides(namespace, keys)
+    # papermill passes a folder named 2030 as a number.
+    source = study if isinstance(study, Study | None) else str(study)
+    folder = None if output_dir in (None, "") else Path(str(output_dir)).expanduser().resolve()
+    chapter = Chapter(number, load_study(source, changes), folder)
+    chapter._unattended |= injected and folder is not None
+    warnings.simplefilter("always", DataWarning)
+    warnings.showwarning = chapter._show_warning  # type: ignore[assignment]
+    return chapter

@@ -1,0 +1,183 @@
+"""Map a task over items: on this machine's cores, or on a dask.distributed cluster."""
+
+import multiprocessing
+import os
+import traceback
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+from workbench.errors import DataWarning, InputError, warn
+
+__all__ = ["Failure", "run_tasks"]
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# An item's place, then its result and the data warnings that it gave in another process.
+_Finished = Generator[tuple[int, tuple[Any, list[str]]], None, None]
+
+CONNECT_TIMEOUT_S = 10
+WORKER_TIMEOUT_S = 60
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the result of an item whose task failed."""
+
+    message: str
+    bad_input: bool = False
+    traceback: str = field(default="", repr=False, compare=False)
+
+    @property
+    def error(self) -> Exception:
+        """What to raise where one failure should stop the whole job."""
+        if self.bad_input:
+            return InputError(*self.message.splitlines())
+        return RuntimeError(self.traceback or self.message)
+
+
+def run_tasks(
+    task: Callable[[Item], Result],
+    items: Iterable[Item],
+    scheduler: str | None = None,
+    *,
+    workers: int | None = None,
+    processes: bool = False,
+    progress: Callable[[int, Result | Failure], None] | None = None,
+) -> list[Result | Failure]:
+    """`task(item)` for each item, in order, with a `Failure` for each that failed.
+
+    With no `scheduler` address, `workers` threads (one a core) share this process's memory, which
+    suits compiled code and solvers; `processes` suits plain Python. For processes or a cluster,
+    `task` must pickle: give a module's function, or a `functools.partial` of one. The work of a
+    worker that dies is done again. `progress` gets each item's place and result as it ends.
+    """
+    items = list(items)
+    workers = max(1, min(workers or cores(), len(items)))
+    if scheduler:
+        finished = _on_cluster(task, items, scheduler)
+    elif processes:
+        finished = _in_processes(task, dict(enumerate(items)), workers)
+    else:
+        work = partial(_attempt, task)
+        finished = _in_pool(ThreadPoolExecutor(workers), work, dict(enumerate(items)))
+    outcomes = {}
+    with closing(finished):
+        for i, outcome in finished:
+            outcomes[i] = outcome
+            if progress:
+                progress(i, outcome[0])
+    ordered = [outcomes[i] for i in range(len(items))]
+    for message in dict.fromkeys(message for _, messages in ordered for message in messages):
+        warn(message)
+    return [result for result, _ in ordered]
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def _attempt(task: Callable[[Any], Any], item: Any) -> tuple[Any, list[str]]:
+    try:
+        return task(item), []
+    except InputError as error:
+        return Failure(str(error), bad_input=True), []
+    except Exception as error:
+        return Failure(f"{type(error).__name__}: {error}", False, traceback.format_exc()), []
+
+
+def _attempt_elsewhere(task: Callable[[Any], Any], item: Any) -> tuple[Any, list[str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        result, _ = _attempt(task, item)
+    return result, [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
+
+
+def _in_pool(pool: Executor, work: Callable[[Any], Any], items: dict[int, Any]) -> _Finished:
+    """Leaves out the items that were lost with a process."""
+    try:
+        futures = {pool.submit(work, item): i for i, item in items.items()}
+        for future in as_completed(futures):
+            if not isinstance(future.exception(), BrokenProcessPool):
+                yield futures[future], future.result()
+    except BrokenProcessPool:
+        return
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _in_processes(task: Callable[[Any], Any], left: dict[int, Any], workers: int) -> _Finished:
+    # Forking a process that has threads, as a kernel does, can deadlock.
+    context = multiprocessing.get_context("spawn")
+    work = partial(_attempt_elsewhere, task)
+    batch = dict(left)
+    while left:
+        for i, outcome in _in_pool(ProcessPoolExecutor(workers, context), work, batch):
+            del left[i]
+            yield i, outcome
+        first = next(iter(left), None)
+        if first is None:
+            return
+        if len(batch) > 1:
+            batch = {first: left[first]}  # alone, to learn whether it is what kills its worker
+            continue
+        if first in batch:
+            del left[first]
+            yield first, (Failure("Its worker died, perhaps for lack of memory."), [])
+        batch = dict(left)
+
+
+def _on_cluster(task: Callable[[Any], Any], items: list[Any], address: str) -> _Finished:
+    with connect(address) as client:
+        from distributed import as_completed as each_done
+
+        # Sent once. Unlike scattered data, a task's result outlives the worker that holds it.
+        shared = client.submit(partial(_identity, task), pure=False)
+        futures = {
+            # Bound, or dask would look inside the item for keys and tasks of its own.
+            client.submit(partial(_attempt_elsewhere, item=item), shared, pure=False): i
+            for i, item in enumerate(items)
+        }
+        for future in each_done(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = Failure(f"The cluster could not run it. {error!r}"), []
+            yield futures[future], outcome
+
+
+def _identity(value: Any) -> Any:
+    return value
+
+
+def connect(address: str) -> Any:
+    """A dask client of a scheduler that has a worker."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs dask. Install the workbench with its `cluster` extra, "
+            "or leave --scheduler out to use this machine's cores."
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No dask scheduler answers at {address} ({error}). Start one with `dask scheduler` "
+            "and give its address, or leave --scheduler out to use this machine's cores."
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=WORKER_TIMEOUT_S)
+    except TimeoutError:
+        client.close()
+        raise InputError(
+            f"The scheduler at {address} has no worker. Start one: dask worker {address}"
+        ) from None
+    return client

@@ -1,0 +1,126 @@
+"""One look for every figure: colours, type and plain numbers on the axes."""
+
+import io
+import math
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib import ticker
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+__all__ = ["MODE_COLOURS", "MODE_LABELS", "PALETTE", "new_figure", "usd"]
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#555555", "#F0E442")
+MODE_COLOURS = {
+    "grid": PALETTE[0],
+    "minigrid": PALETTE[2],
+    "standalone": PALETTE[1],
+    "unserved": "#999999",
+}
+MODE_LABELS = {
+    "grid": "Grid",
+    "minigrid": "Mini-grid",
+    "standalone": "Solar home system",
+    "unserved": "Unserved",
+}
+TEXT_WIDTH_IN = 6.9  # A4 less the report's margins
+
+_RC: dict[Any, Any] = {
+    "text.parse_math": False,  # a name with two dollar signs is no formula
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.labelsize": 8.5,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#666666",
+    "axes.linewidth": 0.7,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-7, 13),
+    "grid.color": "#e3e3e3",
+    "grid.linewidth": 0.6,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+}
+
+
+class _Grouped(ticker.ScalarFormatter):
+    """Thousands marks on axes that reach 10,000, so that years go without."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        low, high = sorted(self.axis.get_view_interval()) if self.axis else (0, 0)
+        if max(-low, high) >= 10_000 and high - low >= 10:
+            return f"{round(x):,}".replace("-", "−")
+        return super().__call__(x, pos)
+
+
+def _plain(x: float, _: int | None = None) -> str:
+    return f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.12f}".rstrip("0").rstrip(".")
+
+
+def _plain_ticks(axis: Axis) -> None:
+    """Log axes label their ticks as formulas, which are switched off."""
+    if type(axis.get_major_formatter()) is ticker.ScalarFormatter:
+        axis.set_major_formatter(_Grouped())
+    if isinstance(axis.get_major_formatter(), ticker.LogFormatterMathtext):
+        axis.set_major_formatter(_plain)
+    minor = axis.get_minor_formatter()
+    if isinstance(minor, ticker.LogFormatterMathtext):
+        low, high = sorted(axis.get_view_interval())
+        shown = "25" if 0 < low and high / low < 30 else ""
+        axis.set_minor_formatter(lambda x, _: _plain(x) if f"{x:e}"[0] in shown else "")
+
+
+class _Figure(Figure):
+    def draw(self, renderer: Any) -> None:
+        for axes in self.axes:
+            for each in (axes, *axes.child_axes):
+                _plain_ticks(each.xaxis)
+                _plain_ticks(each.yaxis)
+        super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=110)
+
+
+def new_figure(
+    nrows: int = 1, ncols: int = 1, height_in: float = 3.0, **subplots: Any
+) -> tuple[Figure, Any]:
+    """A figure as wide as the report's text, and its axes as `Figure.subplots` gives them.
+
+    It sets matplotlib's style for the session, and pyplot does not hold on to it.
+    """
+    mpl.rcParams.update(_RC)
+    figure = _Figure(figsize=(TEXT_WIDTH_IN, height_in), layout="constrained")
+    return figure, figure.subplots(nrows, ncols, **subplots)
+
+
+def png(figure: Figure, dpi: int) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(
+        buffer, format="png", dpi=dpi, facecolor="white", pil_kwargs={"compress_level": 3}
+    )
+    return buffer.getvalue()
+
+
+def usd(amount: float) -> str:
+    """Money as prose gives it: $0.214, $12.50, $48,300, $1.25 million."""
+    if not math.isfinite(amount):
+        return "n/a"
+    size = abs(amount)
+    if size >= 999_500:
+        scale, word = (1e9, "billion") if size >= 999.5e6 else (1e6, "million")
+        size /= scale
+        text = f"{size:,.{2 if size < 9.995 else 1 if size < 99.95 else 0}f} {word}"
+    else:
+        text = f"{size:,.{0 if size >= 100 or size < 5e-4 else 2 if size >= 1 else 3}f}"
+    return f"{'−' if amount < 0 and text != '0' else ''}${text}"

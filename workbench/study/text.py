@@ -1,0 +1,132 @@
+"""Bytes to text, whichever program saved them."""
+
+import codecs
+import gzip
+import re
+import unicodedata
+import zlib
+from pathlib import Path
+
+from workbench.errors import InputError, suggest, warn
+
+MAX_FILE_BYTES = 2_000_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_OTHER_SCRIPTS = ("cp1251", "cp1256", "cp1253", "cp874", "cp932", "gbk", "cp949", "cp950")
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
+_STRAY = re.compile("[\udc80-\udcff]")
+
+
+def require_file(path: Path, label: str) -> None:
+    """Refuse a path that is no file, and offer the nearest name beside it."""
+    try:
+        if path.is_file():
+            return
+        if path.is_dir():
+            raise InputError(f"{label}: this is a folder. Name a file in it.")
+        beside = {p.name.lower(): p.name for p in path.parent.iterdir()}
+    except (OSError, ValueError):
+        beside = {}
+    near = re.match("Did you mean '(.*)'", suggest(path.name, beside))
+    hint = f"Did you mean '{beside[near[1]]}'?" if near else "Paths start from the study's folder."
+    raise InputError(f"{label}: no such file. {hint}")
+
+
+def read_bytes(path: Path, label: str) -> bytes:
+    """A file's content, unpacked if it is gzipped."""
+    require_file(path, label)
+    try:
+        content = b""
+        size = path.stat().st_size
+        if size <= MAX_FILE_BYTES:
+            content = path.read_bytes()
+        if content[:2] == b"\x1f\x8b":
+            with gzip.open(path) as packed:
+                chunks, size = [], 0
+                while size <= MAX_FILE_BYTES and (chunk := packed.read(1 << 24)):
+                    chunks.append(chunk)
+                    size += len(chunk)
+            content = b"".join(chunks)
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or "it is damaged"
+        raise InputError(
+            f"{label}: cannot be opened ({cause}). Close it in other programs, or save it again."
+        ) from None
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{label}: larger than the {MAX_FILE_BYTES / 1e9:g} GB that one table may be. "
+            "Split it, drop unused columns or save it as Parquet."
+        )
+    return content
+
+
+def tidy(text: str) -> str:
+    """Compose accents, and remove what nobody can see."""
+    if text.isascii() and not any(mark in text for mark in "\x00\x1a\x1b"):
+        return text
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+
+
+def decode(content: bytes, label: str, cure: str, encoding: str | None = None) -> str:
+    """Text with plain line ends. A guessed code page is reported, with `cure`."""
+    if encoding:
+        try:
+            text = content.decode(encoding)
+        except UnicodeError:
+            raise InputError(f"{label}: its text is not {encoding}. {cure}") from None
+    else:
+        text = _detect(content, label, cure)
+    if "\r" in text:
+        text = re.sub("\r+\n", "\n", text) if "\r\r" in text else text.replace("\r\n", "\n")
+    return tidy(text.replace("\r", "\n"))
+
+
+def _detect(content: bytes, label: str, cure: str) -> str:
+    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    head = content[:2000]
+    for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if not marked and high_bytes.count(0) > len(head) / 3:
+            marked = name
+    try:
+        return content.decode(marked or "utf-8")
+    except UnicodeDecodeError:
+        if marked:
+            raise InputError(f"{label}: cut short or damaged. Save it again.") from None
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > len(head) / 50:
+        raise InputError(f"{label}: this is not a text file. Save it as CSV or xlsx.")
+    text = content.decode("utf-8", "surrogateescape")
+    sample = text[:5_000_000]
+    strays = len(_STRAY.findall(sample))
+    if len(re.findall("[\x80-\ud7ff\ue000-\U0010ffff]", sample)) >= strays > 0:
+        name = "UTF-8 with stray cp1252 letters"
+        text = _STRAY.sub(lambda m: bytes([ord(m[0]) & 255]).decode("cp1252", "replace"), text)
+    else:
+        name = _code_page(content)
+        text = content.decode(name, "replace")
+    odd = re.search(r"[^\x00-\x7f\ufeff]", text)
+    at = odd.start() if odd else 0
+    word = re.split(r"[,;\t\r\n\"]", text[at : at + 20])[0]
+    word = re.split(r"[,;\t\r\n\" ]", text[max(at - 12, 0) : at])[-1] + word
+    warn(
+        f"{label}: the encoding is not plain UTF-8, so it was read as {name}, which gives "
+        f"'{word}' in line {text.count(chr(10), 0, at) + 1}. If that is wrong: {cure}"
+    )
+    return text
+
+
+def _code_page(content: bytes) -> str:
+    """Western text has accents among plain letters; other scripts have runs of high bytes."""
+    runs = list(dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff]*", content[:5_000_000])))[:500]
+    joined = b" ".join(runs)
+    in_runs = sum(len(run) for run in re.findall(rb"[\x80-\xff]{3,}", joined))
+    if in_runs <= 0.3 * len(re.findall(rb"[\x80-\xff]", joined)):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(joined, cp_isolation=list(_OTHER_SCRIPTS), threshold=1).best()
+    return best.encoding if best else "cp1252"

@@ -1,0 +1,60 @@
+"""A load through time."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+HOURS_PER_YEAR = 8760
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """Mean power in each step: a survey's typical day, or a measured series.
+
+    `start_h` is the hour of the year at which the first step begins.
+    """
+
+    kw: np.ndarray
+    step_h: float
+    measured: bool = False
+    start_h: float = 0.0
+
+    @property
+    def peak_kw(self) -> float:
+        return float(self.kw.max())
+
+    @property
+    def mean_kw(self) -> float:
+        return float(self.kw.mean())
+
+    @property
+    def energy_kwh_per_day(self) -> float:
+        return 24 * self.mean_kw
+
+    @property
+    def load_factor(self) -> float:
+        """Mean over peak; 0 for a load that draws nothing."""
+        return self.mean_kw / self.peak_kw if self.peak_kw else 0.0
+
+    @property
+    def period_h(self) -> float:
+        """The hours that totals refer to: a series' own length, or a year of typical days."""
+        return len(self.kw) * self.step_h if self.measured else HOURS_PER_YEAR
+
+    @property
+    def hour_of_day(self) -> np.ndarray:
+        """The clock time at which each step begins."""
+        return np.round(self.start_h + np.arange(len(self.kw)) * self.step_h, 6) % 24
+
+    @property
+    def mean_day_kw(self) -> np.ndarray:
+        """The mean load in each of the 24 hours; NaN in hours that a series never covers."""
+        hour = self.hour_of_day.astype(int)
+        steps = np.bincount(hour, minlength=24)
+        return np.bincount(hour, self.kw, 24) / np.where(steps, steps, np.nan)
+
+    @cached_property
+    def duration_kw(self) -> np.ndarray:
+        """The load duration curve: the steps from highest to lowest (Amelin and Hersoug, A.1)."""
+        return np.sort(self.kw)[::-1]

@@ -1,0 +1,148 @@
+"""The compiled inner loop of the Monte Carlo: one system, year after year."""
+
+import numpy as np
+from numba import njit
+
+FIRM, WIND, PV, BATTERY = range(4)
+WIND_SIGMAS = 6.0  # a wind table runs over this many standard deviations either side
+
+
+@njit(cache=True, nogil=True)
+def run_years(
+    rng: np.random.Generator,
+    load_kw: np.ndarray,
+    solar: np.ndarray,
+    step_h: float,
+    tie_kw: float,
+    kind: np.ndarray,
+    capacity_kw: np.ndarray,
+    availability: np.ndarray,
+    repair_h: np.ndarray,
+    budget_kwh: np.ndarray,
+    wind_kw: np.ndarray,
+    wind_correlation: float,
+    storage_kwh: float,
+    reserve_kwh: float,
+    efficiency: float,
+    meter: bool,
+    totals: np.ndarray,
+    energy_kwh: np.ndarray,
+) -> None:
+    """Fill each row of `totals` with a year's hours short, kWh unserved and outages begun.
+
+    Units fail and are repaired in continuous time, so a step is cut at each event. They come in
+    running order, with any batteries side by side. With `meter`, `energy_kwh` gathers each
+    unit's output and `budget_kwh` limits it. The first year only warms up the battery.
+    """
+    units, steps = len(kind), len(load_kw)
+    up, change_h = np.zeros(units, np.bool_), np.zeros(units)
+    now_kw, left_kwh, weather = np.zeros(units), np.zeros(units), np.zeros(units)
+    first_battery, windy, steady, peak_kw = units, False, not meter, 0.0
+    for u in range(units - 1, -1, -1):
+        if kind[u] == BATTERY:
+            first_battery = u
+        if kind[u] == WIND:
+            windy, steady = True, False
+    for step in range(steps):
+        peak_kw = max(peak_kw, load_kw[step])
+    wind_every = max(1, int(1 / step_h + 0.5))
+    memory = wind_correlation ** (wind_every * step_h)
+    gust = (1 - memory * memory) ** 0.5
+    last_level = wind_kw.shape[1] - 1
+    stored_kwh, short = storage_kwh, False
+
+    for year in range(-1, len(totals)):
+        # A fresh draw from the steady state keeps the years independent.
+        for u in range(units):
+            up[u] = rng.random() >= availability[u]  # turned over by the event at hour 0
+            change_h[u], left_kwh[u], weather[u] = 0.0, budget_kwh[u], rng.standard_normal()
+        hours, unserved_kwh, outages = 0.0, 0.0, 0.0
+        t, step, event_h, wind_step, stale = 0.0, 0, 0.0, 0, True
+        ahead_kw = behind_kw = pv_kwp = battery_kw = 0.0
+        while step < steps:
+            if t >= event_h:
+                event_h, stale = np.inf, True
+                for u in range(units):
+                    if change_h[u] <= t:
+                        up[u] = not up[u]
+                        a = availability[u]
+                        if a <= 0 or a >= 1:
+                            change_h[u] = np.inf
+                        else:
+                            mean_h = repair_h[u] * a / (1 - a) if up[u] else repair_h[u]
+                            change_h[u] = t - mean_h * np.log(1 - rng.random())
+                    event_h = min(event_h, change_h[u])
+            if windy and step >= wind_step:
+                wind_step, stale = step + wind_every, True
+                for u in range(units):
+                    if kind[u] == WIND:
+                        weather[u] = memory * weather[u] + gust * rng.standard_normal()
+            if stale:
+                ahead_kw = behind_kw = pv_kwp = battery_kw = 0.0
+                stale = False
+                for u in range(units):
+                    kw = capacity_kw[u]
+                    if kind[u] == WIND:
+                        level = int((weather[u] / WIND_SIGMAS + 1) / 2 * last_level + 0.5)
+                        kw = wind_kw[u, min(max(level, 0), last_level)]
+                    now_kw[u] = kw if up[u] and left_kwh[u] > 0 else 0.0
+                    if kind[u] == PV:
+                        pv_kwp += now_kw[u]
+                    elif kind[u] == BATTERY:
+                        battery_kw += now_kw[u]
+                    elif u < first_battery:
+                        ahead_kw += now_kw[u]
+                    else:
+                        behind_kw += now_kw[u]
+            if steady and ahead_kw + tie_kw >= peak_kw:
+                # Nothing can be lost before the next failure.
+                if event_h >= steps * step_h:
+                    short = False
+                    break
+                t, step, short = event_h, int(event_h / step_h), False
+                continue
+
+            step_end_h = (step + 1) * step_h
+            end_h = min(step_end_h, event_h)
+            span_h = end_h - t
+            if span_h > 0:
+                need_kw = load_kw[step] - ahead_kw - pv_kwp * solar[step]
+                gap_kw = need_kw - behind_kw
+                out_kw = in_kw = covered_h = 0.0
+                if battery_kw > 0:
+                    if gap_kw > 0 and gap_kw <= battery_kw + tie_kw:
+                        covered_h = min(span_h, stored_kwh / gap_kw)
+                    # Above the reserve it saves fuel; below, it only bridges a gap.
+                    wanted_kw = max(min(need_kw, (stored_kwh - reserve_kwh) / span_h), gap_kw)
+                    out_kw = max(0.0, min(wanted_kw, min(battery_kw, stored_kwh / span_h)))
+                    if out_kw == 0:
+                        per_kw = efficiency * span_h
+                        cheap_kw = min(-need_kw, (storage_kwh - stored_kwh) / per_kw)
+                        dear_kw = min(-gap_kw, (reserve_kwh - stored_kwh) / per_kw)
+                        in_kw = max(0.0, min(battery_kw, max(cheap_kw, dear_kw)))
+                    stored_kwh = max(0.0, stored_kwh + (efficiency * in_kw - out_kw) * span_h)
+                if gap_kw - out_kw > tie_kw:
+                    if not short or covered_h > 1e-9:
+                        outages += 1
+                    short = True
+                    hours += span_h - covered_h
+                    unserved_kwh += (gap_kw - out_kw) * span_h
+                else:
+                    short = False
+                if meter:
+                    rest_kw = load_kw[step] + in_kw - out_kw
+                    for u in range(units):
+                        if kind[u] == BATTERY:
+                            kw = out_kw * now_kw[u] / battery_kw if out_kw > 0 else 0.0
+                        else:
+                            kw = min(rest_kw, now_kw[u] * (solar[step] if kind[u] == PV else 1.0))
+                            rest_kw -= kw
+                        if year >= 0:
+                            energy_kwh[u] += kw * span_h
+                        left_kwh[u] -= kw * span_h
+                        stale = stale or (kw > 0 and left_kwh[u] <= 0)
+                t = end_h
+            if step_end_h <= event_h:
+                step += 1
+        if year >= 0:
+            totals[year, 0], totals[year, 1], totals[year, 2] = hours, unserved_kwh, outages

@@ -4,8 +4,6 @@ Each consumer is a respondent drawn at random. In each quarter hour each of its 
 either off or at rated power, with the probability that gives the survey's mean.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -21,7 +19,9 @@ class _Category:
         respondent, names = pd.factorize(rows.respondent)
         quantity, rated_kw = rows.quantity.to_numpy(float), rows.rated_kw.to_numpy(float)
         whole = np.ceil(quantity)  # half an appliance is a whole one, on half as often
-        scale = np.divide(quantity, whole * rated_kw, np.zeros(len(rows)), where=whole * rated_kw > 0)
+        scale = np.divide(
+            quantity, whole * rated_kw, np.zeros(len(rows)), where=whole * rated_kw > 0
+        )
         chance = np.clip(survey.mean_kw[chosen] * scale[:, None], 0, 1)
         kinds, kind = np.unique(np.column_stack([rated_kw, chance]), axis=0, return_inverse=True)
         self.owned = np.zeros((len(names), len(kinds)))
@@ -46,10 +46,8 @@ def _peaks(days_kw: np.ndarray) -> dict[str, float]:
     return {"mean_peak_kw": peaks.mean(), "p5_kw": p5, "p50_kw": p50, "p95_kw": p95}
 
 
-def group_peaks(
-    demand: Demand, estimate: str, categories: Sequence[str] | None = None, seed: int = 0
-) -> pd.DataFrame:
-    """The daily peak's percentiles by category and group size.
+def group_peaks(demand: Demand, estimate: str, seed: int = 0) -> pd.DataFrame:
+    """The daily peak's percentiles by category, most numerous first, and by group size.
 
     `admd_kw`, the after-diversity maximum demand, is the mean daily peak per consumer.
     `smooth_kw` is the peak per consumer of the mean curve, which large groups approach.
@@ -57,7 +55,8 @@ def group_peaks(
     assert demand.survey is not None, "random peaks need a survey"
     smooth_kw = demand.per_consumer(estimate).max(axis=1)
     rows = []
-    for name in smooth_kw.index if categories is None else categories:
+    counts = demand.counts[estimate].loc[smooth_kw.index]
+    for name in counts.sort_values(ascending=False, kind="stable").index:
         category = _Category(demand.survey, estimate, name)
         for size in sorted(set(demand.settings.group_sizes)):
             rng = np.random.default_rng([seed, smooth_kw.index.get_loc(name), size])

@@ -131,6 +131,11 @@ class Demand:
             for name, load in self.loads.items()
         )
 
+    def curves(self) -> pd.DataFrame:
+        """The survey's loads in kW: a row a quarter hour, a column a load."""
+        curves = {name: load.kw for name, load in self.loads.items() if not load.measured}
+        return pd.DataFrame(curves, pd.Index(STEP_STARTS_H, name="start_h"))
+
     def sensitivity(self) -> pd.DataFrame:
         """How far peak and energy rise when one category doubles (table 3.4), largest first."""
         tables = []

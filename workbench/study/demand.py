@@ -110,7 +110,9 @@ def _windows(survey: pd.DataFrame, standard: pd.DataFrame | None) -> pd.DataFram
     if standard is not None:
         spelt = survey[named].drop(columns=_WINDOW[:4])
         spelt = spelt.merge(standard, on="standard_load", suffixes=("_row", ""))
-        parts.append(spelt.assign(replaceable_lamp=spelt.replaceable_lamp | spelt.replaceable_lamp_row))
+        parts.append(
+            spelt.assign(replaceable_lamp=spelt.replaceable_lamp | spelt.replaceable_lamp_row)
+        )
     return pd.concat(parts).sort_values("item", kind="stable")
 
 
@@ -132,7 +134,9 @@ def _count(
     else:
         for row in listed.index[listed.duplicated(["category", "estimate"])]:
             problems.add(f"{where(study, path, row, 'category')}: counted twice. Keep one row.")
-        for row, category, estimate, n in listed[["category", "estimate", "consumers"]].itertuples():
+        for row, category, estimate, n in listed[
+            ["category", "estimate", "consumers"]
+        ].itertuples():
             entries.append(((category, estimate), (where(study, path, row, "category"), n)))
             counts[(category, estimate)] = n
     for (category, estimate), (place, consumers) in entries:

@@ -113,7 +113,9 @@ class _Rows:
         if given["investment_usd"] and not given.get("life_years"):
             problems.add(f"{self.at(row, 'life_years')}: an investment needs a life above 0.")
         if given.get("mean_repair_h", 1) < 0.1 and given.get("availability", 1) < 1:
-            problems.add(f"{self.at(row, 'mean_repair_h')}: give at least 0.1 h, or leave it blank.")
+            problems.add(
+                f"{self.at(row, 'mean_repair_h')}: give at least 0.1 h, or leave it blank."
+            )
         problems.raise_any()
 
         capacity_kw = given.get("capacity_kw")

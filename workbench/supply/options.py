@@ -84,7 +84,11 @@ class SupplyOptions:
         else:
             exact = convolve(units, load, self.settings.max_states)
             lolp, unserved = exact.lolp, exact.unserved_kwh_per_day
-            energy, place, resolution_kw = exact.energy_kwh_per_day, exact.place, exact.resolution_kw
+            energy, place, resolution_kw = (
+                exact.energy_kwh_per_day,
+                exact.place,
+                exact.resolution_kw,
+            )
         served_kwh = 365 * max(0.0, load.energy_kwh_per_day - unserved) if energy.any() else 0.0
         assets = [item for item in option.items if item.kind == "asset"]
         yearly_usd = (
@@ -127,7 +131,9 @@ class SupplyOptions:
                     f"neighbours were joined, moving none by more than {row['resolution_kw']:.2g} "
                     "kW. Raise supply.max_states for a finer result."
                 )
-        return pd.DataFrame(rows or None, columns=None if rows else list(self.assess(self.focus).row))
+        return pd.DataFrame(
+            rows or None, columns=None if rows else list(self.assess(self.focus).row)
+        )
 
     def unit_energy(self) -> pd.DataFrame:
         """One row a unit, in the order in which they run."""

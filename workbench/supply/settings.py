@@ -19,7 +19,9 @@ class Genset(Section):
     rating_kva: float = setting(..., "Rating", "kVA", _GENSETS, gt=0)
     investment_usd: float = setting(..., "Price, delivered", "USD", _GENSETS, ge=0)
     variable_usd_per_kwh: float = setting(..., "Fuel and upkeep", "USD/kWh", _GENSETS, ge=0)
-    availability: float = setting(0.8, "Share of time that it works", "fraction", _GENSETS, ge=0, le=1)
+    availability: float = setting(
+        0.8, "Share of time that it works", "fraction", _GENSETS, ge=0, le=1
+    )
     life_years: float = setting(7, "Economic life", "years", _GENSETS, gt=0)
 
 
@@ -43,7 +45,9 @@ _CATALOGUE = tuple(
 class SimulationSettings(Section):
     """The chronological Monte Carlo."""
 
-    max_years: int = setting(10_000, "Most years simulated for an option", "years", ge=2, le=200_000)
+    max_years: int = setting(
+        10_000, "Most years simulated for an option", "years", ge=2, le=200_000
+    )
     precision: float = setting(
         0.05, "Stop once each interval is this near its mean", "fraction", ge=0, lt=1
     )
@@ -107,7 +111,9 @@ class LineType(Section):
 
 
 _LINES = tuple(
-    LineType(name=f"{kv} kV, {mm2} mm²", voltage_kv=kv, r_ohm_per_km=r, x_ohm_per_km=x, usd_per_km=usd)
+    LineType(
+        name=f"{kv} kV, {mm2} mm²", voltage_kv=kv, r_ohm_per_km=r, x_ohm_per_km=x, usd_per_km=usd
+    )
     for kv, mm2, r, x, usd in [
         (11, 50, 0.543, 0.372, 15_000),
         (11, 100, 0.273, 0.350, 17_000),

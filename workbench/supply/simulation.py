@@ -142,7 +142,9 @@ def simulate(
             energy_kwh,
         )
         years += len(batch)
-        found = [_interval(c, settings.confidence, load.period_h / year_h) for c in totals[:years].T]
+        found = [
+            _interval(c, settings.confidence, load.period_h / year_h) for c in totals[:years].T
+        ]
         narrow = all(part.high - part.mean <= settings.precision * part.mean for part in found)
         # Years without an outage say nothing of precision, unless nothing is left to chance.
         certain = not windy and np.isin(availability, (0, 1)).all()

@@ -12,7 +12,7 @@ from workbench.errors import InputError, Problems, suggest, warn
 from workbench.study import ramp
 from workbench.study.series import read_load_series
 from workbench.study.study import Study
-from workbench.study.tables import Column, read_table, where
+from workbench.study.tables import Column, label_key, read_table, where
 
 __all__ = ["read_demand"]
 
@@ -53,11 +53,11 @@ _COUNTS = [
 
 
 def respell(names: pd.Series, known: Iterable[str] = ()) -> pd.Series:
-    """One spelling for names that differ only in case: the known one, else the first."""
+    """One spelling for names that differ only in case or spacing: the known one, else the first."""
     first: dict[str, str] = {}
     for name in (*known, *names):
-        first.setdefault(name.casefold(), name)
-    return names.map(lambda name: first[name.casefold()]).astype(str)
+        first.setdefault(label_key(name), name)
+    return names.map(lambda name: first[label_key(name)]).astype(str)
 
 
 def _under_each(table: pd.DataFrame, estimates: list[str]) -> pd.DataFrame:
@@ -164,8 +164,7 @@ def _read_survey(study: Study, path: Path) -> tuple[Survey, pd.DataFrame]:
     with problems.gather():
         if ramp.is_ramp(study, path):
             survey, listed = ramp.read_ramp(study, path)
-            blanks = {"standard_load": "", "replaceable_lamp": False, "estimate": ""}
-            survey = survey.assign(**{k: v for k, v in blanks.items() if k not in survey})
+            survey["standard_load"] = ""
         else:
             survey = read_table(study, path, _SURVEY)
     if settings.standard_loads:

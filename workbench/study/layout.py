@@ -68,7 +68,6 @@ def find_table(
     count_known: Callable[[Sequence[str]], int] = lambda headers: 0,
     sheet: str | None = None,
     head: bool = False,
-    quiet_footer: bool = False,
 ) -> Table:
     """The table whose header row holds the most names that `count_known` recognises."""
     label, settings = study.label(path), file_settings(study, path)
@@ -93,7 +92,7 @@ def find_table(
             f"{label}: sheets {', '.join(rivals)} could each be the table; '{page.name}' was "
             f'read. For another, set sheet = "NAME" {under(label)}.'
         )
-    return _cut(page, rows, row, label, settings, head, quiet_footer)
+    return _cut(page, rows, row, label, settings, head)
 
 
 def _first_rows(page: Sheet) -> dict[int, list[Any]]:
@@ -173,7 +172,6 @@ def _cut(
     label: str,
     settings: FileSettings,
     head: bool,
-    quiet_footer: bool,
 ) -> Table:
     headers = _names(rows[header_row]) if header_row else [""] * page.cells.shape[1]
     preamble = "\n".join(
@@ -203,7 +201,7 @@ def _cut(
             keep[i] &= cells.iloc[i].tolist() != rows[header_row]  # files joined end to end
     cells = cells[keep]
     if not head:
-        cells = _drop_footer(cells, numeric, label, quiet_footer)
+        cells = _drop_footer(cells, numeric, label)
         if page.widths and header_row:
             _refuse_long_rows(cells, page.widths[header_row - 1], page.delimiter, label)
     used = [i for i, name in enumerate(headers) if name or (cells[i] != "").any()]
@@ -211,7 +209,7 @@ def _cut(
     return Table(label, settings, [headers[i] for i in used], cells, preamble, page.delimiter)
 
 
-def _drop_footer(cells: pd.DataFrame, numeric: set[int], label: str, quiet: bool) -> pd.DataFrame:
+def _drop_footer(cells: pd.DataFrame, numeric: set[int], label: str) -> pd.DataFrame:
     """Leave out totals and notes at the end, and say so."""
     tail = cells.iloc[-40:]
     numbers, rows = tail.index.tolist(), tail.to_numpy(object).tolist()
@@ -219,20 +217,21 @@ def _drop_footer(cells: pd.DataFrame, numeric: set[int], label: str, quiet: bool
     end = len(rows)
     for i in range(len(rows) - 1, 0, -1):
         names = _filled(_names(rows[i]))
-        has_numbers = bool(_numeric(rows[i]) & numeric)
-        title = key(names[0])
+        title, apart = key(names[0]), numbers[i] - numbers[i - 1] > 1
         if _TOTAL.fullmatch(title) or (_AVERAGE.fullmatch(title) and 0 in numeric):
-            footer = _is_summary(cells, numbers[i], numeric) or numbers[i] - numbers[i - 1] > 1
-        else:
-            remark = bool(re.search(r":(\s|$)|^[*#`]|^\D+ \S+ \S|©", names[0]))
-            apart = bool((np.diff(numbers[: i + 1]) > 1).any())
-            short = len(names) <= max(width // 2, 1) or names[0].endswith(":")
-            footer = short and (not has_numbers or names[0].endswith(":")) and (remark or apart)
-            footer &= width > 1 or (bool(numeric) and remark)
-        if not footer:
+            if not (apart or _is_summary(cells, numbers[i], numeric)):
+                break
+            end = i
+            continue
+        remark = bool(re.search(r":(\s|$)|^[*#`]|^\D+ \S+ \S|©", names[0]))
+        displaced = remark and (names[0].endswith(":") or (0 in numeric and rows[i][0] != ""))
+        short = 1 < width >= 2 * len(names) and not _numeric(rows[i]) & numeric
+        if not (short or (displaced and len(names) <= 2)):
             break
-        end = i
-    if end < len(rows) and not quiet:
+        if apart or (remark and end == i + 1):
+            end = i
+    # A provider's own legend is no news to anyone.
+    if end < len(rows) and not str(rows[-1][0]).startswith("PVGIS"):
         span = (
             f"row {numbers[end]}"
             if end == len(rows) - 1

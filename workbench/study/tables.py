@@ -157,7 +157,7 @@ def _read_column(
         else:
             parsed = numbers(table, place, column, scale)
         result = pd.Series(parsed.values, cells.index)
-        faults = {i: _with_cure(fault, table) for i, fault in parsed.faults.items()}
+        faults = explain_faults(table, parsed)
         faults |= _range_faults(parsed.values, column)
     if column.required and not column.blank:
         blank = np.flatnonzero(result.isna().to_numpy()).tolist()
@@ -182,6 +182,12 @@ def report_faults(table: Table, place: int, faults: dict[int, str], problems: Pr
             else:
                 said = f"'{cell[:60]}' {fault}" if cell else f"the empty cell {fault}"
             problems.add(f"{table.where(row, header)}: {said}{more}")
+
+
+def explain_faults(table: Table, parsed: Parsed) -> dict[int, str]:
+    """Each fault with its cure."""
+    cures = {fault: _with_cure(fault, table) for fault in set(parsed.faults.values())}
+    return {i: cures[fault] for i, fault in parsed.faults.items()}
 
 
 def _with_cure(fault: str, table: Table) -> str:

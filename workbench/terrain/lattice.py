@@ -39,7 +39,8 @@ class Lattice:
 
     def contains(self, xy: np.ndarray) -> np.ndarray:
         place = self.to_cells(xy)
-        return ((place >= 0) & (place <= self.shape[::-1])).all(axis=1)
+        inside = (place >= 0) & (place <= self.shape[::-1])
+        return inside[:, 0] & inside[:, 1]
 
     def index(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Row and column of the cell at, or nearest to, each point."""
@@ -48,10 +49,18 @@ class Lattice:
 
     def window(self, bounds: Bounds) -> tuple[int, int, int, int]:
         """First row, first column, and one past the last of each, of the cells over `bounds`."""
-        (left, top), (right, bottom) = self.to_cells(np.array(bounds)[[[0, 3], [2, 1]],])
+        (left, bottom), (right, top) = self.to_cells(np.reshape(bounds, (2, 2)))
         row, column = math.floor(top + 1e-6), math.floor(left + 1e-6)
         last_row, last_column = math.ceil(bottom - 1e-6), math.ceil(right - 1e-6)
         return row, column, max(last_row, row + 1), max(last_column, column + 1)
+
+    def window_within(self, bounds: Bounds) -> tuple[int, int, int, int]:
+        """`window`, cut to this lattice, and of one cell at least."""
+        rows, columns = self.shape
+        row, column, end_row, end_column = self.window(bounds)
+        row, column = min(max(row, 0), rows - 1), min(max(column, 0), columns - 1)
+        end_row, end_column = max(end_row, row + 1), max(end_column, column + 1)
+        return row, column, min(end_row, rows), min(end_column, columns)
 
     def part(self, row: int, column: int, end_row: int, end_column: int) -> "Lattice":
         """The cells of a window, which may reach beyond this lattice."""
@@ -75,7 +84,7 @@ class Lattice:
         return burnt.view(bool)
 
     def zone_cells(self, geometries: Any, forbidden: bool) -> np.ndarray:
-        """The cells of a zone: all that it touches if forbidden, else those that it mostly fills."""
+        """The cells of a zone: all that it touches if forbidden, else those mostly in it."""
         touched = self.burn(geometries)
         return touched if forbidden else keep_thin(self.burn(geometries, False), touched)
 

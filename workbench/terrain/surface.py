@@ -116,11 +116,7 @@ class CostSurface:
 
     def crop(self, bounds: Bounds) -> "CostSurface":
         """The part over `bounds` (west, south, east, north), one cell at least, priced the same."""
-        rows, columns = self.lattice.shape
-        row, column, end_row, end_column = self.lattice.window(bounds)
-        row, column = min(max(row, 0), rows - 1), min(max(column, 0), columns - 1)
-        end_row = min(max(end_row, row + 1), rows)
-        end_column = min(max(end_column, column + 1), columns)
+        row, column, end_row, end_column = self.lattice.window_within(bounds)
 
         def cut(layer: np.ndarray | None) -> Any:
             return None if layer is None else layer[row:end_row, column:end_column].copy()

@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from datetime import date, time
 from typing import Any
 
 from workbench.errors import InputError
@@ -16,10 +17,15 @@ def parse_value(text: str) -> Any:
     """Read text as a TOML value; a bare word stays text, and `none` unsets."""
     if text.strip().lower() == "none":
         return None
+    if text.strip().lower() in ("true", "false"):
+        return text.strip().lower() == "true"
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
+    # A title such as 2030-01-01 or "1 #draft" is text: no setting takes a date or a comment.
+    plain = isinstance(value, str | list | dict) or "#" not in text
+    return value if plain and not isinstance(value, date | time) else text.strip()
 
 
 def parse_overrides(overrides: Overrides) -> dict[str, Any]:
@@ -33,6 +39,8 @@ def parse_overrides(overrides: Overrides) -> dict[str, Any]:
             overrides = [text] if text else []
     if isinstance(overrides, Mapping):
         return dict(overrides)
+    if not isinstance(overrides, Iterable | None):
+        raise InputError(f"Overrides should be KEY=VALUE texts or a mapping, not {overrides!r}.")
     parsed = {}
     for item in overrides or ():
         key, equals, value = str(item).partition("=")
@@ -49,6 +57,10 @@ def apply_overrides(raw: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
     result = copy.deepcopy(dict(raw))
     for key, value in overrides.items():
         parts = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|([^."]+)', key)]
+        if parts[:1] == ["files"] and '"' not in key and len(parts) > 3:
+            # A shell eats the quotes in files."survey.csv".decimal.
+            end = -2 if parts[-2] == "columns" else -1
+            parts = ["files", ".".join(parts[1:end]), *parts[end:]]
         _set(result, parts or [key], value, key)
     return result
 

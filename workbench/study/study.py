@@ -1,8 +1,7 @@
 """A study: its settings, checked, and the folder that its paths start from."""
 
 import os
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
@@ -10,10 +9,20 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from workbench.bundle import SAMPLES
-from workbench.errors import InputError, suggest
+from workbench.errors import InputError, Problems, suggest
 from workbench.settings import Section
 from workbench.study.overrides import Overrides, apply_overrides, parse_overrides
 from workbench.study.schema import Settings, walk
+from workbench.study.study_file import read_study_file
+
+_SHAPES = {
+    "path_type": "it should be a file's name, in quotes",
+    "tuple_type": "it should be a list in square brackets, or sections in [[double brackets]]",
+    "model_type": "it should be a section with settings of its own",
+    "dict_type": "it should be a section with names of your own",
+    "float_parsing": "it should be a plain number with a decimal point",
+    "int_parsing": "it should be a plain whole number",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,25 +64,65 @@ def load_study(study: Study | str | Path | None = None, overrides: Overrides = N
     """Read a `study.toml` or its folder; left out, the default study. Opens no data file."""
     if isinstance(study, Study):
         return study.with_overrides(overrides)
-    given = Path(study).expanduser() if study else SAMPLES
-    given = given / "study.toml" if given.is_dir() else given
-    if not given.is_file():
+    path = _find(study)
+    return _build(path, read_study_file(path), parse_overrides(overrides))
+
+
+def load_valid_part(
+    study: Study | str | Path | None, overrides: Overrides, problems: Problems
+) -> Study:
+    """The study without its faulty settings, which go to `problems`, so that a check can go on."""
+    path = study.path if isinstance(study, Study) else _find(study)
+    changes = parse_overrides(overrides)
+    raw = _merge(study.raw if isinstance(study, Study) else read_study_file(path), changes)
+    with problems.gather():
+        return _build(path, raw, changes, merged=True)
+    while True:
+        try:
+            return Study(path, Settings.model_validate(raw, context={"folder": path.parent}), raw)
+        except ValidationError as error:
+            if not _remove(raw, error.errors()[0]["loc"]):
+                raise InputError(*problems.found) from None
+
+
+def _remove(holder: Any, place: Sequence[Any]) -> bool:
+    """Delete the deepest entry that exists along `place`."""
+    known = range(len(holder)) if isinstance(holder, list) else holder
+    if not place or not isinstance(holder, dict | list) or place[0] not in known:
+        return False
+    if not _remove(holder[place[0]], place[1:]):
+        del holder[place[0]]
+    return True
+
+
+def _find(study: str | Path | None) -> Path:
+    given = Path(os.path.expanduser(study)) if study else SAMPLES
+    if os.path.isdir(given):
+        # Notepad adds .txt, and Explorer hides it.
+        beside = {path.name.lower(): path for path in given.iterdir()}
+        given = beside.get("study.toml") or beside.get("study.toml.txt") or given / "study.toml"
+    if not os.path.isfile(given):
         raise InputError(f"{given}: no such study. Give a study.toml or its folder.")
-    try:
-        raw = tomllib.loads(given.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{given.name}: not valid TOML. {error}.") from None
-    return _build(given.resolve(), raw, parse_overrides(overrides))
+    return given.resolve()
 
 
-def _build(path: Path, raw: Mapping[str, Any], overrides: Mapping[str, Any]) -> Study:
+def _merge(raw: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     merged = _drop_unset(apply_overrides(raw, overrides), [])
+    if merged.get("format") == "1":
+        merged["format"] = 1
+    return merged
+
+
+def _build(
+    path: Path, raw: Mapping[str, Any], overrides: Mapping[str, Any], merged: bool = False
+) -> Study:
+    raw = raw if merged else _merge(raw, overrides)
     try:
-        settings = Settings.model_validate(merged, context={"folder": path.parent})
+        settings = Settings.model_validate(raw, context={"folder": path.parent})
     except ValidationError as error:
         problems = [_explain(detail, path.name, overrides) for detail in error.errors()]
         raise InputError(*dict.fromkeys(problems)) from None
-    return Study(path, settings, merged)
+    return Study(path, settings, raw)
 
 
 def _drop_unset(raw: Any, place: list[Any]) -> Any:
@@ -101,13 +150,30 @@ def _keys_at(place: list[Any]) -> list[str]:
     return list(getattr(kind, "model_fields", ()))
 
 
+def _nearest_key(place: list[Any]) -> str:
+    """A key is often right but under the wrong heading, since TOML's sections have no end."""
+    name = str(place[-1])
+    if (
+        place[0] == "files"
+        and isinstance(place[-1], str)
+        and name.lower() in ("csv", "xlsx", "shp")
+    ):
+        return f'Put the name in quotes: [files."{place[1]}.{name}"].'
+    hint = suggest(name, _keys_at(place[:-1]))
+    homes = [f"under [{section}]" for section in _keys_at([]) if name in _keys_at([section])]
+    homes += ["above the first heading"] * (name in _keys_at([]) and not _keys_at([name]))
+    if homes and place[0] != "files":
+        return f"It belongs {' or '.join(homes)}. {hint if hint.startswith('Did') else ''}".strip()
+    return hint
+
+
 def _explain(detail: Any, file: str, overrides: Mapping[str, Any]) -> str:
     place = list(detail["loc"])
     key = ".".join(map(str, place))
     overridden = any(f"{name}.".startswith(f"{key}.") for name in overrides)
     where = f"{'Override' if overridden else file}, {key}"
     if detail["type"] == "extra_forbidden":
-        return f"{where}: no such setting. {suggest(str(place[-1]), _keys_at(place[:-1]))}"
+        return f"{where}: no such setting. {_nearest_key(place)}"
     if detail["type"] == "missing":
         return f"{where}: this setting is missing. Add it."
     if key == "format":
@@ -115,7 +181,7 @@ def _explain(detail: Any, file: str, overrides: Mapping[str, Any]) -> str:
     message = detail["msg"].removeprefix("Value error, ").rstrip(".")
     if isinstance(detail["input"], dict) and detail["type"] == "value_error":
         return f"{where}: {message}."
-    message = message.replace("Input should", "it should")
+    message = _SHAPES.get(detail["type"], message.replace("Input should", "it should"))
     limits = detail.get("ctx", {})
     as_percentage = limits.get("le", limits.get("lt")) == 1
     cure = " Shares and rates are fractions: write 0.08 for 8%." if as_percentage else ""

@@ -1,0 +1,91 @@
+"""Reads everything that a study names, and lists all that is wrong at once."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+from workbench.errors import DataWarning, Problems, warn
+from workbench.study.file_settings import is_named
+from workbench.study.overrides import Overrides
+from workbench.study.study import Study, load_valid_part
+from workbench.study.text import require_file
+
+# Each area's reader, and the settings of which any one gives it something to read.
+_AREAS = {
+    "demand.read_demand": ("demand.",),
+    "supply.read_supply": ("supply.",),
+    "terrain.read_surface": ("terrain.",),
+    "catalogue.read_catalogue": ("network.",),
+    "district.read_district": ("district.buildings",),
+    "settlements.read_settlements": ("settlements.",),
+    "review.read_review": ("review.",),
+    "national.read_national": ("national.",),
+}
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """`problems` stop a report, `warnings` go into it, and `checked` names the inputs."""
+
+    problems: tuple[str, ...]
+    warnings: tuple[str, ...]
+    checked: tuple[str, ...]
+
+    def __str__(self) -> str:
+        lines = []
+        for word, found in (("warning", self.warnings), ("problem", self.problems)):
+            if found:
+                lines += [f"{_count(len(found), word)}:", *(f"  - {line}" for line in found)]
+        if not self.problems:
+            lines.append(f"Read {_count(len(self.checked), 'input')}: no problem found.")
+        return "\n".join(lines)
+
+    def _repr_pretty_(self, printer: object, cycle: bool) -> None:
+        printer.text(str(self))  # type: ignore[attr-defined]
+
+
+def _count(number: int, word: str) -> str:
+    return f"{number} {word}{'s' * (number != 1)}"
+
+
+def check_study(
+    study: Study | str | Path | None = None, overrides: Overrides = None
+) -> CheckResult:
+    """Check the settings, then every file, as far as the valid settings allow."""
+    problems = Problems()
+    checked: list[str] = []
+    with warnings.catch_warnings(record=True) as caught, problems.gather():
+        warnings.simplefilter("always", DataWarning)
+        valid = load_valid_part(study, overrides, problems)
+        files = valid.input_files()
+        checked = [valid.label(path) for path in dict.fromkeys(files.values())]
+        for path in files.values():
+            with problems.gather():
+                if not path.is_dir():
+                    require_file(path, valid.label(path))
+        _doubt_unused_entries(valid, list(files.values()))
+        for reader in _readers(files):
+            module, name = reader.split(".")
+            with problems.gather():
+                getattr(import_module(f"{__package__}.{module}"), name)(valid)
+    doubts = [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
+    return CheckResult(tuple(problems.found), tuple(dict.fromkeys(doubts)), tuple(checked))
+
+
+def _readers(files: dict[str, Path]) -> Iterator[str]:
+    for reader, prefixes in _AREAS.items():
+        if any(name.startswith(prefixes) for name in files):
+            yield reader
+
+
+def _doubt_unused_entries(study: Study, paths: list[Path]) -> None:
+    """A misspelt name under `[files]` would leave its settings unused, and nobody the wiser."""
+    # Tables name further files, such as power curves, by their own folder or the study's.
+    folders = {study.folder, *(path if path.is_dir() else path.parent for path in paths)}
+    for name in study.settings.files:
+        if not any(is_named(study, path, name) for path in paths) and not any(
+            (folder / name).is_file() for folder in folders
+        ):
+            warn(f'{study.path.name}: [files."{name}"] names no file of the study. Mend the name.')

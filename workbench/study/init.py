@@ -1,0 +1,95 @@
+"""A new study: commented settings, sample inputs, spreadsheet templates and the notebooks."""
+
+import codecs
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from workbench.bundle import NOTEBOOKS, SAMPLES
+from workbench.errors import InputError
+from workbench.study.reference import Heading, headings
+from workbench.study.study import load_study
+from workbench.study.templates import templates
+
+_OPENING = """\
+# This study runs as it stands, on sample inputs. Point each path at your own file, and remove
+# what you have no data for. Paths start from this file's folder; templates/ has a workbook to
+# fill in for each table. `workbench check .` lists whatever is wrong.
+# A line that starts with # shows a setting and its default: remove the # to change it.
+"""
+_PER_FILE = """\
+# Where a file does not say how it should be read, the message names the setting to put here.
+# [files."meter.csv"]
+# decimal = ","
+# day_first = true
+"""
+
+
+def init_study(folder: str | Path) -> tuple[list[Path], list[Path]]:
+    """Fill a folder, and return the files written and those that were there and were kept."""
+    home = Path(os.path.expanduser(folder))
+    written, kept = [], []
+    for name, content in _files():
+        target = home / name
+        if os.path.lexists(target):
+            kept.append(target)
+            continue
+        try:
+            _create(target, content)
+        except OSError as error:
+            raise InputError(
+                f"{target}: cannot be written ({error.strerror}). Choose another folder."
+            ) from None
+        written.append(target)
+    return written, kept
+
+
+def _create(target: Path, content: bytes) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    file = target.open("xb")
+    try:
+        with file:
+            file.write(content)
+    except BaseException:
+        target.unlink()  # half a file would be kept by the next run
+        raise
+
+
+def _files() -> Iterator[tuple[Path, bytes]]:
+    inputs = load_study().input_files().values()
+    # Whole folders, since tables name further files and a README credits the data.
+    for folder in dict.fromkeys(path if path.is_dir() else path.parent for path in inputs):
+        for path in sorted(folder.iterdir()):
+            if path.is_file() and path.suffix != ".toml":
+                content = path.read_bytes()
+                if path.suffix == ".csv":  # without the mark, Excel misreads UTF-8
+                    content = codecs.BOM_UTF8 + content.removeprefix(codecs.BOM_UTF8)
+                yield path.relative_to(SAMPLES.resolve()), content
+    for name, content in templates():
+        yield Path("templates", name), content
+    for path in sorted(NOTEBOOKS.glob("*.ipynb")):
+        yield Path("notebooks", path.name), path.read_bytes()
+    yield Path("study.toml"), _commented_study().encode()
+
+
+def _commented_study() -> str:
+    """The default study, with each setting that it leaves out as a remark in its section."""
+    text = (SAMPLES / "study.toml").read_text(encoding="utf-8")
+    unused = {h.title: h for h in headings() if re.fullmatch(r"(\[\w+\])?", h.title) and h.entries}
+    blocks = []
+    for block in re.split(r"\n\n(?=(?:#.*\n)*\[)", re.sub(r"\A(#.*\n)+", "", text).strip()):
+        title = re.search(r"^\[\S*\]", block, re.MULTILINE)
+        heading = unused.pop(title[0] if title else "", None)
+        blocks.append(block + (_remarks(heading, block) if heading else ""))
+    blocks += [f"# {h.doc}\n{h.title}{_remarks(h, '')}" for h in unused.values()]
+    return "\n\n".join([_OPENING.strip(), *blocks, _PER_FILE])
+
+
+def _remarks(heading: Heading, block: str) -> str:
+    lines = []
+    for entry in heading.entries:
+        if not re.search(rf"^{entry.key} *=", block, re.MULTILINE):
+            unit = f" ({entry.unit})" if entry.unit else ""
+            lines.append(f"\n# {entry.key} = {entry.default or '...'}  # {entry.doc}{unit}")
+    return "".join(lines)

@@ -8,11 +8,9 @@ import hashlib
 import os
 import pickle
 import re
-import sqlite3
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
 from html import escape
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,7 +21,7 @@ from matplotlib.figure import Figure
 
 from workbench.errors import DataWarning, InputError
 from workbench.report import parameters
-from workbench.report.files import append_rows, replacing, write_csv, write_layers
+from workbench.report.files import append_rows, locked, replacing, write_csv, write_layers
 from workbench.study import Study, load_study
 from workbench.study.overrides import Overrides, parse_overrides
 from workbench.views.style import png
@@ -31,9 +29,6 @@ from workbench.views.tables import NO_MATHS, flat, readable
 
 T = TypeVar("T")
 
-# How `workbench report` tells its kernels about the run that they belong to.
-RUN_VARIABLE = "WORKBENCH_RUN"
-SCHEDULER_VARIABLE = "WORKBENCH_SCHEDULER"
 ROWS_SHOWN = 40
 _DPI = 170
 _show_other_warning = warnings.showwarning
@@ -44,8 +39,8 @@ class Chapter:
 
     def __init__(self, number: str, study: Study, output_dir: Path | None = None) -> None:
         self.number, self.study, self.output_dir = number, study, output_dir
-        self.scheduler = os.environ.get(SCHEDULER_VARIABLE) or None
-        run = os.environ.get(RUN_VARIABLE)
+        self.scheduler = os.environ.get(parameters.SCHEDULER_VARIABLE) or None
+        run = os.environ.get(parameters.RUN_VARIABLE)
         self._run = Path(run) if run else None
         self._unattended = self._run is not None
         self._warned: set[str] = set()
@@ -128,9 +123,7 @@ class Chapter:
             return compute()
         digest = hashlib.sha256(f"{key}\n{self.study.settings!r}".encode()).hexdigest()
         path = self._run / f"shared-{digest}.pickle"
-        # SQLite's lock works on every system, and is released if its holder is killed.
-        with closing(sqlite3.connect(path.with_suffix(".lock"), timeout=1e6)) as lock:
-            lock.execute("BEGIN EXCLUSIVE")
+        with locked(path.with_suffix(".lock")):
             if path.exists():
                 return pickle.loads(path.read_bytes())
             result = compute()

@@ -1,10 +1,12 @@
 """Write one result file: whole or not at all, and with users' text kept as text."""
 
+import hashlib
 import os
 import re
+import sqlite3
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,20 @@ def replacing(path: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=path.parent) as folder:
         yield Path(folder) / path.name
         os.replace(Path(folder) / path.name, path)
+
+
+@contextmanager
+def locked(path: Path, wait_s: float = 1e6) -> Iterator[None]:
+    """SQLite's lock works on every system, and is released if its holder is killed."""
+    with closing(sqlite3.connect(path, timeout=wait_s)) as lock:
+        lock.execute("PRAGMA journal_mode=OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+        yield
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _as_text(value: Any) -> Any:

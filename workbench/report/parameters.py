@@ -7,6 +7,9 @@ from typing import Any
 from workbench.errors import InputError, suggest
 from workbench.study.overrides import parse_value
 
+# How `workbench report` tells its kernels about the run that they belong to.
+RUN_VARIABLE = "WORKBENCH_RUN"
+SCHEDULER_VARIABLE = "WORKBENCH_SCHEDULER"
 _INJECTED = "# Parameters\n"  # how papermill opens the cell that it adds
 
 

@@ -99,10 +99,10 @@ def _number(value: Any, places: int, mark: str) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
     text = f"{abs(value):{mark}.{places}f}"
-    if not text.strip("0."):
+    if abs(round(value, places) - value) > 0.05 * abs(value):
         if abs(value) < 1e-9:
             return text
-        # A small risk is not the same as none.
+        # The column's rounding would hide a small figure, and a small risk is not none.
         if abs(value) < 1e-6:
             return "≈0"
         text = np.format_float_positional(abs(value), 2, fractional=False, trim="-")

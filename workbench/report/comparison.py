@@ -1,0 +1,170 @@
+"""A sweep's comparison: one page, one table of headline figures, and the main tables stacked."""
+
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from workbench.report import html
+from workbench.report.files import write_csv
+from workbench.report.folder import read_record
+from workbench.report.page import byline
+from workbench.report.results import Table, least_cost
+from workbench.study import Study
+from workbench.views.style import MODE_COLOURS, MODE_LABELS, PALETTE, new_figure, png
+from workbench.views.tables import header, readable
+
+# For each main table: its title, the columns that name a row, and the column to compare.
+_COMPARED = {
+    "methods": ("Building-level plans", ["method"], "annual_cost_usd"),
+    "settlement_methods": ("Settlement plans", ["method"], "total_cost_usd"),
+    "rollout": ("Roll-out", ["year"], "investment_usd"),
+    "routes": ("Routes", ["route", "method"], "effective_length_km"),
+    "load_summary": ("Loads", ["load"], "peak_kw"),
+    "supply_options": ("Supply options", ["option"], "usd_per_kwh"),
+    "national_cases": ("National cases", ["policy", "full_access_year"], "discounted_cost_usd"),
+}
+_MODES = ("grid", "minigrid", "standalone")
+_MAX_DRAWN = 40
+
+
+@dataclass(frozen=True)
+class Outcome:
+    values: dict[str, str]
+    folder: Path
+    error: str
+
+    def tables(self) -> dict[str, Table]:
+        """A failed scenario's folder may hold an older run, which must not be compared."""
+        files = {} if self.error else read_record(self.folder)["files"]
+        return {
+            name: Table(_read(self.folder / "tables" / f"{name}.csv", keys), "")
+            for name, (_, keys, _) in _COMPARED.items()
+            if f"tables/{name}.csv" in files
+        }
+
+
+def _read(path: Path, keys: list[str]) -> pd.DataFrame:
+    names = dict.fromkeys(keys, str)
+    frame = pd.read_csv(path, dtype=names, keep_default_na=False, na_values=[""])
+    for key in keys:  # undo the guard against formulas, which writing puts back
+        frame[key] = frame[key].fillna("").str.replace(r"^'(?=\s*[=+\-@])", "", regex=True)
+    return frame
+
+
+def _headlines(tables: dict[str, Table]) -> dict[str, Any]:
+    row: dict[str, Any] = {}
+    if (best := least_cost(tables, "methods", "annual_cost_usd")) is not None:
+        columns = ["annual_cost_usd", "investment_usd", *(f"{mode}_consumers" for mode in _MODES)]
+        row |= {"cheapest_method": best["method"], **best[columns]}
+    if (best := least_cost(tables, "settlement_methods", "total_cost_usd")) is not None:
+        row["settlement_cost_usd"] = best["total_cost_usd"]
+        row["grid_settlements"] = best["grid_settlements"]
+    if "rollout" in tables:
+        row["rollout_investment_usd"] = tables["rollout"].frame["investment_usd"].sum()
+    if "routes" in tables:
+        routes = tables["routes"].frame.query("method == 'least_cost'")
+        row["routes_effective_length_km"] = routes["effective_length_km"].sum()
+    if "load_summary" in tables:
+        row["highest_peak_kw"] = tables["load_summary"].frame["peak_kw"].max()
+    if (best := least_cost(tables, "supply_options", "usd_per_kwh")) is not None:
+        row["cheapest_option"] = best["option"]
+        row |= {"option_cost_usd_per_kwh": best["usd_per_kwh"], "option_lolp": best["lolp"]}
+    if (best := least_cost(tables, "national_cases", "discounted_cost_usd")) is not None:
+        row["cheapest_national_case_usd"] = best["discounted_cost_usd"]
+    return row
+
+
+def write_comparison(
+    folder: Path, study: Study, outcomes: list[Outcome], record: dict[str, Any]
+) -> None:
+    tables = [outcome.tables() for outcome in outcomes]
+    cases = pd.DataFrame([{"scenario": i, **o.values} for i, o in enumerate(outcomes, 1)])
+    headlines = pd.DataFrame([_headlines(each) for each in tables], index=cases.index)
+    states = pd.DataFrame(
+        {
+            "status": ["failed" if o.error else "done" for o in outcomes],
+            "report": ["" if o.error else _link(o) for o in outcomes],
+            "error": [o.error for o in outcomes],
+        }
+    )
+    summary = pd.concat([cases, states[["status"]], headlines, states.iloc[:, 1:]], axis=1)
+    write_csv(summary, folder / "tables" / "comparison.csv")
+    record["scenarios"] = pd.concat([cases, states], axis=1).to_dict("records")
+
+    name = study.settings.name
+    parts = [html.masthead("Comparison of scenarios", name, byline(record), study.settings.note)]
+    parts += ["<h2>Scenarios</h2>", _scenario_list(outcomes)]
+    if len(headlines.columns):
+        frame = pd.concat([cases[["scenario"]], headlines], axis=1)
+        parts.append(html.table(readable(frame), "Table 2", "Headline figures of each scenario"))
+        parts += _charts(headlines, outcomes)
+    present = [table for table in _COMPARED if any(table in each for each in tables)]
+    for number, table in enumerate(present, 3):
+        title, keys, value = _COMPARED[table]
+        frames = {i: each[table].frame for i, each in enumerate(tables, 1) if table in each}
+        stacked = pd.concat(frames, names=["scenario", None]).reset_index(0)
+        write_csv(cases.merge(stacked, on="scenario"), folder / "tables" / f"{table}.csv")
+        caption = f"{header(value)}, by scenario"
+        cells = readable(_side_by_side(stacked, keys, value))
+        parts += [f"<h3>{title}</h3>", html.table(cells, f"Table {number}", caption)]
+    page = html.document(f"{name}: scenarios", "\n".join(parts))
+    (folder / "comparison.html").write_text(page, encoding="utf-8")
+
+
+def _link(outcome: Outcome) -> str:
+    return f"scenarios/{outcome.folder.name}/report.html"
+
+
+def _side_by_side(stacked: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
+    rows = stacked[keys].astype(str).apply(", ".join, axis=1, result_type="reduce")
+    wide = stacked.groupby([rows.to_numpy(), "scenario"], sort=False)[value].first().unstack()
+    wide = wide.reindex(rows.unique()).rename(columns="Scenario {}".format)
+    return wide.rename_axis(", ".join(map(header, keys)))
+
+
+def _scenario_list(outcomes: list[Outcome]) -> str:
+    def row(tag: str, cells: list[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>"
+
+    body = ""
+    for i, outcome in enumerate(outcomes, 1):
+        link = f'<a href="{_link(outcome)}">Open its report</a>'
+        result = f"<b>Failed.</b> {escape(outcome.error)}" if outcome.error else link
+        body += row("td", [str(i), *map(escape, outcome.values.values()), result])
+    head = row("th", ["Scenario", *map(escape, outcomes[0].values), "Result"])
+    return (
+        '<p class="caption"><b>Table 1</b> What each scenario sets</p>'
+        f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+    )
+
+
+def _charts(headlines: pd.DataFrame, outcomes: list[Outcome]) -> list[str]:
+    """A chart for each cost or load that differs between scenarios, with the mode mix."""
+    shown = headlines.dropna(how="all").iloc[:_MAX_DRAWN]
+    labels = [f"{i + 1}: {', '.join(outcomes[i].values.values())}"[:40] for i in shown.index]
+    with_unit = [c for c in shown.select_dtypes("number") if header(c).endswith(")")]
+    charts = []
+    for i, column in enumerate((c for c in with_unit if shown[c].nunique() > 1), 1):
+        mix = column == "annual_cost_usd"
+        height_in = 0.9 + 0.22 * len(shown)
+        figure, axes = new_figure(1, 1 + mix, height_in, sharey=True, squeeze=False)
+        ax = axes[0, 0]
+        ax.barh(labels, shown[column].where(shown[column].abs() < float("inf")), color=PALETTE[6])
+        ax.set(xlabel=header(column), ylabel="Scenario")
+        ax.locator_params(axis="x", nbins=4)
+        ax.invert_yaxis()
+        if mix:
+            counts = shown[[f"{mode}_consumers" for mode in _MODES]].fillna(0).to_numpy()
+            for j, mode in enumerate(_MODES):
+                style = {"color": MODE_COLOURS[mode], "label": MODE_LABELS[mode]}
+                axes[0, 1].barh(labels, counts[:, j], left=counts[:, :j].sum(axis=1), **style)
+            axes[0, 1].set(xlabel="Consumers")
+            figure.legend(loc="outside upper right", ncols=3)
+        caption = f"{header(column)} by {', '.join(outcomes[0].values)}"
+        if len(shown) == _MAX_DRAWN < len(headlines):
+            caption += f"; the first {_MAX_DRAWN} scenarios"
+        charts.append(html.figure(png(figure, 170), f"Figure {i}", caption))
+    return charts

@@ -8,7 +8,6 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import nbformat
 import psutil
 
 from workbench.report import contents
@@ -28,6 +27,8 @@ _CHAPTERS = contents.CHAPTERS
 
 def write_notebook(folder, number, *cells):
     """Cells that start with '# ' or '## ' are markdown."""
+    import nbformat  # slow to load, and the processes that tests start do without
+
     name = next(entry.name for entry in _CHAPTERS if entry.number == number)
     new = nbformat.v4
     made = [new.new_code_cell(PARAMETERS, metadata={"tags": ["parameters"]})]

@@ -154,6 +154,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if rest and given.run is not _lab:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     given.jupyter = rest
+    # nbformat would spend seconds building this optional grammar, which no notebook needs.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows console lacks many letters
     if threading.current_thread() is threading.main_thread():

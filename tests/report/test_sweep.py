@@ -84,6 +84,7 @@ def cluster(tmp_path):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_port": 0}
     with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp://", **local) as made:
         (preload := tmp_path / "stand_ins.py").write_text(
+            "import sys; sys.modules['rfc3987_syntax'] = None\n"  # as the command does
             f"import report_helpers; report_helpers.use_notebooks({str(tmp_path / 'nb')!r})"
         )
         command = [sys.executable, "-m", "dask", "worker", made.scheduler_address, "--no-nanny"]

@@ -63,7 +63,7 @@ class _Grouped(ticker.ScalarFormatter):
         return super().__call__(x, pos)
 
 
-def _plain(x: float, _: int | None = None) -> str:
+def _plain(x: float, _: Any = None) -> str:
     return f"{x:,.0f}" if abs(x) >= 1000 else f"{x:.12f}".rstrip("0").rstrip(".")
 
 

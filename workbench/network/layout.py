@@ -32,7 +32,12 @@ class Draft:
         self.is_mv = np.zeros(len(poles), bool)
 
     def add(
-        self, xy: ndarray, parent: ndarray, kind: int, is_mv: ndarray | bool, weight: ndarray | float
+        self,
+        xy: ndarray,
+        parent: ndarray,
+        kind: int,
+        is_mv: ndarray | bool,
+        weight: ndarray | float,
     ) -> ndarray:
         first, same = len(self.xy), np.ones(len(xy), bool)
         self.xy, self.parent = np.concatenate([self.xy, xy]), np.concatenate([self.parent, parent])

@@ -89,7 +89,9 @@ def _worth(options: ndarray, k: int, lines: ndarray, i: int) -> float:
 
 
 @kernel
-def size_lines(options: ndarray, count: int, lines: ndarray, links: ndarray, need: ndarray) -> float:
+def size_lines(
+    options: ndarray, count: int, lines: ndarray, links: ndarray, need: ndarray
+) -> float:
     """Choose an option for each line of a forest, parents first. Returns the yearly cost.
 
     Each line starts with its cheapest option. Where that spends too much voltage, `need[i, j]`

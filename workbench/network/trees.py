@@ -111,9 +111,7 @@ def _kruskal(
 
 
 @kernel
-def gather(
-    pairs: ndarray, sums: ndarray, limits: ndarray, leader: ndarray, circles: bool
-) -> None:
+def gather(pairs: ndarray, sums: ndarray, limits: ndarray, leader: ndarray, circles: bool) -> None:
     """Join sets along `pairs`, in order, while they stay small. A set's leader is its first point.
 
     A row of `sums` is a circle (x, y, radius) whose radius may reach `limits[0]`, or else a load

@@ -85,6 +85,8 @@ def _read_conductors(study: Study, path: Path) -> pd.DataFrame:
         ),
     )
     for column, wrong, message in faults:
-        problems.add(*(f"{where(study, path, row, column)}: {message}" for row in table.index[wrong]))
+        problems.add(
+            *(f"{where(study, path, row, column)}: {message}" for row in table.index[wrong])
+        )
     problems.raise_any()
     return table

@@ -32,6 +32,9 @@ class Links:
             )
         self.grid_km = drawn_km if given_km is None else np.fmin(drawn_km, given_km)
         self._drawn = np.isfinite(drawn_km) & (drawn_km <= self.grid_km)
+        # The sweep has tried every way there is, so what it misses no chain of links can reach.
+        swept = surface is not None and given_km is None
+        self.cut_off = np.isinf(self.grid_km) & (swept or np.isinf(self.grid_km).all())
 
     @cached_property
     def _reach(self) -> Any:
@@ -60,7 +63,12 @@ class Links:
         keys = (pairs.min(axis=1) * self.count + pairs.max(axis=1)).tolist()
         if new := sorted(set(keys).difference(self._routed)):
             ends = np.column_stack(np.divmod(new, self.count))
-            found = np.maximum(self._routes(ends).effective_length_km, self.floor_km(ends))
+            found = self.floor_km(ends)
+            open_ = self.cut_off[ends[:, 0]] == self.cut_off[ends[:, 1]]
+            found[~open_] = np.inf
+            if open_.any():
+                routed_km = self._routes(ends[open_]).effective_length_km
+                found[open_] = np.maximum(routed_km, found[open_])
             self._routed.update(zip(new, found.tolist(), strict=True))
         return np.array([self._routed[key] for key in keys], dtype=float)
 

@@ -5,7 +5,9 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - affine>=3
   - charset-normalizer>=3.4
+  - cycler>=0.12
   - dask>=2025.1
   - distributed>=2025.1
   - geopandas>=1.1
@@ -13,12 +15,16 @@ dependencies:
   - hypothesis>=6.130
   - ipykernel>=6.29
   - ipyleaflet>=0.20
+  - ipython>=8.20
   - ipywidgets>=8.1
+  - jupyter-client>=8.6
   - jupyterlab>=4.4
   - linopy>=0.10
   - matplotlib>=3.10
+  - mistune>=3
   - mypy>=1.15
   - nbconvert>=7.16
+  - nbformat>=5.10
   - nbval>=0.11
   - networkx>=3.4
   - numba>=0.62
@@ -26,7 +32,9 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=3
   - papermill>=2.6
+  - pillow>=10
   - power-grid-model>=1.12
+  - psutil>=6
   - pvlib>=0.13
   - pyarrow>=21
   - pydantic>=2.11

@@ -15,6 +15,7 @@ _READERS = {
     "read_settlements": "settlements",
     "read_supply": "supply",
     "read_surface": "terrain",
+    "read_terrain": "terrain",
     "save_study": "save",
 }
 

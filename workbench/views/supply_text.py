@@ -113,7 +113,8 @@ def describe_outages(supply: SupplyOptions) -> str:
     count, length = run.outages, run.outage_length_h
     text = (
         f"{lead} has {count.mean:,.2f} outages {period} ({count.low:,.2f} to {count.high:,.2f}), "
-        f"lasting {length.mean:,.2f} h on average ({length.low:,.2f} to {length.high:,.2f}). {totals}"
+        f"lasting {length.mean:,.2f} h on average ({length.low:,.2f} to {length.high:,.2f}). "
+        + totals
     )
     if any(unit.mean_repair_h is None and 0 < unit.availability < 1 for unit in focus.units):
         text += f" Repairs are assumed to take {settings.mean_repair_h:g} h where no time is given."
@@ -140,8 +141,9 @@ def describe_fleets(fleets: pd.DataFrame, supply: SupplyOptions) -> str:
     """The cheapest fleet within the target."""
     settings, focus = supply.settings, supply.focus
     if fleets.empty:
+        peak_kw = supply.loads[focus.load].peak_kw
         return (
-            f"The catalogue's gensets do not suit a peak of {supply.loads[focus.load].peak_kw:,.0f} "
+            f"The catalogue's gensets do not suit a peak of {peak_kw:,.0f} "
             "kW, so no fleet was searched. List others in supply.gensets."
         )
     base = "with no network costs"

@@ -10,15 +10,11 @@ HOURS_PER_YEAR = 8760
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    """Mean power in each step: a survey's typical day, or a measured series.
-
-    `start_h` is the hour of the year at which the first step begins.
-    """
+    """Mean power in each step from midnight on: a survey's typical day, or a measured series."""
 
     kw: np.ndarray
     step_h: float
     measured: bool = False
-    start_h: float = 0.0
 
     @property
     def peak_kw(self) -> float:
@@ -45,7 +41,7 @@ class Load:
     @property
     def hour_of_day(self) -> np.ndarray:
         """The clock time at which each step begins."""
-        return np.round(self.start_h + np.arange(len(self.kw)) * self.step_h, 6) % 24
+        return np.round(np.arange(len(self.kw)) * self.step_h, 6) % 24
 
     @property
     def mean_day_kw(self) -> np.ndarray:

@@ -90,7 +90,7 @@ def simulate(
     year_h = len(load_kw) * load.step_h
     solar = np.zeros(len(load_kw))
     if solar_kw_per_kwp is not None:
-        middle_h = load.start_h + (np.arange(len(load_kw)) + 0.5) * load.step_h
+        middle_h = (np.arange(len(load_kw)) + 0.5) * load.step_h
         solar += solar_kw_per_kwp[middle_h.astype(int) % HOURS_PER_YEAR]
     elif any(unit.kind == "pv" for unit in units):
         raise InputError("A PV unit needs a solar year. Set supply.solar or supply.location.")

@@ -13,6 +13,7 @@ from workbench.bundle import SAMPLES
 from workbench.demand.survey import Demand
 from workbench.errors import InputError, Problems, suggest, warn
 from workbench.study.demand import read_demand, respell
+from workbench.study.generation import read_solar_year
 from workbench.study.study import Study, load_study
 from workbench.study.tables import Column, read_table, where
 from workbench.supply.convolution import MAX_LIMITED_UNITS
@@ -147,7 +148,7 @@ class _Rows:
             given.get("mean_repair_h"),
             wind,
             given["storage_kwh"] if kind == "battery" else 0.0,
-            given.get("efficiency"),
+            given.get("efficiency", self.study.settings.generation.battery_efficiency),
         )
 
     def load(self, name: str, rows: pd.DataFrame, demand: Demand) -> str:
@@ -199,12 +200,16 @@ def _read_options(study: Study, path: Path, demand: Demand | None) -> dict[str, 
 
 
 def _read_solar(study: Study) -> np.ndarray:
-    from workbench.study.generation import read_solar_year
-
     settings = study.settings.supply
     if settings.solar:
         district = study.settings.district.model_copy(update={"solar": settings.solar})
         study = replace(study, settings=study.settings.model_copy(update={"district": district}))
+    measured = study.settings.district.solar or study.settings.generation.monthly_insolation
+    if measured and settings.location is None:
+        warn(
+            "The supply options' solar year takes the town to be at 0°, 0°, which matters for "
+            "irradiance and for times in UTC. Set supply.location to [longitude, latitude]."
+        )
     return read_solar_year(study, *(settings.location or (0.0, 0.0)))
 
 

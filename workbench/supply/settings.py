@@ -56,9 +56,6 @@ class SimulationSettings(Section):
     wind_correlation: float = setting(
         0.9, "Correlation of the wind from one hour to the next", "fraction", ge=0, lt=1
     )
-    battery_efficiency: float = setting(
-        0.85, "Round-trip efficiency, where a battery gives none", "fraction", gt=0, le=1
-    )
     battery_reserve: float = setting(
         0.5, "Share of a battery kept charged for outages", "fraction", ge=0, le=1
     )

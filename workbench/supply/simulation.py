@@ -114,7 +114,7 @@ def simulate(
         row[:] = unit.wind.output_kw(exceeded) if unit.wind else 0
     # Batteries act as one store.
     storage_kwh = float(sum(unit.storage_kwh for unit in running))
-    kept_kwh = sum(u.storage_kwh * (u.efficiency or settings.battery_efficiency) for u in running)
+    kept_kwh = sum(unit.storage_kwh * unit.efficiency for unit in running)
 
     rng = np.random.default_rng(seed)
     totals, energy_kwh = np.zeros((settings.max_years, 3)), np.zeros(len(units))

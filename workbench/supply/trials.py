@@ -83,13 +83,15 @@ def solar_trial(
     pv = bought("PV", "pv", kwp * prices.pv_usd_per_kwp, prices.pv_life_years, kwp)
     cells_usd, inverter_kw = kwh * prices.battery_usd_per_kwh, load.peak_kw if kwh else 0
     battery = bought("battery", "battery", cells_usd, prices.battery_life_years, inverter_kw)
+    usable_kwh = kwh * prices.battery_depth_of_discharge
+    battery = replace(battery, storage_kwh=usable_kwh, efficiency=prices.battery_efficiency)
     inverter_usd = inverter_kw * prices.inverter_usd_per_kw
     inverter = bought("inverter", "asset", inverter_usd, prices.inverter_life_years)
     cases = [
         focus,
         replace(focus.plus(pv), name="with PV"),
         replace(
-            focus.plus(pv, replace(battery, storage_kwh=kwh), inverter), name="with PV and battery"
+            focus.plus(pv, battery, inverter), name="with PV and battery"
         ),
     ]
     return supply.outages(*cases).assign(

@@ -31,7 +31,7 @@ class Item:
     mean_repair_h: float | None = None
     wind: Wind | None = None
     storage_kwh: float = 0.0
-    efficiency: float | None = None
+    efficiency: float = 1.0  # a battery's round trip
 
     @classmethod
     def from_genset(cls, genset: Genset, power_factor: float) -> "Item":

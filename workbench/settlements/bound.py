@@ -122,8 +122,8 @@ def _earliest_tree(count: int, tails: np.ndarray, heads: np.ndarray, km: np.ndar
 @njit(cache=True, nogil=True)
 def _overlapping(
     start: np.ndarray, tails: np.ndarray, slack: np.ndarray, paid_at: np.ndarray,
-    budget: np.ndarray, bucket: np.ndarray, members: np.ndarray, ends: np.ndarray, owners: np.ndarray,
-    weights: np.ndarray,
+    budget: np.ndarray, bucket: np.ndarray, members: np.ndarray, ends: np.ndarray,
+    owners: np.ndarray, weights: np.ndarray,
 ) -> int:  # fmt: skip
     """Wong's ascent, smallest set first. A set is all that reaches its owner by paid links."""
     n, largest = len(budget), len(bucket) - 2

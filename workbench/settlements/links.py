@@ -1,12 +1,13 @@
 """The length of every possible link, worked out only when it is asked for."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-import shapely
 
 from workbench.settlements.geometry import distance_km
+from workbench.terrain import CostSurface, Reach, Routes, route_many, sweep
+
+_BATCH = 20_000  # routes held at once
 
 
 class Links:
@@ -14,44 +15,35 @@ class Links:
 
     No route is shorter than the straight line, so `floor_km` bounds links that were never routed.
     `given_km` is a distance to a grid that is not drawn; the nearer of the two grids counts.
+    `reach` is the sweep from `grid`, if it has been made already.
     """
 
     def __init__(
-        self, xy: np.ndarray, grid: Any, surface: Any = None, given_km: np.ndarray | None = None
+        self,
+        xy: np.ndarray,
+        grid: Any,
+        surface: CostSurface | None = None,
+        given_km: np.ndarray | None = None,
+        reach: Reach | None = None,
     ) -> None:
         self.xy = np.ascontiguousarray(xy, dtype=float).reshape(-1, 2)
         self.surface = surface
         self.count = len(self.xy)
-        self._grid = shapely.get_parts(np.asarray([] if grid is None else grid, dtype=object))
+        self.grid = np.asarray([] if grid is None else grid, dtype=object)
         self._routed: dict[int, float] = {}
+        self._reach = sweep(surface, self.grid) if reach is None else reach
         drawn_km = np.full(self.count, np.inf)
-        self._tap_xy = np.full((self.count, 2), np.nan)
-        if self.count and len(self._grid):
-            drawn_km, self._tap_xy = (
-                self._straight_taps() if surface is None else self._reach.lookup(self.xy)
-            )
+        for start in range(0, self.count if len(self.grid) else 0, _BATCH):
+            part = slice(start, start + _BATCH)
+            drawn_km[part] = self._reach.routes(self.xy[part]).effective_length_km
         self.grid_km = drawn_km if given_km is None else np.fmin(drawn_km, given_km)
         self._drawn = np.isfinite(drawn_km) & (drawn_km <= self.grid_km)
         # The sweep has tried every way there is, so what it misses no chain of links can reach.
         swept = surface is not None and given_km is None
         self.cut_off = np.isinf(self.grid_km) & (swept or np.isinf(self.grid_km).all())
 
-    @cached_property
-    def _reach(self) -> Any:
-        from workbench.terrain import sweep
-
-        return sweep(self.surface, self._grid)
-
-    def _straight_taps(self) -> tuple[np.ndarray, np.ndarray]:
-        points = shapely.points(self.xy)
-        nearest = self._grid[shapely.STRtree(self._grid).nearest(points)]
-        taps = shapely.get_coordinates(shapely.shortest_line(nearest, points))[::2]
-        return np.hypot(*(taps - self.xy).T) / 1000, taps
-
-    def _routes(self, pairs: np.ndarray) -> Any:
-        from workbench.terrain import route_many
-
-        return route_many(self.surface, self.xy[pairs.min(axis=1)], self.xy[pairs.max(axis=1)])
+    def _routes(self, pairs: np.ndarray) -> Routes:
+        return route_many(self.surface, self.xy[pairs[:, 0]], self.xy[pairs[:, 1]])
 
     def floor_km(self, pairs: np.ndarray) -> np.ndarray:
         return distance_km(self.xy, pairs)
@@ -83,12 +75,6 @@ class Links:
         inner = parents < self.count
         tapped = ~inner & self._drawn[rows]
         pairs = np.column_stack([parents[inner], rows[inner]])
-        if self.surface is None:
-            length_km[inner] = self.floor_km(pairs)
-            shapes[inner] = shapely.linestrings(self.xy[pairs])
-            ends = np.stack([self._tap_xy[rows[tapped]], self.xy[rows[tapped]]], axis=1)
-            shapes[tapped] = shapely.linestrings(ends)
-            return shapes, length_km
         if inner.any():
             routes = self._routes(pairs)
             shapes[inner], length_km[inner] = routes.geometries(), routes.length_km

@@ -15,8 +15,8 @@ from workbench.settlements.links import Links
 _ROUTED_NEIGHBOURS = 8
 
 
-def parshall(links: Links, mvmax_km: np.ndarray) -> np.ndarray:
-    """Who is on the grid if each settlement must afford its own link (Parshall and others).
+def parshall(links: Links, mvmax_km: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Who is on the grid if each settlement must afford its own link, and links that reach them.
 
     The order of growth changes the lines but not who is reached, so this is a reachability search.
     """
@@ -33,9 +33,10 @@ def parshall(links: Links, mvmax_km: np.ndarray) -> np.ndarray:
         arcs.append(pairs[links.km(pairs) <= mvmax_km[pairs[:, 1]]])
         tail, head = np.vstack(arcs).T
         graph = coo_array((np.ones(len(tail)), (tail, head)), shape=(n + 1, n + 1)).tocsr()
-        reached = breadth_first_order(graph, n, return_predecessors=False)
+        reached, parent = breadth_first_order(graph, n)
         if on[reached].all() or len(reached) == 1:
-            return on[:n]
+            used = np.column_stack([parent[reached[1:]], reached[1:]]).astype(np.int64)
+            return on[:n], used[used[:, 0] < n]
         on[reached] = True
         inside, outside = np.flatnonzero(on[:n]), np.flatnonzero(eligible & ~on[:n])
         k = 1 if links.surface is None else min(_ROUTED_NEIGHBOURS, len(inside))
@@ -78,14 +79,14 @@ def pooled(links: Links, mvmax_km: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
 
 
 def pooled_on_grid(
-    xy: np.ndarray, mvmax_km: np.ndarray, grid: Any, surface: Any = None
+    xy: np.ndarray, mvmax_km: np.ndarray, grid: Any, surface: Any = None, reach: Any = None
 ) -> np.ndarray:
     """Which settlements the pooled rule connects to `grid` (shapely geometries); islands are off.
 
     Links are taken shortest first. Both sides must afford one, the grid excepted, and the joined
     budget is their sum less the link.
     """
-    return pooled(Links(xy, grid, surface), mvmax_km)[0]
+    return pooled(Links(xy, grid, surface, reach=reach), mvmax_km)[0]
 
 
 def _first_band_km(xy: np.ndarray) -> float:

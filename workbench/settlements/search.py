@@ -13,10 +13,12 @@ _WIDEST = 8  # links of one settlement that a move looks at
 _PASSES = 30
 
 
-def search(graph: Graph, starts: Iterable[Tree]) -> tuple[Tree, Graph]:
-    """The best tree found from any start, and the links that were looked at."""
+def search(graph: Graph, starts: Iterable[Tree], bound_km: float) -> Tree:
+    """The best tree found from any start. It stops early at one that meets `bound_km`."""
     starts = [*starts, _span(graph, np.ones(graph.count, bool))]
     trees = sorted((_pruned(graph, _worthwhile(graph, tree)) for tree in starts), key=graph.loss)
+    if graph.loss(trees[0]) <= bound_km + TINY_KM:
+        return trees[0]
     if graph.count > 20_000:
         trees = trees[:2]
     trees = [improve(graph, tree.on) for tree in trees]
@@ -28,7 +30,7 @@ def search(graph: Graph, starts: Iterable[Tree]) -> tuple[Tree, Graph]:
     if graph.links.surface is None:
         graph = graph.with_pairs(graph.links.useful(rows[neighbour_pairs(graph.links.xy[rows])]))
         best = improve(graph, best.on)
-    return best, graph
+    return best
 
 
 def improve(graph: Graph, on: np.ndarray) -> Tree:

@@ -66,6 +66,15 @@ class SettlementSettings(Section):
     household_spacing_m: float = setting(
         25, "LV line per household, where a settlement's area is not given", "m", ge=0
     )
+    transformer_reach_m: float = setting(
+        750, "Radius that one transformer serves within a settlement", "m", ge=10
+    )
+    travel_km_per_h: float = setting(
+        40, "Turns OnSSET's travel hours into the distance that diesel is carried", "km/h", ge=0
+    )
+    sunlight_step: float = setting(
+        0.05, "Settlements whose GHI differs by less share a solar year", "fraction", ge=0.01, le=1
+    )
     group_gap_m: float = setting(100, "Widest gap between buildings of one settlement", "m", gt=0)
     group_span_m: float = setting(1500, "Longest diagonal of a settlement of buildings", "m", gt=0)
     time_limit_s: float = setting(60, "Time after which `exact` reports its gap", "s", ge=0)

@@ -1,0 +1,171 @@
+"""What each mode costs a settlement of which only the people or the buildings are known.
+
+Generation is `OffGrid`'s, and prices are the catalogue's, as in a building-level plan. The network
+inside a settlement is estimated from its size, not designed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from workbench.demand.consumers import Consumers
+from workbench.network import Catalogue, NetworkSettings
+from workbench.settlements.geometry import distance_km, group_buildings, neighbour_pairs
+from workbench.settlements.settings import SettlementSettings
+from workbench.settlements.trees import spanning
+from workbench.supply.offgrid import OffGrid
+
+HYDRO_COLUMNS = ["settlement", "site", "distance_km", "capacity_kw"]
+
+
+@dataclass(frozen=True, eq=False)
+class Communities:
+    """The facts about each settlement that no price changes."""
+
+    type_names: tuple[str, ...]
+    counts: np.ndarray  # consumers of each type
+    connections: np.ndarray
+    lv_km: np.ndarray
+    service_km: np.ndarray
+    area_km2: np.ndarray
+    hub_km: np.ndarray  # to where diesel has its base price
+    hydro: pd.DataFrame  # `HYDRO_COLUMNS`, one row a site within reach of a settlement
+    solar_years: tuple[np.ndarray, ...]
+    solar_year: np.ndarray  # which of those each settlement has
+
+
+def yearly_costs(
+    places: Communities,
+    offgrid: OffGrid,
+    catalogue: Catalogue,
+    network: NetworkSettings,
+    settings: SettlementSettings,
+    grid_usd: np.ndarray,
+    reinforcement_usd_per_kw: float,
+) -> np.ndarray:
+    """USD a year on the grid (without the link), on a mini-grid and standalone, as columns.
+
+    `grid_usd` is the yearly cost of supplying one consumer of each type from the grid.
+    """
+    counts, share = places.counts, offgrid.finance.yearly_share(network.life_years)
+    peak_kw = (counts @ offgrid.types.design_kw).max(axis=1)
+    zone_km2 = np.pi * (settings.transformer_reach_m / 1000) ** 2
+    zones = np.clip(np.ceil(places.area_km2 / zone_km2), 1, np.maximum(places.connections, 1))
+    kva = peak_kw / network.power_factor
+    transformers_usd = zones * catalogue.transformer_usd(kva / zones)
+    lines_usd = (
+        places.lv_km * catalogue.lv_usd_per_km
+        + places.service_km * 1000 * network.service_usd_per_m
+        + (zones - 1) * np.sqrt(places.area_km2 / zones) * catalogue.mv_usd_per_km
+    )
+    on_grid = counts @ grid_usd + share * (
+        lines_usd
+        + transformers_usd
+        + places.connections * network.grid_connection_usd
+        + peak_kw * reinforcement_usd_per_kw
+    )
+    backbone_usd = (zones > 1) * (transformers_usd + catalogue.transformer_usd(kva))
+    plant, alone = _generation(places, offgrid, share * catalogue.mv_usd_per_km)
+    minigrid = plant + share * (
+        lines_usd + backbone_usd + places.connections * network.minigrid_connection_usd
+    )
+    # Where nobody lives there is nothing to build, though a line may pass through.
+    return np.column_stack([on_grid, minigrid, alone]) * (places.connections > 0)[:, None]
+
+
+def _generation(
+    places: Communities, offgrid: OffGrid, mv_usd_per_km: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Yearly cost of a mini-grid's plant, and of a system for each consumer."""
+    counts, diesel = places.counts, offgrid.diesel_price(places.hub_km)
+    plant, alone = np.zeros(len(counts)), np.zeros(len(counts))
+    near, site = places.hydro[HYDRO_COLUMNS[:2]].to_numpy(np.int64).T
+    river_km, river_kw = places.hydro[HYDRO_COLUMNS[2:]].to_numpy(float).T
+    with_hydro = river_km * mv_usd_per_km
+    for year, solar in enumerate(places.solar_years):
+        here = (places.solar_year == year) & (places.connections > 0)
+        if not here.any():
+            continue
+        local = OffGrid(offgrid.types, solar, offgrid.settings, offgrid.finance)
+        plant[here] = local.table.cost(counts[here], diesel[here])
+        rows, kinds = np.nonzero(counts * here[:, None])
+        each_usd = local.standalone(diesel[rows], kinds).annual_cost_usd
+        alone += np.bincount(rows, each_usd * counts[rows, kinds], len(counts))
+        if (offers := here[near]).any():
+            rows = near[offers]
+            with_hydro[offers] += local.table.cost(counts[rows], diesel[rows], river_kw[offers])
+    # A river serves one settlement: the one that gains most by it.
+    gain = np.minimum(plant, alone)[near] - with_hydro
+    rivers, served = set(), set()
+    for k in np.argsort(-gain, kind="stable"):
+        if with_hydro[k] < plant[near[k]] and site[k] not in rivers and near[k] not in served:
+            plant[near[k]] = with_hydro[k]
+            rivers.add(site[k])
+            served.add(near[k])
+    return plant, alone
+
+
+def lv_km_of_households(
+    households: np.ndarray, area_km2: np.ndarray, spacing_m: float
+) -> np.ndarray:
+    """LV line for homes spread evenly over an area: 0.65·√(n·A), a random spanning tree's length.
+
+    Where the area is not known, each home after the first adds `spacing_m`.
+    """
+    step_km = 0.65 * np.sqrt(area_km2 / np.maximum(households, 1))
+    return np.maximum(households - 1, 0) * np.where(area_km2 > 0, step_km, spacing_m / 1000)
+
+
+def form_communities(
+    consumers: Consumers,
+    offgrid: OffGrid,
+    settings: SettlementSettings,
+    service_max_m: float,
+    hubs_xy: np.ndarray,
+    sites: np.ndarray,
+    hydro_reach_km: float,
+) -> tuple[np.ndarray, Communities]:
+    """Group buildings into settlements: their centres, and their facts.
+
+    `sites` holds x, y and kW of each hydro site. Lines follow each settlement's spanning tree.
+    """
+    xy, weight = consumers.xy, consumers.households
+    label = group_buildings(xy, settings.group_gap_m, settings.group_span_m)
+    count, names = label.max() + 1, offgrid.types.names
+    counts = np.zeros((count, len(names)))
+    np.add.at(counts, (label, consumers.type_index), weight)
+    connections = counts.sum(axis=1)
+    centres = np.column_stack([np.bincount(label, weight * axis) / connections for axis in xy.T])
+    # Lines end at the building nearest the centre, which unlike the centre is never in a lake.
+    order = np.lexsort((np.hypot(*(xy - centres[label]).T), label))
+    centres = xy[order[np.searchsorted(label[order], np.arange(count))]]
+    corners = pd.DataFrame(xy).groupby(label)
+    span_km = np.hypot(*(corners.max() - corners.min()).to_numpy().T) / 1000
+
+    pairs = neighbour_pairs(xy)
+    pairs = pairs[label[pairs[:, 0]] == label[pairs[:, 1]]]
+    pairs = pairs[np.argsort(distance_km(xy, pairs), kind="stable")]
+    pairs = pairs[spanning(pairs, np.ones(len(xy), bool))]
+    km, owner = distance_km(xy, pairs), label[pairs[:, 0]]
+    ends_branch = (np.bincount(pairs.ravel(), minlength=len(xy))[pairs] == 1).any(axis=1)
+    drop = ends_branch & (km * 1000 <= service_max_m)
+
+    near = KDTree(xy).sparse_distance_matrix(
+        KDTree(sites[:, :2]), hydro_reach_km * 1000, output_type="ndarray"
+    )
+    offers = (label[near["i"]], near["j"], near["v"] / 1000, sites[near["j"], 2])
+    hydro = pd.DataFrame(dict(zip(HYDRO_COLUMNS, offers, strict=True)))
+    return centres, Communities(
+        type_names=names,
+        counts=counts,
+        connections=connections,
+        lv_km=np.bincount(owner, km * ~drop, count),
+        service_km=np.bincount(owner, km * drop, count),
+        area_km2=np.pi * (span_km / 2) ** 2,
+        hub_km=KDTree(hubs_xy).query(centres)[0] / 1000 if len(hubs_xy) else np.zeros(count),
+        hydro=hydro.groupby(HYDRO_COLUMNS[:2], as_index=False).min(),
+        solar_years=(offgrid.solar_kw_per_kwp,),
+        solar_year=np.zeros(count, int),
+    )

@@ -1,1 +1,21 @@
-"""The planning package."""
+"""Building-level plans: methods choose, one evaluator prices."""
+
+from workbench.lazy import exports
+
+_HOMES = {
+    "METHODS": "methods",
+    "MODES": "assignment",
+    "Assignment": "assignment",
+    "Comparison": "methods",
+    "District": "district",
+    "Evaluator": "evaluator",
+    "Infeasible": "assignment",
+    "Plan": "plan",
+    "compare": "methods",
+    "disagreements": "explain",
+    "make_plan": "methods",
+    "terrain_blind": "explain",
+}
+
+__all__ = [*_HOMES]
+__getattr__ = exports(__name__, _HOMES)

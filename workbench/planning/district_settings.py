@@ -16,3 +16,4 @@ class DistrictSettings(Section):
     solar: InputFile | None = data("A year of hourly PV output or irradiance")
     hydro_sites: InputFile | None = data("Micro-hydro sites, with `capacity_kw`")
     diesel_hubs: InputFile | None = data("Places where diesel costs the base price")
+    max_records: int = data("Most buildings that a study may have", 10_000_000, gt=0)

@@ -16,6 +16,7 @@ _READERS = {
     "read_supply": "supply",
     "read_surface": "terrain",
     "read_terrain": "terrain",
+    "reprice": "district",
     "save_study": "save",
 }
 

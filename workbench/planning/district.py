@@ -1,0 +1,118 @@
+"""Everything that a building-level plan is made from."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from workbench.demand.consumers import Consumers, ConsumerTypes
+from workbench.finance import FinanceSettings
+from workbench.network import Catalogue, NetworkSettings
+from workbench.planning.settings import PlanningSettings
+from workbench.settlements.settings import SettlementSettings
+from workbench.supply.offgrid import OffGrid
+from workbench.terrain import CostSurface
+
+
+def _no_shapes() -> np.ndarray:
+    return np.empty(0, object)
+
+
+@dataclass(frozen=True, eq=False)
+class District:
+    """The consumers to plan for, the ground and the prices. Coordinates are metres in `crs`.
+
+    Consumers are held in order of position, so that the order of a file's rows cannot change a
+    plan; `input_row` gives each one's place in the input.
+    """
+
+    consumers: Consumers = field(repr=False)
+    offgrid: OffGrid = field(repr=False)
+    catalogue: Catalogue = field(repr=False)
+    crs: Any = field(default=None, repr=False)
+    surface: CostSurface | None = field(default=None, repr=False)
+    grid: np.ndarray = field(default_factory=_no_shapes, repr=False)
+    substations: np.ndarray = field(default_factory=_no_shapes, repr=False)
+    roads: np.ndarray = field(default_factory=_no_shapes, repr=False)
+    diesel_hubs: np.ndarray = field(default_factory=_no_shapes, repr=False)
+    cells: gpd.GeoDataFrame | None = field(default=None, repr=False)  # with `name`
+    hydro_sites: gpd.GeoDataFrame | None = field(default=None, repr=False)  # with `capacity_kw`
+    connected: Consumers | None = field(default=None, repr=False)  # served already; not planned
+    planning: PlanningSettings = field(default=PlanningSettings(), repr=False)
+    network: NetworkSettings = field(default=NetworkSettings(), repr=False)
+    settlements: SettlementSettings = field(default=SettlementSettings(), repr=False)
+    input_row: np.ndarray = field(default_factory=lambda: np.empty(0, int), repr=False)
+
+    def __post_init__(self) -> None:
+        given = self.consumers
+        known = len(self.input_row) == len(given)
+        rows = self.input_row if known else np.arange(len(given))
+        order = np.lexsort(
+            (given.start_year, given.households, given.type_index, *given.xy.T[::-1])
+        )
+        object.__setattr__(self, "consumers", given.take(order))
+        object.__setattr__(self, "input_row", rows[order])
+
+    def __len__(self) -> int:
+        return len(self.consumers)
+
+    def __repr__(self) -> str:
+        return f"District of {len(self):,} records and {self.consumers.households.sum():,.0f} consumers"
+
+    @property
+    def types(self) -> ConsumerTypes:
+        return self.offgrid.types
+
+    @property
+    def finance(self) -> FinanceSettings:
+        return self.offgrid.finance
+
+    @property
+    def substation_xy(self) -> np.ndarray:
+        """A point of the grid counts as a substation."""
+        parts = shapely.get_parts(self.grid)
+        points = np.concatenate([parts[shapely.get_dimensions(parts) == 0], self.substations])
+        return shapely.get_coordinates(points)
+
+    @property
+    def taps(self) -> np.ndarray:
+        """The shapes from which new MV may start."""
+        if self.planning.taps == "substation":
+            return shapely.points(self.substation_xy)
+        return np.concatenate([self.grid, self.substations])
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        xy = self.consumers.xy
+        return (*xy.min(axis=0).tolist(), *xy.max(axis=0).tolist())
+
+    @property
+    def energy_kwh(self) -> np.ndarray:
+        """Each record's yearly demand."""
+        return self.types.energy_kwh_per_year[self.consumers.type_index] * self.consumers.households
+
+    def counts(self, rows: np.ndarray, label: np.ndarray, labels: int) -> np.ndarray:
+        """Consumers of each type (columns) among the `rows` that bear each label (rows)."""
+        types = len(self.types.names)
+        cell = label * types + self.consumers.type_index[rows]
+        weights = self.consumers.households[rows]
+        return np.bincount(cell, weights, labels * types).astype(float).reshape(labels, types)
+
+    def load_kw(self, rows: np.ndarray) -> np.ndarray:
+        """The joint design-year load of some records, by hour."""
+        return self.counts(rows, np.zeros(len(rows), int), 1)[0] @ self.types.design_kw
+
+    def take(self, rows: np.ndarray) -> "District":
+        """The same district with only some of its records."""
+        return replace(self, consumers=self.consumers.take(rows), input_row=self.input_row[rows])
+
+    def same_places(self, other: "District") -> bool:
+        """Whether every route in this district holds in the other."""
+        shared = ("surface", "grid", "substations", "diesel_hubs", "hydro_sites")
+        return (
+            all(getattr(self, name) is getattr(other, name) for name in shared)
+            and self.planning.taps == other.planning.taps
+            and np.array_equal(self.consumers.xy, other.consumers.xy)
+        )

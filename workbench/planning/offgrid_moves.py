@@ -1,0 +1,151 @@
+"""Proposals for the consumers who are off the grid: new, reshaped and merged mini-grids."""
+
+import numpy as np
+
+from workbench.network import Networks
+from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
+from workbench.planning.evaluator import Evaluator
+from workbench.planning.marginal import MinigridModel, per_type_usd
+from workbench.planning.plan import Plan
+from workbench.planning.trees import Forest, choose, grow
+
+
+def lv_forest(evaluator: Evaluator, free: np.ndarray, seeds: np.ndarray) -> Forest:
+    """The shortest LV that hangs the `free` records from the `seeds` (both masks), priced."""
+    district = evaluator.district
+    pairs, _, effective_km = evaluator.ground.neighbours
+    among = (free | seeds)[pairs].all(axis=1)
+    forest = grow(pairs[among], effective_km[among], ~free)
+    km, network = forest.cost, district.network
+    leaf = ~np.isin(forest.node, forest.parent)
+    drop = leaf & (km * 1000 <= network.service_max_m)
+    usd_per_km = np.where(drop, network.service_usd_per_m * 1000, district.catalogue.lv_usd_per_km)
+    return Forest(forest.node, forest.parent, km * usd_per_km * evaluator.designer.yearly_share)
+
+
+def load_usd_per_kw(evaluator: Evaluator, network: Networks) -> float:
+    """What load adds to a designed network, over the lightest LV on the same routes."""
+    share = evaluator.designer.yearly_share
+    lv = ~network.is_mv & (network.parent >= 0)
+    lightest_usd = network.effective_length_km[lv] * evaluator.district.catalogue.lv_usd_per_km
+    heavier_usd = np.maximum(network.line_usd[lv] - lightest_usd, 0).sum() * share
+    larger_usd = np.maximum(network.transformer_usd * share - evaluator.transformer_usd, 0).sum()
+    load_kw = max(evaluator.peak_kw[network.rows].sum(), 1e-9)
+    return float((heavier_usd + larger_usd + network.loss_usd.sum()) / load_kw)
+
+
+def extended(
+    network: Networks, forest: Forest, link_usd: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A network's nodes followed by a forest hung from its consumers: parent, link and record."""
+    node_of = np.full(count + 1, -1)
+    node_of[network.rows] = network.consumer_node
+    node_of[forest.node] = len(network) + np.arange(len(forest.node))
+    return (
+        np.concatenate([network.parent, node_of[forest.parent]]),
+        np.concatenate([link_usd, forest.cost]),
+        np.concatenate([network.row, forest.node]),
+    )
+
+
+def regrouped(
+    evaluator: Evaluator,
+    assignment: Assignment,
+    free: np.ndarray,
+    prize: np.ndarray,
+    site_usd: float,
+) -> Assignment:
+    """The `free` records formed anew into mini-grids along their spanning tree, or left alone."""
+    forest = lv_forest(evaluator, free, np.zeros_like(free))
+    top, _ = choose(forest.parent_place, forest.cost, np.maximum(prize, 0)[forest.node], site_usd)
+    return _with_parts(assignment, forest.node, top, prize)
+
+
+def minigrid_prize(evaluator: Evaluator, model: MinigridModel, usd_per_kw: float) -> np.ndarray:
+    """What each record saves in a mini-grid that is there already, before its own line."""
+    return evaluator.standalone_usd - model.consumer_usd - usd_per_kw * evaluator.peak_kw
+
+
+def reshaped(
+    evaluator: Evaluator, plan: Plan, model: MinigridModel, usd_per_kw: float
+) -> Assignment:
+    """Mini-grids with dear branches pruned or split off, and cheap ones added."""
+    district, minigrids, assignment = evaluator.district, plan.minigrids, plan.assignment
+    network, share = minigrids.network, evaluator.designer.yearly_share
+    forest = lv_forest(evaluator, assignment.mode == STANDALONE, assignment.mode == MINIGRID)
+    link_usd = network.annual_usd - network.connection_usd * share
+    parent, link_usd, row = extended(network, forest, link_usd, len(district))
+    served = row >= 0
+
+    # Near an existing mini-grid, energy costs what it does there: far less, where it has hydro.
+    prize = minigrid_prize(evaluator, model, usd_per_kw)
+    root, _ = choose(parent, np.zeros(len(row)), np.ones(len(row)), np.where(parent < 0, 0, np.inf))
+    hydro = np.flatnonzero(minigrids.hydro_site >= 0)
+    counts = district.counts(network.rows, minigrids.system, len(minigrids.supply))[hydro]
+    diesel = np.full(len(hydro), evaluator.diesel_usd_per_litre.mean())
+    each_usd = per_type_usd(
+        evaluator, counts, diesel, evaluator.site_kw[minigrids.hydro_site[hydro]]
+    )
+    site_usd = np.full(len(row), model.site_usd)
+    for system, type_usd in zip(hydro, each_usd, strict=True):
+        here = np.isin(root, np.flatnonzero((network.system == system) & (network.parent < 0)))
+        rows = row[here & served]
+        unit_usd = type_usd[district.consumers.type_index[rows]]
+        unit_usd += district.network.minigrid_connection_usd * share
+        prize[rows] = evaluator.standalone_usd[rows] - usd_per_kw * evaluator.peak_kw[rows]
+        prize[rows] -= unit_usd * district.consumers.households[rows]
+        site_usd[here & (parent >= 0)] = np.inf
+    top, _ = choose(parent, link_usd, np.maximum(prize, 0)[row] * served, site_usd)
+    return _with_parts(assignment, row[served], top[served], prize)
+
+
+def merged(evaluator: Evaluator, plan: Plan) -> Assignment:
+    """Neighbouring mini-grids joined in pairs, where the real design of the pair costs less."""
+    assignment, minigrids = plan.assignment, plan.minigrids
+    system = np.where(assignment.mode == MINIGRID, assignment.group, -1)
+    forest = lv_forest(evaluator, assignment.mode == STANDALONE, system >= 0)
+    nearest, way_usd = np.append(system, -1), np.zeros(len(system) + 1)
+    for _ in range(8):  # a pair may face each other across a few standalone consumers
+        nearest[forest.node] = nearest[forest.parent]
+        way_usd[forest.node] = way_usd[forest.parent] + forest.cost
+    pairs, _, effective_km = evaluator.ground.neighbours
+    ends = np.sort(nearest[pairs], axis=1)
+    usd_per_km = evaluator.district.catalogue.lv_usd_per_km * evaluator.designer.yearly_share
+    tie_usd = effective_km * usd_per_km + way_usd[pairs].sum(axis=1)
+    fixed_usd = minigrids.supply.site_usd + minigrids.supply.management_usd
+    facing = np.flatnonzero((ends[:, 0] >= 0) & (ends[:, 0] != ends[:, 1]))
+    cheap = tie_usd[facing] < (fixed_usd + 0.3 * minigrids.annual_usd)[ends[facing]].min(axis=1)
+    ends = np.unique(ends[facing[cheap]], axis=0)
+    if not len(ends):
+        return assignment
+    members = minigrids.members()
+    joined = [np.sort(np.append(members[a], members[b])) for a, b in ends]
+    label = np.repeat(np.arange(len(joined)), [len(rows) for rows in joined])
+    joined_usd = evaluator.minigrids(np.concatenate(joined), label, rivals=False).annual_usd
+    saving_usd = minigrids.annual_usd[ends].sum(axis=1) - joined_usd
+    group, used = assignment.group.copy(), set()
+    for k in np.argsort(-saving_usd, kind="stable")[: (saving_usd > 0).sum()]:
+        if used.isdisjoint(ends[k]):
+            group[joined[k]] = ends[k, 0]
+            used.update(ends[k])
+    return Assignment(assignment.mode, group)
+
+
+def dissolved(evaluator: Evaluator, plan: Plan) -> Assignment:
+    """Without the mini-grids that cost more than standalone systems would."""
+    minigrids, rows = plan.minigrids, plan.minigrids.network.rows
+    alone_usd = np.bincount(minigrids.system, evaluator.standalone_usd[rows])
+    return plan.assignment.moved(
+        rows[(alone_usd < minigrids.annual_usd)[minigrids.system]], STANDALONE
+    )
+
+
+def _with_parts(
+    assignment: Assignment, rows: np.ndarray, part: np.ndarray, prize: np.ndarray
+) -> Assignment:
+    """Each part becomes a mini-grid. Its line may pass a consumer who is better off alone."""
+    joins = (part >= 0) & (prize[rows] > 0)
+    mode, group = assignment.mode.copy(), assignment.group.copy()
+    mode[rows] = np.where(joins, MINIGRID, STANDALONE)
+    group[rows] = part + len(assignment)
+    return Assignment(mode, np.where(mode == GRID, -1, group))

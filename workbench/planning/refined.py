@@ -1,0 +1,153 @@
+"""Start from the other methods' plans, and keep only what lowers the evaluator's own cost."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from workbench.planning import offgrid_moves
+from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment, Infeasible
+from workbench.planning.changes import changes
+from workbench.planning.evaluator import Evaluator
+from workbench.planning.grid_moves import Regrowth
+from workbench.planning.marginal import minigrid_model
+from workbench.planning.offgrid_moves import load_usd_per_kw, lv_forest, minigrid_prize, regrouped
+from workbench.planning.plan import Plan
+
+# Each round prices load on the network differently, so that it proposes something new.
+_LOAD_FACTORS = (1.0, 0.5, 2.0, 0.0, 1.5, 3.0)
+_WORTH_ANOTHER_ROUND = 2e-4  # of the plan's cost
+_FEW_RECORDS = 40  # up to here, single moves are tried one by one
+_MOST_TRIALS = 1500
+LOG = False  # temporary
+
+
+def refined(evaluator: Evaluator, starts: Sequence[Plan]) -> Plan:
+    """A plan that costs no more than the cheapest of `starts`."""
+    search = _Search(evaluator, min(starts, key=lambda plan: plan.annual_cost_usd))
+    rounds = evaluator.district.planning.refine_rounds
+    if rounds:
+        search.afresh()
+    idle = 0
+    for turn in range(rounds):
+        before_usd = search.best.annual_cost_usd
+        search.improve(_LOAD_FACTORS[turn % len(_LOAD_FACTORS)], hydro=turn % 2 == 1)
+        gained = before_usd - search.best.annual_cost_usd > _WORTH_ANOTHER_ROUND * before_usd
+        idle = 0 if gained else idle + 1
+        if idle == 2:
+            break
+    if rounds and len(evaluator.district) <= _FEW_RECORDS:
+        search.polish(starts)
+    return search.best
+
+
+class _Search:
+    def __init__(self, evaluator: Evaluator, start: Plan) -> None:
+        self.evaluator, self.best = evaluator, start
+        self.models = [minigrid_model(evaluator, hydro) for hydro in (False, True)]
+        self.trials = 0
+
+    def price(self, assignment: Assignment) -> Plan | None:
+        self.trials += 1
+        try:
+            return self.evaluator.evaluate_reachable(assignment)
+        except Infeasible:
+            return None
+
+    def offer(self, assignment: Assignment, name: str = "") -> None:
+        """Price a proposal, then price it again with only those of its changes that helped."""
+        old = self.best
+        new = None if assignment == old.assignment else self.price(assignment)
+        if new is None:
+            return
+        found = changes(self.evaluator, old, new)
+        helped = np.append(found.extra_usd < 0, False)
+        plans = [old, new]
+        if helped.any() and not helped[:-1].all():
+            part = old.assignment.mixed(new.assignment, np.flatnonzero(helped[found.label]))
+            plans.append(self.price(part) or old)
+        self.best = min(plans, key=lambda plan: plan.annual_cost_usd)
+        if LOG:
+            print(
+                name,
+                [round(p.annual_cost_usd) for p in plans],
+                helped.sum(),
+                len(helped) - 1,
+                round(found.extra_usd[helped[:-1]].sum()),
+                self.best.assignment,
+            )
+
+    def afresh(self) -> None:
+        """Offer what is left of a grid for everyone, once its dear branches are pruned."""
+        evaluator, count = self.evaluator, len(self.evaluator.district)
+        if evaluator.has_grid:
+            network = evaluator.grid_network(np.arange(count))
+            everyone = Assignment(np.where(network.unreachable, STANDALONE, GRID))
+            prize = minigrid_prize(evaluator, self.models[1], 0.0)
+            load_usd = load_usd_per_kw(evaluator, network)
+            site_usd = self.models[1].site_usd
+            pruning = Regrowth(
+                evaluator, everyone, network, np.zeros(count), prize, site_usd, load_usd
+            )
+            self.offer(pruning.propose(), "afresh")
+
+    def improve(self, load_factor: float, hydro: bool) -> None:
+        evaluator, model = self.evaluator, self.models[hydro]
+        offgrid_usd = load_factor * load_usd_per_kw(evaluator, self.best.minigrids.network)
+        prize = minigrid_prize(evaluator, model, offgrid_usd)
+        assignment = self.best.assignment
+        self.offer(
+            regrouped(evaluator, assignment, assignment.mode != GRID, prize, model.site_usd),
+            "regroup",
+        )
+        self.offer(
+            offgrid_moves.reshaped(evaluator, self.best, self.models[0], offgrid_usd), "reshape"
+        )
+        self.offer(offgrid_moves.merged(evaluator, self.best), "merge")
+        self.offer(offgrid_moves.dissolved(evaluator, self.best), "dissolve")
+        if evaluator.has_grid:
+            plan = self.best
+            in_minigrid = plan.assignment.mode == MINIGRID
+            saved_usd = (evaluator.standalone_usd - plan.consumer_annual_usd) * in_minigrid
+            load_usd = load_factor * load_usd_per_kw(evaluator, plan.grid)
+            regrowth = Regrowth(
+                evaluator, plan.assignment, plan.grid, saved_usd, prize, model.site_usd, load_usd
+            )
+            self.offer(regrowth.propose(), "regrow")
+
+    def polish(self, starts: Sequence[Plan]) -> None:
+        """Descend by single moves from the best plan, and then from each other start."""
+        everyone = np.zeros(len(self.evaluator.district), int)
+        together = self.price(Assignment(everyone + MINIGRID, everyone))
+        seen: set[Assignment] = set()
+        self.trials = 0
+        for plan in (self.best, *starts, together):
+            while plan is not None and plan.assignment not in seen and self.trials < _MOST_TRIALS:
+                seen.add(plan.assignment)
+                self.best = min(self.best, plan, key=lambda plan: plan.annual_cost_usd)
+                tried = filter(None, map(self.price, set_order(self._moves(plan.assignment))))
+                plan = min((plan, *tried), key=lambda plan: plan.annual_cost_usd)
+            if plan is not None:
+                self.best = min(self.best, plan, key=lambda plan: plan.annual_cost_usd)
+
+    def _moves(self, assignment: Assignment) -> Iterator[Assignment]:
+        """One record, one system or one side of a spanning-tree link, to any other supply."""
+        count = len(assignment)
+        forest = lv_forest(self.evaluator, np.ones(count, bool), np.zeros(count, bool))
+        below = np.eye(count, dtype=bool)
+        for node, parent in zip(forest.node[::-1], forest.parent[::-1], strict=True):
+            if parent >= 0:
+                below[parent] |= below[node]
+        groups = np.where(assignment.mode == MINIGRID, assignment.group, -1)
+        systems = [groups == g for g in range(groups.max() + 1)]
+        systems += [assignment.mode == GRID, assignment.mode == STANDALONE]
+        targets = [(STANDALONE, -1), *((MINIGRID, g) for g in range(groups.max() + 2))]
+        targets += [(GRID, -1)] * self.evaluator.has_grid
+        for mask in np.unique(
+            np.vstack([np.eye(count, dtype=bool), below, ~below, *systems]), axis=0
+        ):
+            for mode, group in targets:
+                yield assignment.moved(np.flatnonzero(mask), mode, group)
+
+
+def set_order(items: Iterator[Assignment]) -> list[Assignment]:
+    return list(dict.fromkeys(items))

@@ -1,0 +1,158 @@
+"""REM-style planning (Drouin, 2.4 and 3.3.2): cluster twice, then compare real designs."""
+
+import numpy as np
+
+from workbench.planning import clustering as c
+from workbench.planning.assignment import Assignment, renumber
+from workbench.planning.castalia import cells
+from workbench.planning.evaluator import Evaluator
+from workbench.planning.ground import centres, components
+from workbench.planning.marginal import minigrid_model
+from workbench.planning.places import Places, internal_grid_usd, price_places, scarcity_price
+
+BOUNDED = True
+
+
+def rem(evaluator: Evaluator, label: np.ndarray | None = None) -> Assignment:
+    """Each off-grid cluster takes its cheapest mode, alone or as part of a grid extension."""
+    places = price_places(evaluator, offgrid_clusters(evaluator) if label is None else label)
+    if not evaluator.has_grid:
+        return places.assignment(False)
+    return places.assignment(_GridStage(evaluator, places).decide())
+
+
+def offgrid_clusters(evaluator: Evaluator) -> np.ndarray:
+    """Each record's cluster, from 0, when only off-grid supply is considered."""
+    district, settings = evaluator.district, evaluator.district.planning
+    pairs, length_km, effective_km = evaluator.ground.neighbours
+    start, rows = _start(evaluator), np.arange(len(district))
+    count = start.max() + 1
+    counts = district.counts(rows, start, count)
+    weight = np.maximum(district.energy_kwh, 1e-9)
+    model = minigrid_model(evaluator, hydro=True)
+
+    clusters = np.zeros((count, 10))
+    x, y = (district.consumers.xy - district.consumers.xy.min(axis=0)).T
+    for column, values in (
+        (c.WEIGHT, weight),
+        (c.X, weight * x),
+        (c.Y, weight * y),
+        (c.DIESEL, weight * evaluator.diesel_usd_per_litre),
+        (c.SPARE_USD, evaluator.standalone_usd - model.consumer_usd),
+    ):
+        clusters[:, column] = np.bincount(start, values)
+    near, site = evaluator.near_hydro.T
+    np.maximum.at(clusters[:, c.HYDRO_KW], start[near], evaluator.site_kw[site])
+    clusters[:, c.PEAK_KW] = (counts @ district.types.design_kw).max(axis=1)
+    table = district.offgrid.table
+    diesel = clusters[:, c.DIESEL] / clusters[:, c.WEIGHT]
+    clusters[:, c.SUPPLY_USD] = table.cost(counts, diesel, clusters[:, c.HYDRO_KW])
+
+    leader = np.arange(count)
+    c.merge_offgrid(
+        start[pairs],
+        length_km,
+        effective_km,
+        leader,
+        clusters,
+        counts,
+        np.ascontiguousarray(district.types.design_kw),
+        table.arrays,
+        evaluator.designer.line_arrays(model.energy_usd_per_kwh, grid=False),
+        2 * evaluator.transformer_usd,
+        float(settings.rem_pair_factor),
+        settings.rem_order == "simultaneous",
+        BOUNDED,
+    )
+    return renumber(leader[start])
+
+
+def _start(evaluator: Evaluator) -> np.ndarray:
+    district, settings = evaluator.district, evaluator.district.planning
+    if settings.rem_start == "cells":
+        return cells(district)[0]
+    if settings.rem_start == "distance":
+        pairs, length_km, _ = evaluator.ground.neighbours
+        return components(pairs[length_km * 1000 <= settings.rem_start_distance_m], len(district))
+    return np.arange(len(district))
+
+
+class _GridStage:
+    """Merges off-grid clusters into candidates for the grid, and decides on each."""
+
+    def __init__(self, evaluator: Evaluator, places: Places) -> None:
+        self.evaluator, self.places = evaluator, places
+        district, label = evaluator.district, places.label
+        middles = centres(district.consumers.xy, label, district.energy_kwh)
+        reach = evaluator.designer.reach
+        own_km = evaluator.designer.tap_km
+        self.closest_km = np.full(len(places), np.inf)
+        np.minimum.at(self.closest_km, label, own_km)
+        # A centre may fall in a lake that the cluster surrounds.
+        mean_km = np.bincount(label, own_km) / np.bincount(label)
+        feeder_km = np.minimum(reach.lookup(middles)[0], mean_km)
+        on_usd = internal_grid_usd(evaluator, label)
+        self.clusters = np.column_stack([places.offgrid_usd, on_usd, places.peak_kw, feeder_km])
+        self.pairs, self.tie_km = _ties(evaluator, label, middles)
+        self.lines = evaluator.designer.line_arrays(evaluator.tariff.energy_usd_per_kwh)
+
+    def merge(self, price: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each cluster's candidate, and whether by estimate that candidate pays."""
+        clusters, leader = self.clusters.copy(), np.arange(len(self.places))
+        clusters[:, c.ON_USD] += price * clusters[:, c.LOAD_KW]
+        simultaneous = self.evaluator.district.planning.rem_order == "simultaneous"
+        transformer_usd = self.evaluator.transformer_usd
+        c.merge_for_grid(
+            self.pairs, self.tie_km, leader, clusters, self.lines, transformer_usd, simultaneous
+        )
+        saving_usd = clusters[:, c.OFF_USD] - clusters[:, c.ON_USD]
+        return leader, (saving_usd / self.evaluator.mv_usd_per_km > clusters[:, c.FEEDER_KM])[
+            leader
+        ]
+
+    def decide(self) -> np.ndarray:
+        """Which clusters go on the grid: each candidate as a whole, then each left over alone."""
+        label = self.places.label
+        price = scarcity_price(self.evaluator, lambda p: np.flatnonzero(self.merge(p)[1][label]))
+        on_grid = np.zeros(len(self.places), bool)
+        if price < np.inf:
+            self._compare(self.merge(price)[0], price, on_grid)
+            self._compare(np.arange(len(on_grid)), price, on_grid)
+        return on_grid
+
+    def _compare(self, candidate: np.ndarray, price: float, on_grid: np.ndarray) -> None:
+        evaluator, places, label = self.evaluator, self.places, self.places.label
+        supply_usd = np.bincount(label, evaluator.grid_supply_usd) + price * places.peak_kw
+        budget_usd = np.bincount(candidate, (places.offgrid_usd - supply_usd) * ~on_grid)
+        # No design is needed for a candidate that could not even pay for its way to the grid.
+        closest_km = np.full(len(budget_usd), 1e9)
+        np.minimum.at(closest_km, candidate, self.closest_km)
+        least_usd = 0.9 * closest_km * evaluator.mv_usd_per_km + evaluator.transformer_usd
+        hopeful = np.flatnonzero(budget_usd > least_usd)
+        kw = np.maximum(np.bincount(candidate, places.peak_kw), 1e-9)
+        order = np.argsort(candidate[label], kind="stable")
+        ends = np.cumsum(np.bincount(candidate[label]))
+        capped = evaluator.district.planning.grid_cap_kw is not None
+        for one in hopeful[np.argsort(((least_usd - budget_usd) / kw)[hopeful], kind="stable")]:
+            rows = order[ends[one - 1] if one else 0 : ends[one]]
+            if capped and evaluator.over_cap(np.append(np.flatnonzero(on_grid[label]), rows)):
+                continue
+            if evaluator.grid_network(rows).annual_usd.sum() < budget_usd[one]:
+                on_grid[label[rows]] = True
+
+
+def _ties(
+    evaluator: Evaluator, label: np.ndarray, middles: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Neighbouring clusters, closest first, and the effective km between their centres."""
+    pairs, length_km, effective_km = evaluator.ground.neighbours
+    ends = np.sort(label[pairs], axis=1)
+    between = ends[:, 0] != ends[:, 1]
+    keys = np.where(between, ends[:, 0] * len(middles) + ends[:, 1], -1)
+    first = np.sort(np.unique(keys, return_index=True)[1])
+    first = first[between[first]]
+    inner = ~between & (effective_km < 2 * length_km)
+    stretch = (effective_km[inner].sum() + 1e-9) / (length_km[inner].sum() + 1e-9)
+    apart_km = np.hypot(*(middles[ends[first, 0]] - middles[ends[first, 1]]).T) / 1000
+    inside_km = np.maximum(apart_km - length_km[first], 0)
+    return np.ascontiguousarray(ends[first]), effective_km[first] + inside_km * stretch

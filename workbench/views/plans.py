@@ -1,0 +1,158 @@
+"""Maps and charts of building-level plans."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from workbench.network import Networks
+from workbench.planning.assignment import MODES
+from workbench.planning.district import District
+from workbench.planning.plan import Plan
+from workbench.views.maps import HALO, base_map, bounds_of, draw_lines, zone_legend
+from workbench.views.style import MODE_COLOURS, MODE_LABELS, PALETTE, TEXT_WIDTH_IN, new_figure, usd
+
+__all__ = ["cost_bars", "disagreement_map", "mode_mix", "plan_maps"]
+
+EXISTING_COLOUR, MV_COLOUR, LV_COLOUR = "#111111", "#8b1a1a", "#666666"
+_GROUPS = {
+    "MV lines": ["mv_lines", "reinforcement"],
+    "LV lines": ["lv_lines"],
+    "Transformers and connections": ["transformers", "connections"],
+    "Grid energy and losses": ["grid_energy", "network_losses"],
+    "Generation and fuel": ["generation", "fuel"],
+    "Sites and management": ["sites", "management"],
+    "Unserved energy": ["unserved_energy"],
+}
+# Not the modes' own colours, which would suggest that a component belongs to a mode.
+_GROUP_COLOURS = ("#332288", "#88CCEE", "#AA4499", "#DDCC77", "#882255", "#999933", "#BBBBBB")
+
+
+def plan_maps(plans: Mapping[str, Plan]) -> Figure:
+    """Each plan's consumers by mode and its new MV, under its name and yearly cost."""
+    district = next(iter(plans.values())).district
+    figure, axes = district_panels(district, len(plans))
+    for ax, (name, plan) in zip(axes, plans.items(), strict=True):
+        draw_plan(ax, plan, dot_size(district, len(plans)))
+        ax.set_title(f"{name}: {usd(plan.annual_cost_usd)} a year")
+    handles = [*mode_legend(), Line2D([], [], color=MV_COLOUR, lw=1, label="New MV")]
+    map_legend(figure, district, handles)
+    return figure
+
+
+def district_panels(district: District, count: int = 1) -> tuple[Figure, list[Axes]]:
+    """Maps of the ground and the existing grid, arranged to fill the width of a page."""
+    bounds = bounds_of(district.consumers.xy, margin=0.03)
+    shape = (bounds[3] - bounds[1]) / (bounds[2] - bounds[0])
+    columns = min(count, 2 if count <= 4 or shape < 0.9 else 3)
+    rows = math.ceil(count / columns)
+    height_in = min(rows * (TEXT_WIDTH_IN / columns * shape + 0.25), 8.2 if rows > 1 else 6.5)
+    figure, grid = new_figure(rows, columns, height_in=height_in + 0.5, squeeze=False)
+    for ax in grid.flat[count:]:
+        ax.remove()
+    axes = list(grid.flat[:count])
+    for ax in axes:
+        base_map(ax, district.surface, bounds)
+        draw_lines(ax, district.grid, colors=EXISTING_COLOUR, linewidths=1.4, zorder=5)
+        ax.scatter(*district.substation_xy.T, s=18, marker="s", c=EXISTING_COLOUR, lw=0, zorder=6)
+    return figure, axes
+
+
+def map_legend(figure: Figure, district: District, handles: list) -> None:
+    existing = []
+    if len(district.taps):
+        marker = "s" if len(district.substation_xy) else ""
+        existing = [
+            Line2D([], [], color=EXISTING_COLOUR, marker=marker, ms=4, label="Existing grid")
+        ]
+    every = [*handles, *existing, *zone_legend(district.surface)]
+    figure.legend(handles=every, loc="outside lower center", ncols=4)
+
+
+def mode_legend() -> list[Line2D]:
+    return [
+        Line2D([], [], ls="", marker="o", ms=5, color=MODE_COLOURS[mode], label=MODE_LABELS[mode])
+        for mode in MODES
+    ]
+
+
+def dot_size(district: District, panels: int = 1) -> float:
+    return float(np.clip(250 / math.sqrt(len(district) * panels), 0.35, 16))
+
+
+def draw_plan(ax: Axes, plan: Plan, size: float) -> None:
+    xy = plan.district.consumers.xy
+    for mode in reversed(range(len(MODES))):
+        rows = plan.assignment.rows(mode)
+        ax.scatter(*xy[rows].T, s=size, color=MODE_COLOURS[MODES[mode]], lw=0, zorder=2)
+    for network in (plan.grid, plan.minigrids.network):
+        lines = LineCollection(list(spans(network, mv=True)), colors=MV_COLOUR, linewidths=0.6)
+        ax.add_collection(lines, autolim=False).set_zorder(3)
+
+
+def spans(network: Networks, mv: bool) -> np.ndarray:
+    """The two ends of each line of one level."""
+    nodes = np.flatnonzero((network.is_mv == mv) & (network.parent >= 0))
+    return np.stack([network.xy[network.parent[nodes]], network.xy[nodes]], axis=1)
+
+
+def cost_bars(plans: Mapping[str, Plan]) -> Figure:
+    """Each plan's yearly cost, by component."""
+    totals = pd.DataFrame(
+        {name: plan.costs()["total_usd_per_year"] for name, plan in plans.items()}
+    )
+    scale, unit = (1e6, "million") if totals.sum().max() >= 2e6 else (1e3, "thousand")
+    figure, ax = new_figure(height_in=1.3 + 0.32 * len(plans))
+    left = np.zeros(len(plans))
+    for (label, parts), colour in zip(_GROUPS.items(), _GROUP_COLOURS, strict=True):
+        width = totals.loc[parts].sum().to_numpy() / scale
+        bars = ax.barh(list(plans), width, 0.7, left=left, color=colour, label=label)
+        left += width
+    ax.bar_label(bars, [usd(total) for total in totals.sum()], padding=3, fontsize=8)
+    ax.set(xlabel=f"Yearly cost ({unit} USD)", xlim=(0, 1.17 * left.max() or 1))
+    ax.invert_yaxis()
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+def disagreement_map(castalia: Plan, rem: Plan, cells: pd.DataFrame, named: int = 5) -> Figure:
+    """Consumers to whom the two plans give different modes, and the dearest cells by rank."""
+    district = rem.district
+    figure, (ax,) = district_panels(district)
+    if district.cells is not None:
+        draw_lines(ax, district.cells.geometry.values, colors="#888888", linewidths=0.4, zorder=1)
+    xy, size = district.consumers.xy, dot_size(district)
+    same = castalia.assignment.mode == rem.assignment.mode
+    ax.scatter(*xy[same].T, s=size, color="#aaaaaa", lw=0, zorder=2)
+    handles = [Line2D([], [], ls="", marker="o", ms=5, color="#aaaaaa", label="Both agree")]
+    for mode, handle in enumerate(mode_legend()):
+        rows = ~same & (rem.assignment.mode == mode)
+        ax.scatter(*xy[rows].T, s=1.5 * size, color=handle.get_color(), lw=0, zorder=3)
+        handle.set_label(f"Only REM: {str(handle.get_label()).lower()}")
+        handles.append(handle)
+    for rank, cell in enumerate(cells.head(named).itertuples(), 1):
+        style = {"weight": "bold", "path_effects": HALO, "ha": "center", "va": "center"}
+        ax.text(cell.x_m, cell.y_m, str(rank), size=12, color=PALETTE[5], zorder=9, **style)
+    map_legend(figure, district, handles)
+    return figure
+
+
+def mode_mix(table: pd.DataFrame, by: str) -> Figure:
+    """The share of consumers in each mode, for each row of a table of plan summaries."""
+    counts = table[[f"{mode}_consumers" for mode in MODES]].to_numpy(float)
+    shares = 100 * counts / counts.sum(axis=1, keepdims=True)
+    figure, ax = new_figure(height_in=1.1 + 0.32 * len(table))
+    for share, left, mode in zip(shares.T, (shares.cumsum(axis=1) - shares).T, MODES, strict=True):
+        bars = ax.barh(table[by], share, 0.7, left=left, color=MODE_COLOURS[mode])
+        ax.bar_label(
+            bars, [f"{s:.0f}%" * int(s >= 5) for s in share], label_type="center", color="w"
+        )
+    ax.set(xlabel="Share of consumers (%)", xlim=(0, 100))
+    ax.invert_yaxis()
+    figure.legend(handles=mode_legend(), loc="outside lower center", ncols=3)
+    return figure

@@ -37,7 +37,7 @@ def rts79() -> None:
             "unit",
             capacity_kw=1000.0 * kind.unit_capacity,
             availability=kind.unit_availability,
-            mean_repair_h=kind.unit_mtbf * (1 - kind.unit_availability),
+            mean_repair_h=kind.unit_MTBF * (1 - kind.unit_availability),
         )
         for kind in system.gen_list
         for _ in range(kind.unit_count)

@@ -1,6 +1,8 @@
 """Reads the supply options and the power curves that they name."""
 
 import math
+import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -61,6 +63,24 @@ _OPTIONS = [
 _CURVE = [Column("wind_m_per_s", ge=0), Column("power_kw", ge=0)]
 
 
+def _curve_path(study: Study, options: Path, name: str) -> Path:
+    """Beside the options table, or else beside the study."""
+    relative = name.replace("\\", "/")
+    places = [Path(os.path.normpath(home / relative)) for home in (options.parent, study.folder)]
+    return next((path for path in places if path.exists()), places[0])
+
+
+def power_curve_files(study: Study) -> dict[str, Path]:
+    """The files that the options table names, by the name that it gives them."""
+    path = study.settings.supply.options
+    if path is None:
+        return {}
+    with warnings.catch_warnings(action="ignore"):  # reading the options gives them
+        table = read_table(study, path, _OPTIONS)
+    names = table.power_curve[(table.kind == "wind") & (table.power_curve != "")].unique()
+    return {name: _curve_path(study, path, name) for name in names}
+
+
 class _Rows:
     """Turns rows of the options table into items."""
 
@@ -73,10 +93,7 @@ class _Rows:
 
     def curve(self, name: str) -> pd.DataFrame:
         if name not in self.curves:
-            relative = name.replace("\\", "/")
-            path = self.path.parent / relative
-            if not path.exists() and (self.study.folder / relative).exists():
-                path = self.study.folder / relative
+            path = _curve_path(self.study, self.path, name)
             curve = read_table(self.study, path, _CURVE).sort_values("wind_m_per_s", kind="stable")
             if curve.wind_m_per_s.nunique() < 2 or not curve.power_kw.any():
                 raise InputError(

@@ -125,6 +125,8 @@ def frontier_chart(fleets: pd.DataFrame, options: pd.DataFrame, lolp_target: flo
     listed = options[(options.lolp >= floor) & (options.usd_per_kwh > 0)]
     if len(listed):
         ax.plot(*at(listed), "D", color=PALETTE[1], markersize=4.5, label="the study's options")
+    for name, x, y in zip(listed.option[:12], *at(listed), strict=False):
+        ax.annotate(label(name, 20), (x, y), (5, 2), textcoords="offset points", fontsize=7)
     ax.axvline(100 * max(lolp_target, floor), color=PALETTE[5], linewidth=1, label="LOLP target")
     ax.set(xscale="log", xlabel="Loss-of-load probability (%)", ylabel="Cost (USD/kWh)")
     ax.grid()

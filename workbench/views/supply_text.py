@@ -82,17 +82,18 @@ def describe_choice(options: pd.DataFrame, lolp_target: float) -> tuple[str, str
         return f"{lead} {describe_option(options.loc[options.lolp.idxmin()])}", ""
     best = priced.loc[priced.groupby("load", sort=False).usd_per_kwh.idxmin()]
     parts = [
-        f"{row.option} for load {row.load} ({usd(row.usd_per_kwh)} a kWh, LOLP {percent(row.lolp)})"
+        f"{row.option} for the {row.load} load "
+        f"({usd(row.usd_per_kwh)} a kWh, LOLP {percent(row.lolp)})"
         for row in best.iloc[:_MOST_NAMED].itertuples()
     ]
     text = f"{lead} The cheapest of them is {'; '.join(parts)}."
     if len(priced) < len(within):
         text += " Options with no cost given are not ranked."
     if unmet := [load for load in options.load.unique() if load not in set(within.load)]:
-        text += f" None meets it for load {', '.join(unmet)}."
-    which = "whichever load is thought likeliest" if len(best) > 1 else "this load"
-    names = ", ".join(best.option.iloc[:_MOST_NAMED])
-    return text, f"Study the cheapest option for {which} in detail ({names})."
+        text += f" None meets it for these loads: {', '.join(unmet)}."
+    names = " or ".join(best.option.iloc[:_MOST_NAMED])
+    which = ", according to the load thought likeliest" if len(best) > 1 else ""
+    return text, f"Take option {names} forward to detailed design{which}."
 
 
 def describe_outages(supply: SupplyOptions) -> str:
@@ -149,7 +150,7 @@ def describe_fleets(fleets: pd.DataFrame, supply: SupplyOptions) -> str:
     base = "with no network costs"
     if supply.options:
         base = f"each with the existing plant and the assets of option {focus.name}"
-    text = f"{len(fleets):,} genset fleets were tried on load {focus.load}, {base}. "
+    text = f"{len(fleets):,} genset fleets were tried on the {focus.load} load, {base}. "
     within = fleets[fleets.on_frontier & (fleets.lolp <= settings.lolp_target)]
     if within.empty:
         best = fleets.loc[fleets.lolp.idxmin()]
@@ -168,7 +169,7 @@ def describe_lines(lines: pd.DataFrame, line: LineSettings) -> str:
     chosen = lines[lines.chosen].set_index("load").line.reindex(lines.load.unique())
     chosen = chosen.fillna("none of those on offer")
     parts = [
-        f"{name} for load {', '.join(loads.index)}"
+        f"{name} for {'every load' if len(loads) == len(chosen) > 1 else ', '.join(loads.index)}"
         for name, loads in chosen.groupby(chosen, sort=False)
     ]
     return (

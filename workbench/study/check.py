@@ -65,6 +65,8 @@ def check_study(
             with problems.gather():
                 if not path.is_dir():
                     require_file(path, valid.label(path))
+        if not files and not problems.found:
+            warn(f"{valid.path.name} names no data. `workbench init` writes a study to start from.")
         _doubt_unused_entries(valid, list(files.values()))
         for reader in _readers(files):
             module, name = reader.split(".")

@@ -46,7 +46,11 @@ class Table:
         marks = set().union(*(decimal_marks(self.cells[column]) for column in self.cells))
         if len(marks) == 1:
             return marks.pop()
-        return "." if self.delimiter == "," and not marks else None
+        if marks or self.delimiter != ",":
+            return None
+        # Some programs quote decimal commas in a comma file, so "1,234" stays in doubt.
+        quoted = any(self.cells[c].str.fullmatch(r"-?\d+,\d+").any() for c in self.cells)
+        return None if quoted else "."
 
     def where(self, row: Any = None, column: str | None = None) -> str:
         place = [self.label, row is not None and f"{self.row_word} {row}"]
@@ -86,11 +90,11 @@ def find_table(
     if not found:
         raise InputError(f"{label}: the file is empty. Save or export it again.")
     score, page, rows, row = max(found, key=lambda entry: entry[0])
-    rivals = [entry[1].name for entry in found if entry[0][:2] == score[:2]]
+    rivals = [entry[1].name for entry in found if entry[0][:3] == score[:3]]
     if len(rivals) > 1 and not head and score[1]:
-        warn(
-            f"{label}: sheets {', '.join(rivals)} could each be the table; '{page.name}' was "
-            f'read. For another, set sheet = "NAME" {under(label)}.'
+        raise InputError(
+            f"{label}: sheets {', '.join(rivals)} could each be the table. "
+            f'Choose one, as sheet = "{page.name}", {under(label)}.'
         )
     return _cut(page, rows, row, label, settings, head)
 
@@ -141,11 +145,12 @@ def _header_row(
         common = sum(split_unit(name)[0] in _COMMON_HEADERS for name in names)
         wide = len(names) >= typical - 1 and not all(map(_is_unit, names))
         after_gap = n > numbers[0] and n - 1 not in rows and (first_data is not None or wide)
-        # A count of known names in a data row is chance; a title can hold one too.
-        known = count_known(names) if plain or n <= (first_data or 0) else 0
-        return known, plain and wide, plain and common, plain and len(set(names)), after_gap
+        known = count_known(names) if plain or first_data else 0
+        last = plain and n + 1 == first_data and not all(map(_is_unit, names))
+        size = plain and len(set(names))
+        return known, plain and wide, plain and common, size, last, after_gap
 
-    best = max(numbers[:100], key=score)
+    best = max((n for n in numbers[:100] if n <= (first_data or n)), key=score)
     fit = (score(best)[0], first_data is not None, *score(best)[1:4])
     if not any(score(best)[:4]):
         best = first_data or numbers[0]
@@ -185,7 +190,7 @@ def _cut(
     if below and header_row and not _numeric(rows[below[0]]):
         units = {i: cell for i, cell in enumerate(rows[below[0]]) if cell not in ("", "-")}
         over_numbers = [cell for i, cell in units.items() if i in numeric]
-        if over_numbers and sum(map(_is_unit, over_numbers)) >= len(over_numbers) / 2:
+        if not units or 0 < len(over_numbers) <= 2 * sum(map(_is_unit, over_numbers)):
             start = below[0]
             for i in units.keys() & numeric:
                 headers[i] = f"{headers[i]} ({units[i].strip('()[]')})"

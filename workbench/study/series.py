@@ -64,7 +64,7 @@ def _local_hours(study: Study, table: Table, stamps: Stamps) -> np.ndarray:
     hours = ((stamps.times - stamps.times.min().normalize()) / HOUR).to_numpy()
     if stamps.utc_offset_h is None:
         return hours
-    local = getattr(study.settings.generation, "utc_offset_h", None)
+    local = study.settings.generation.utc_offset_h
     if local is None and not stamps.utc_offset_h.any() and not table.settings.time_zone:
         warn(
             f"{table.label}: its times are UTC and were not moved, so the hours of the day may be "

@@ -41,9 +41,14 @@ def read_solar(study: Study, path: Path, lon: float, lat: float) -> np.ndarray:
     cloudy spells that size a battery. 29 February is left out.
     """
     table = open_series(study, path)
+    if {"DY", "DOY", "ANN"} & set(table.headers) and "HR" not in table.headers:
+        raise InputError(
+            f"{table.label}: holds daily or monthly values. Download the hourly series, or put "
+            "its monthly means in generation.monthly_insolation."
+        )
     stamps = _as_one_year(read_stamps(table))
     site_lon, site_lat = _site(table, lon, lat)
-    local_h = getattr(study.settings.generation, "utc_offset_h", None)
+    local_h = study.settings.generation.utc_offset_h
     if local_h is None:
         local_h = _stated_local_offset(table, stamps, round(lon / 15))
     weather = _weather(table)

@@ -278,7 +278,9 @@ def _undated(table: Table) -> Stamps:
             if (np.diff(hours) == 1).all():
                 return _counted(table, (place,))
     else:
-        counters = [i for i, h in enumerate(headers[:-1]) if key(h) in _COUNTER_WORDS]
+        counters = [
+            i for i, h in enumerate(headers) if key(h) in _COUNTER_WORDS and _counts_up(table, i)
+        ][: len(headers) - 1]
         return _counted(table, tuple(counters))
     if hours.max() <= 24:
         # The clock starts again each day.
@@ -294,6 +296,11 @@ def _undated(table: Table) -> Stamps:
     ):
         times = (times - HOUR * step_h).round("s")  # counted from 1
     return Stamps(times, step_h, (place,), False)
+
+
+def _counts_up(table: Table, place: int) -> bool:
+    steps = np.diff(numbers(table, place, Column("count")).values)
+    return len(steps) > 0 and bool(np.median(steps) == 1)
 
 
 def _counted(table: Table, places: tuple[int, ...]) -> Stamps:

@@ -1,7 +1,7 @@
 """A study: its settings, checked, and the folder that its paths start from."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
@@ -122,7 +122,28 @@ def _build(
     except ValidationError as error:
         problems = [_explain(detail, path.name, overrides) for detail in error.errors()]
         raise InputError(*dict.fromkeys(problems)) from None
+    if flags := list(_flags_for_numbers(raw, settings, "")):
+        raise InputError(
+            *(f"{path.name}, {k}: it should be a number, not true or false." for k in flags)
+        )
     return Study(path, settings, raw)
+
+
+def _flags_for_numbers(raw: Any, checked: Any, key: str) -> Iterator[str]:
+    """Keys where pydantic has taken true for 1."""
+    if isinstance(raw, dict):
+        for name, item in raw.items():
+            inner = (
+                checked.get(name)
+                if isinstance(checked, dict)
+                else getattr(checked, str(name), None)
+            )
+            yield from _flags_for_numbers(item, inner, f"{key}.{name}".lstrip("."))
+    elif isinstance(raw, list) and isinstance(checked, tuple):
+        for i, (item, inner) in enumerate(zip(raw, checked, strict=False)):
+            yield from _flags_for_numbers(item, inner, f"{key}.{i}")
+    elif isinstance(raw, bool) and type(checked) in (int, float):
+        yield key
 
 
 def _drop_unset(raw: Any, place: list[Any]) -> Any:

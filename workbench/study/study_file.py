@@ -10,7 +10,7 @@ from workbench.study.text import decode, read_bytes
 
 _MAX_BYTES = 10_000_000
 _PIECE = re.compile(
-    r'"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|\'[^\'\n]*\'|#[^\n]*|^```.*|[\xa0\u202f\u3000]'
+    r'"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|\'[^\'\n]*\'|#[^\n]*|^```.*'
     r'|(?P<prose>\b(?:name|note|delimiter)\s*=\s*)?"(?P<text>(?:[^"\\\n]|\\.)*)"'
     r"|(?<==) *(?i:true|false)\b",
     re.MULTILINE,
@@ -46,7 +46,7 @@ def _mend(piece: re.Match[str]) -> str:
         # To TOML, data\new.csv holds a line break.
         kept = r'\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}' + ("|[btnfr]" if piece["prose"] else "")
         return re.sub(rf"\\({kept})?", lambda found: found[0] if found[1] else r"\\", whole)
-    if whole.isspace() or whole.startswith("```"):
+    if whole.startswith("```"):
         return " "
     return whole.lower() if whole.strip().isalpha() else whole
 

@@ -234,6 +234,8 @@ def _labels(table: Table, place: int, column: Column) -> tuple[pd.Series, dict[i
     """Text, with each choice or repeated label in one spelling."""
     text = as_text(table.cells[place])
     text = text.where(text != "")
+    if text.iloc[:1].str.endswith(".0").any() and text.dropna().str.fullmatch(r"\d+\.0").all():
+        text = text.str.removesuffix(".0")  # whole numbers that passed through floats
     counts = text.value_counts(sort=False)
     if not column.choices and (len(counts) > 5000 or column.name == "id"):
         return text, {}

@@ -17,7 +17,15 @@ _FROM_SAMPLES = {
     "consumer_counts": ("kasulu/consumer_counts.csv", None),
     "supply_options": ("kasulu/supply_options.csv", None),
     "buildings": ("generated_district/buildings.csv", 50),
-    "settlements": ("stylised/settlements.csv", None),
+}
+_GENERATED: dict[str, list[list[Any]]] = {
+    "settlements": [
+        ["name", "lon", "lat", "population"],
+        ["Village A", 29.55, -1.98, 1200],
+        ["Village B", 29.58, -2.01, 350],
+        ["Village C", 29.64, -1.96, 800],
+    ],
+    "grid": [["name", "lon", "lat"], ["Substation", 29.53, -1.99]],
 }
 _EXAMPLE_DAY_KW = (*[4] * 6, *[9] * 12, *[20] * 4, 9, 4)
 
@@ -27,6 +35,8 @@ def templates() -> Iterator[tuple[str, bytes]]:
     for name, (sample, limit) in _FROM_SAMPLES.items():
         header, *rows = csv.reader((SAMPLES / sample).read_text("utf-8-sig").splitlines())
         yield f"{name}.xlsx", _workbook(name, header, [list(map(_typed, r)) for r in rows[:limit]])
+    for name, (header, *rows) in _GENERATED.items():
+        yield f"{name}.xlsx", _workbook("generated example", header, rows)
     day = [[f"{hour:02}:00", kw] for hour, kw in enumerate(_EXAMPLE_DAY_KW)]
     yield "load_series.xlsx", _workbook("generated example", ["time", "load_kw"], day)
 

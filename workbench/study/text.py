@@ -19,6 +19,7 @@ _MARKS = (
 )
 _OTHER_SCRIPTS = ("cp1251", "cp1256", "cp1253", "cp874", "cp932", "gbk", "cp949", "cp950")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
+_OTHER_RUN = re.compile("[\udc80-\udcff][^\0-\x7f]{3}")
 _STRAY = re.compile("[\udc80-\udcff]")
 
 
@@ -69,7 +70,8 @@ def tidy(text: str) -> str:
     """Compose accents, and remove what nobody can see."""
     if text.isascii() and not any(mark in text for mark in "\x00\x1a\x1b"):
         return text
-    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    text = _INVISIBLE.sub("", text).replace("\xa0", " ").replace("\u202f", " ")
+    return unicodedata.normalize("NFC", text)
 
 
 def decode(content: bytes, label: str, cure: str, encoding: str | None = None) -> str:
@@ -101,8 +103,10 @@ def _detect(content: bytes, label: str, cure: str) -> str:
         raise InputError(f"{label}: this is not a text file. Save it as CSV or xlsx.")
     text = content.decode("utf-8", "surrogateescape")
     sample = text[:5_000_000]
-    strays = len(_STRAY.findall(sample))
-    if len(re.findall("[\x80-\ud7ff\ue000-\U0010ffff]", sample)) >= strays > 0:
+    valid = len(re.findall("[\x80-\ud7ff\ue000-\U0010ffff]", sample))
+    # Asian code pages pass for UTF-8 now and then, but their faults lie among other high bytes.
+    alone = len(re.findall("(?<![^\0-\x7f])[\udc80-\udcff]", sample))
+    if valid and alone > 0.6 * len(_STRAY.findall(sample)) and not _OTHER_RUN.search(sample):
         name = "UTF-8 with stray cp1252 letters"
         text = _STRAY.sub(lambda m: bytes([ord(m[0]) & 255]).decode("cp1252", "replace"), text)
     else:
@@ -126,6 +130,9 @@ def _code_page(content: bytes) -> str:
     in_runs = sum(len(run) for run in re.findall(rb"[\x80-\xff]{3,}", joined))
     if in_runs <= 0.3 * len(re.findall(rb"[\x80-\xff]", joined)):
         return "cp1252"
+    high = re.sub(rb"[\x00-\x7f]", b"", joined)
+    if min(high) >= 0xA8 and sum(byte >= 0xE0 for byte in high) > 0.7 * len(high):
+        return "cp1251"  # mostly its small letters; too few words mislead the library
     from charset_normalizer import from_bytes
 
     best = from_bytes(joined, cp_isolation=list(_OTHER_SCRIPTS), threshold=1).best()

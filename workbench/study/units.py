@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # Each unit's quantity, and its size in that quantity's usual unit.
 UNITS: dict[str, tuple[str, float]] = {
@@ -25,10 +26,15 @@ _BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 def words(name: str) -> list[str]:
     """Lower-case words with no accents: 'Cost (US$/kWh)' gives cost, usd, per, kwh."""
+    return list(_words(name))
+
+
+@lru_cache(maxsize=8192)
+def _words(name: str) -> tuple[str, ...]:
     text = unicodedata.normalize("NFKD", name).casefold()
     text = "".join(c for c in text if not unicodedata.combining(c))
     text = re.sub(r"(us ?)?\$", " usd ", text).replace("%", " pct ").replace("/", " per ")
-    return re.findall(r"[^\W_]+", text)
+    return tuple(re.findall(r"[^\W_]+", text))
 
 
 def key(name: str) -> str:

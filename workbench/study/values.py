@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from workbench.study.units import key
 
@@ -120,6 +122,8 @@ def parse_numbers(
                 factor = (unit_scale("pct") or 0.01) * 100 if isinstance(cell, Percent) else scale
                 values[i] = cell * factor
         cells = pd.Series([c if isinstance(c, str) else "" for c in cells], dtype="str")
+    if not strict and (plain := _plain_numbers(cells)) is not None:
+        return _finite(np.where(np.isnan(plain), values, plain * scale), {})
     own = set() if strict else decimal_marks(cells)
     mark = own.pop() if len(own) == 1 else None
     if mark is None and (strict or (not own and cells.str.contains("[.,]").any())):
@@ -132,6 +136,19 @@ def parse_numbers(
     codes, distinct = pd.factorize(cells.iloc[rest])
     results = [_number(cell, mark, strict, scale, unit_scale) for cell in distinct.tolist()]
     return _finite(values, _spread(values, rest, codes, results))
+
+
+def _plain_numbers(cells: pd.Series) -> np.ndarray | None:
+    """The usual column, read at once: plain numbers, whose points cannot be thousands marks."""
+    text = pa.array(cells)
+    text = pc.if_else(pc.equal(text, ""), None, text)
+    try:
+        values = pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    pointed = text.filter(pc.match_substring(text, "."))[:1000]
+    doubtful = pc.all(pc.match_substring_regex(pointed, f"^{_AMBIGUOUS}$")).as_py()
+    return None if doubtful else values
 
 
 def _spread(
@@ -158,7 +175,8 @@ def _number(
 ) -> float | str:
     if cell.casefold() in BLANKS:
         return np.nan
-    found = _NUMBER.fullmatch(_plain(cell))
+    # Accounts write -12 as (12) or 12-.
+    found = _NUMBER.fullmatch(re.sub(r"^\((.*)\)$|^([\d., ]+)-$", r"-\1\2", _plain(cell)))
     if not found:
         return NOT_A_NUMBER
     digits = found["digits"]
@@ -221,16 +239,16 @@ def _time(cell: str, style: str | None, scale: float) -> float | str:
     return hours if 0 <= hours <= 24 else NOT_A_TIME
 
 
+def _flag(cell: str) -> float | str:
+    if cell.casefold() in BLANKS:
+        return np.nan
+    word = re.sub(r"[.,]0+$", "", cell) if re.search("[0-9]", cell) else key(cell)
+    return _FLAGS.get(word, "is neither yes nor no")
+
+
 def parse_flags(cells: pd.Series) -> Parsed:
     """1 for yes and 0 for no, in the words that spreadsheets use."""
     codes, distinct = pd.factorize(as_text(cells))
-    results: list[float | str] = [
-        np.nan
-        if cell.casefold() in BLANKS
-        else _FLAGS.get(key(re.sub(r"[.,]0+$", "", cell)), "is neither yes nor no")
-        if not re.search(r"\d[.,]\d*[1-9]", cell)
-        else "is neither yes nor no"
-        for cell in distinct.tolist()
-    ]
+    results: list[float | str] = [_flag(cell) for cell in distinct.tolist()]
     values = np.full(len(cells), np.nan)
     return Parsed(values, _spread(values, np.arange(len(cells)), codes, results))

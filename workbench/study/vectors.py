@@ -112,6 +112,10 @@ def _shapefile(
     path: Path, scratch: Path, label: str, settings: FileSettings, rows: int | None
 ) -> gpd.GeoDataFrame:
     beside = {p.suffix.lower(): p for p in path.parent.iterdir() if p.stem == path.stem}
+    with path.open("rb") as file:
+        declared_bytes = 2 * int.from_bytes(file.read(28)[24:], "big")
+    if path.stat().st_size < declared_bytes:
+        raise OSError  # GDAL would give the lost features as empty ones
     if ".shx" not in beside:
         # GDAL can rebuild the index, but must not write in the user's folder.
         for suffix in beside.keys() & {".shp", *_SIDECARS}:

@@ -1,0 +1,39 @@
+"""A study in a folder, with files written as a test needs them."""
+
+import warnings
+from contextlib import contextmanager
+
+import openpyxl
+
+from workbench import DataWarning, load_study
+
+
+def study_with(folder, name, content="", overrides=None, **file_settings):
+    """A study and the path of one file in it, with that file's settings."""
+    (folder / "study.toml").write_text("")
+    path = folder / name
+    if content is not None:
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load_study(folder, {"files": {name: file_settings}} | (overrides or {})), path
+
+
+def write_workbook(path, sheets, formats=None):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    for cell, number_format in (formats or {}).items():
+        sheet[cell].number_format = number_format
+    book.save(path)
+
+
+@contextmanager
+def data_warnings():
+    """The messages of the warnings given inside, once the block has ended."""
+    messages = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield messages
+    messages += [str(w.message) for w in caught if w.category is DataWarning]

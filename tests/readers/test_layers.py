@@ -38,7 +38,10 @@ def test_each_format(tmp_path, name):
     stored = POINTS.to_crs("+proj=tmerc +lon_0=30 +x_0=500000 +y_0=5000000 +ellps=GRS80")
     stored = POINTS if name in ("a.geojson", "a.kml") else stored
     stored = stored.set_geometry(stored.force_3d(1500))
-    (stored.to_parquet if name == "a.parquet" else stored.to_file)(tmp_path / name.lower())
+    if name == "a.parquet":
+        stored.to_parquet(tmp_path / name)
+    else:
+        stored.to_file(tmp_path / name.lower(), driver="LIBKML" if name == "a.kml" else None)
     (tmp_path / name.lower()).rename(tmp_path / name)
     layer = read(tmp_path, name, columns=CAPACITY)
     assert_points(layer)
@@ -53,7 +56,7 @@ def test_each_format(tmp_path, name):
         table("LAT;LON", LON_LAT, "{1};{0}").replace(".", ","),
         table("x,y", LON_LAT),
         table("WKT", LON_LAT, "POINT Z ({} {} 7)"),
-        table("geom", XY, "SRID=32736;POINT({} {})"),
+        table("geom", XY, '"SRID=32736;POINT({} {})"'),
         table('"PROJ.4 +proj=utm +zone=36 +south +datum=WGS84",\nX,Y', XY),
         "lon,lat\n30°30'E,1°30'S\n30.6 E,1°42′00″ S\n30°45'E,S 1.25\n",
     ],

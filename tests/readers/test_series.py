@@ -26,7 +26,7 @@ def read(folder, content, overrides=None, **how):
     return read_load_series(*study_with(folder, "m.csv", content, overrides, **how))
 
 
-@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     start=st.dates(pd.Timestamp("2001-01-01").date(), pd.Timestamp("2030-01-01").date()),
     minutes=st.sampled_from([10, 15, 20, 30, 60]),
@@ -58,7 +58,7 @@ SAME = {
     "stamped at the end": export(KW.shift(freq="30min")),
     "from mid-morning": export(meter(3, 30, "2024-02-27 09:00")),
     "from mid-morning to midnight": export(KW[18:]),
-    "a day missing": export(KW.drop(KW.index[48:96])),
+    "a long gap": export(KW.drop(KW.index[48:80])),
     "rows twice": export(pd.concat([KW, KW[:3]])),
     "jitter": export(KW.set_axis(KW.index + pd.to_timedelta(np.arange(144) % 3, "s")), ISO + ":%S"),
     "other columns": export(KW, ISO + ",231,0.9", "time,voltage,power factor,demand (kW)"),

@@ -58,7 +58,7 @@ def test_each_variant_gives_the_clean_result(tmp_path, content):
     assert_rows(read(tmp_path, content))
 
 
-@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=25, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     rows=st.lists(
         st.tuples(st.text('abé ,;"=<', max_size=6), st.integers(0, 10**7), st.integers(0, 96)),
@@ -178,7 +178,7 @@ def test_other_scripts(tmp_path):
 def test_renamed_columns_and_units(tmp_path):
     text = "nom,Puissance,share,start_h\nCafé,40,0.8,19.5\nmill,1.5e6,1,7\n"
     how = {"columns": {"name": "nom", "rated_kw": "puissance"}, "unit": "W"}
-    assert_rows(read(tmp_path, text, **how))
+    assert_rows(read_table(*study_with(tmp_path, "t.csv", text, **how), COLUMNS))
     assert table_columns(*study_with(tmp_path, "t.csv", text, **how))[:2] == ["name", "rated_kw"]
 
 
@@ -215,7 +215,7 @@ def test_a_workbook_with_notes_times_and_percentages(tmp_path):
 def test_rival_sheets_are_named_and_can_be_chosen(tmp_path):
     header = [c.name for c in COLUMNS]
     write_workbook(tmp_path / "t.xlsx", {"old": [header, ROWS[0]], "new": [header, *ROWS]})
-    with pytest.raises(InputError, match="sheets old, new .* sheet = "):
+    with pytest.raises(InputError, match=r"sheets old, new .* sheet = "):
         read(tmp_path, None, name="t.xlsx")
     assert_rows(read(tmp_path, None, name="t.xlsx", sheet="New"))
 

@@ -151,6 +151,7 @@ def _header_row(
         return known, plain and wide, plain and common, size, last, after_gap
 
     best = max((n for n in numbers[:100] if n <= (first_data or n)), key=score)
+    best = next(n for n in numbers if rows[n] == rows[best])  # a header that comes again
     fit = (score(best)[0], first_data is not None, *score(best)[1:4])
     if not any(score(best)[:4]):
         best = first_data or numbers[0]

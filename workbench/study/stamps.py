@@ -163,7 +163,8 @@ def _dated(table: Table) -> Stamps | None:
     offsets, places = None, tuple(parts.values())
     if parts.keys() >= {"month", "day"}:
         fields = {"year": UNDATED.year} | {p: _counts(table, place) for p, place in parts.items()}
-        times = pd.to_datetime(pd.DataFrame(fields), errors="coerce").to_numpy()
+        limited = pd.DataFrame(fields).where(lambda frame: frame.abs() <= 2200)
+        times = pd.to_datetime(limited, errors="coerce").to_numpy()
         _required(table, parts["day"], times, "is no day of that month. Correct it.")
     else:
         order = sorted(
@@ -220,6 +221,7 @@ def _dates(
     fields["m"] = fields["m"].replace({name: str(i) for name, i in _MONTHS.items()})
     y, m, d, a, b = (pd.to_numeric(fields[c], errors="coerce").astype(float) for c in "ymdab")
     y = y.where(y > 99, y + np.where(y < 70, 2000, 1900))
+    y = y.where(y.between(1900, 2200))
     clock = fields["clock"].astype("str").fillna("")
     hours = parse_times(clock.where(clock != "", "0"), "clock").values
 

@@ -1,0 +1,120 @@
+"""Hand a problem's linopy model to HiGHS, and read the answer back by name."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from workbench.errors import InputError
+from workbench.national.problem import Problem
+
+# The interior point's time grows with about the square of the size; a first-order method's
+# grows with the size, but it stops short of the exact optimum.
+MOST_EXACT_DECISIONS = 100_000
+METHODS: dict[str, dict[str, Any]] = {
+    "interior_point": {"solver": "ipx"},
+    "simplex": {"solver": "simplex"},
+    "first_order": {"solver": "hipdlp"},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """Values and reduced costs by variable, and duals by constraint; 0 where masked."""
+
+    values: dict[str, np.ndarray]
+    reduced_costs: dict[str, np.ndarray]
+    duals: dict[str, np.ndarray]
+    exact: bool
+
+
+def method_for(problem: Problem) -> str:
+    if problem.settings.solver != "auto":
+        return problem.settings.solver
+    return "interior_point" if problem.decisions <= MOST_EXACT_DECISIONS else "first_order"
+
+
+def optimise(problem: Problem, shortfall: bool = False) -> Answer | None:
+    """The optimum, or None where there is no feasible plan."""
+    import highspy
+
+    from workbench.national.model import build_model
+
+    model, rows = build_model(problem, shortfall)
+    columns = {name: model.variables[name].labels.to_numpy() for name in model.variables}
+    lp, method = model.matrices, method_for(problem)
+    if lp.A is None:
+        raise RuntimeError("The national model has no rows.")
+    matrix = sparse.csr_array(lp.A)
+    column_unit, row_unit = np.ones(matrix.shape[1]), np.ones(matrix.shape[0])
+    options = {**METHODS[method], "time_limit": problem.settings.time_limit_s}
+    if method == "first_order":
+        column_unit, row_unit = _units(problem, columns, lp.vlabels, matrix)
+        options["kkt_tolerance"] = problem.settings.first_order_tolerance
+    scaled = (sparse.diags_array(1 / row_unit) @ matrix @ sparse.diags_array(column_unit)).tocsc()
+
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    for option, value in options.items():
+        if highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
+            raise RuntimeError(f"HiGHS {highs.version()} has no {option} = {value}. Upgrade it.")
+    data = highspy.HighsLp()
+    data.num_row_, data.num_col_ = scaled.shape
+    data.col_cost_ = lp.c * column_unit
+    data.col_lower_, data.col_upper_ = lp.lb / column_unit, lp.ub / column_unit
+    data.row_lower_ = np.where(lp.sense == "<", -np.inf, lp.b / row_unit)
+    data.row_upper_ = np.where(lp.sense == ">", np.inf, lp.b / row_unit)
+    data.a_matrix_.start_, data.a_matrix_.index_ = scaled.indptr, scaled.indices
+    data.a_matrix_.value_ = scaled.data
+    highs.passModel(data)
+    highs.run()
+
+    known = highspy.HighsModelStatus
+    # No cost is negative, so the model is never unbounded.
+    infeasible = (known.kInfeasible, known.kUnboundedOrInfeasible)
+    if method == "interior_point" and highs.getModelStatus() in (known.kUnknown, known.kSolveError):
+        highs.setOptionValue("solver", "simplex")
+        highs.run()
+    status, found = highs.getModelStatus(), highs.getSolution()
+    if status in infeasible:
+        return None
+    loose = method == "first_order" and status == known.kUnknown and found.value_valid
+    if status != known.kOptimal and not loose:
+        raise InputError(
+            f"The solver stopped with no plan ({highs.modelStatusToString(status).lower()}). Raise "
+            "national.time_limit_s, national.years_per_period or national.hours_per_block; a "
+            'case that may be infeasible needs national.solver = "interior_point".'
+        )
+    return Answer(
+        _by_name(columns, lp.vlabels, np.array(found.col_value) * column_unit),
+        _by_name(columns, lp.vlabels, np.array(found.col_dual) / column_unit),
+        _by_name(rows, lp.clabels, np.array(found.row_dual) / row_unit),
+        exact=method != "first_order",
+    )
+
+
+def _units(
+    problem: Problem, columns: dict[str, np.ndarray], order: np.ndarray, matrix: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray]:
+    """Units in which every year's power and prices are of like size.
+
+    Power grows over the years while discounted prices shrink. A first-order method takes one
+    step length for all, and needs about half the steps in these units.
+    """
+    power = (problem.demand_mw * problem.share[:, None, problem.group]).sum(axis=(1, 2))
+    power = (power / (power.max() or 1)).clip(0.02)
+    price = (problem.time.weights / problem.time.weights.max()).clip(1e-3)
+    by_label = np.ones(order.max() + 2)
+    for labels in columns.values():
+        by_label[labels] = np.sqrt(power / price).reshape(-1, *[1] * (labels.ndim - 1))
+    column_unit, pattern = by_label[order], (matrix != 0).astype(float)
+    return column_unit, np.exp(pattern @ np.log(column_unit) / pattern.sum(axis=1).clip(1))
+
+
+def _by_name(
+    labels: dict[str, np.ndarray], order: np.ndarray, flat: np.ndarray
+) -> dict[str, np.ndarray]:
+    by_label = np.zeros(max(numbers.max() for numbers in labels.values()) + 2)  # the last is −1's
+    by_label[order] = flat
+    return {name: by_label[numbers] for name, numbers in labels.items()}

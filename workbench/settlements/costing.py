@@ -18,6 +18,7 @@ from workbench.settlements.trees import spanning
 from workbench.supply.offgrid import OffGrid
 
 HYDRO_COLUMNS = ["settlement", "site", "distance_km", "capacity_kw"]
+SPAN = 0.65  # mean edge of the shortest tree through random points, in units of their spacing
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,15 +108,17 @@ def _generation(
     return plant, alone
 
 
-def lv_km_of_households(
-    households: np.ndarray, area_km2: np.ndarray, spacing_m: float
-) -> np.ndarray:
-    """LV line for homes spread evenly over an area: 0.65·√(n·A), a random spanning tree's length.
+def lv_km_of_households(households: np.ndarray, area_km2: np.ndarray) -> np.ndarray:
+    """LV line for homes spread evenly over an area: a spanning tree's n − 1 spans of 0.65·√(A/n)."""
+    return np.maximum(households - 1, 0) * SPAN * np.sqrt(area_km2 / np.maximum(households, 1))
 
-    Where the area is not known, each home after the first adds `spacing_m`.
-    """
-    step_km = 0.65 * np.sqrt(area_km2 / np.maximum(households, 1))
-    return np.maximum(households - 1, 0) * np.where(area_km2 > 0, step_km, spacing_m / 1000)
+
+def hydro_offers(xy: np.ndarray, label: np.ndarray, sites: np.ndarray, km: float) -> pd.DataFrame:
+    """The sites (x, y, kW) within `km` of any point that bears each settlement's label."""
+    near = KDTree(xy).sparse_distance_matrix(KDTree(sites[:, :2]), km * 1000, output_type="ndarray")
+    offers = (label[near["i"]], near["j"], near["v"] / 1000, sites[near["j"], 2])
+    table = pd.DataFrame(dict(zip(HYDRO_COLUMNS, offers, strict=True)))
+    return table.groupby(HYDRO_COLUMNS[:2], as_index=False).min()
 
 
 def form_communities(
@@ -151,12 +154,6 @@ def form_communities(
     km, owner = distance_km(xy, pairs), label[pairs[:, 0]]
     ends_branch = (np.bincount(pairs.ravel(), minlength=len(xy))[pairs] == 1).any(axis=1)
     drop = ends_branch & (km * 1000 <= service_max_m)
-
-    near = KDTree(xy).sparse_distance_matrix(
-        KDTree(sites[:, :2]), hydro_reach_km * 1000, output_type="ndarray"
-    )
-    offers = (label[near["i"]], near["j"], near["v"] / 1000, sites[near["j"], 2])
-    hydro = pd.DataFrame(dict(zip(HYDRO_COLUMNS, offers, strict=True)))
     return centres, Communities(
         type_names=names,
         counts=counts,
@@ -165,7 +162,7 @@ def form_communities(
         service_km=np.bincount(owner, km * drop, count),
         area_km2=np.pi * (span_km / 2) ** 2,
         hub_km=KDTree(hubs_xy).query(centres)[0] / 1000 if len(hubs_xy) else np.zeros(count),
-        hydro=hydro.groupby(HYDRO_COLUMNS[:2], as_index=False).min(),
+        hydro=hydro_offers(xy, label, sites, hydro_reach_km),
         solar_years=(offgrid.solar_kw_per_kwp,),
         solar_year=np.zeros(count, int),
     )

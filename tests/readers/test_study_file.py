@@ -81,6 +81,15 @@ def test_check_lists_faults_of_settings_and_files_together(tmp_path):
     assert "servey.csv" in result.warnings[0]
 
 
+def test_buildings_with_no_crs_hide_no_other_fault(tmp_path):
+    write(tmp_path, "x,y,households\n500000,9800000,many\n", "b.csv")
+    write(tmp_path, "lon,lat\n30,south\n", "g.csv")
+    result = check_study(write(tmp_path, '[district]\nbuildings = "b.csv"\ngrid = "g.csv"'))
+    assert len(result.problems) == 3
+    for part in ("(CRS) is missing", "column households", "g.csv, row 2"):
+        assert part in str(result)
+
+
 def test_check_of_no_study_is_a_problem_too(tmp_path):
     assert "no such study" in check_study(tmp_path).problems[0]
     assert "names no data" in check_study(write(tmp_path, "")).warnings[0]

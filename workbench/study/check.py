@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
-from workbench.errors import DataWarning, Problems, warn
+from workbench.errors import DataWarning, InputError, Problems, warn
 from workbench.study.file_settings import is_named
 from workbench.study.overrides import Overrides
 from workbench.study.study import Study, load_valid_part
@@ -42,8 +43,8 @@ class CheckResult:
             lines.append(f"Read {_count(len(self.checked), 'input')}: no problem found.")
         return "\n".join(lines)
 
-    def _repr_pretty_(self, printer: object, cycle: bool) -> None:
-        printer.text(str(self))  # type: ignore[attr-defined]
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
 
 
 def _count(number: int, word: str) -> str:
@@ -72,8 +73,34 @@ def check_study(
             module, name = reader.split(".")
             with problems.gather():
                 getattr(import_module(f"{__package__}.{module}"), name)(valid)
+        if problems.found:
+            _read_district_layers(valid, files, problems)
     doubts = [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
     return CheckResult(tuple(problems.found), tuple(dict.fromkeys(doubts)), tuple(checked))
+
+
+def _read_district_layers(study: Study, files: dict[str, Path], problems: Problems) -> None:
+    """Buildings that cannot be placed stop their reader at once, which would hide other faults."""
+    from workbench.study.crs import working_crs
+    from workbench.study.district import BUILDING_COLUMNS, HYDRO_COLUMNS
+    from workbench.study.layers import read_layer
+
+    try:
+        working_crs(study)
+    except InputError:
+        layers: dict[str, tuple[Any, ...]] = {
+            "district.buildings": ("points", BUILDING_COLUMNS),
+            "district.hydro_sites": ("points", HYDRO_COLUMNS),
+            "district.substations": ("points",),
+            "district.diesel_hubs": ("points",),
+            "district.cells": ("polygons",),
+            "district.grid": ("any",),
+            "terrain.roads": ("any",),
+        }
+        for name, path in files.items():
+            if how := layers.get(name.rstrip(".0123456789")):
+                with problems.gather():
+                    read_layer(study, path, None, *how)
 
 
 def _readers(files: dict[str, Path]) -> Iterator[str]:

@@ -12,7 +12,7 @@ from pyproj import CRS, Proj, Transformer
 
 from workbench.errors import InputError, warn
 from workbench.study.file_settings import file_settings, under
-from workbench.study.layers import WGS84, parse_crs, read_layer
+from workbench.study.layers import WGS84, parse_crs, read_xy
 from workbench.study.study import Study
 from workbench.study.text import require_file
 
@@ -148,10 +148,9 @@ def _extent(study: Study, path: Path, assumed: str | None) -> tuple[CRS, Bounds]
     if state not in _EXTENTS:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # given when the layer is read for use
-            layer = read_layer(study, path, kind="points", assume_crs=assumed)
-        xy = shapely.get_coordinates(layer.geometry.to_numpy())
+            xy, crs = read_xy(study, path, assumed)
         xy = xy[[*xy.argmin(axis=0), *xy.argmax(axis=0), *range(0, len(xy), len(xy) // 500 + 1)]]
-        lon, lat = Transformer.from_crs(layer.crs, WGS84, always_xy=True).transform(*xy.T)
+        lon, lat = Transformer.from_crs(crs, WGS84, always_xy=True).transform(*xy.T)
         if not np.isfinite([lon, lat]).all():
             label = study.label(path)
             raise InputError(
@@ -159,7 +158,7 @@ def _extent(study: Study, path: Path, assumed: str | None) -> tuple[CRS, Bounds]
             )
         if np.ptp(lon) > 180:
             lon = lon % 360  # across the date line
-        _EXTENTS[state] = layer.crs, (lon.min(), lat.min(), lon.max(), lat.max())
+        _EXTENTS[state] = crs, (lon.min(), lat.min(), lon.max(), lat.max())
     return _EXTENTS[state]
 
 

@@ -49,7 +49,7 @@ class Table:
         if marks or self.delimiter != ",":
             return None
         # Some programs quote decimal commas in a comma file, so "1,234" stays in doubt.
-        quoted = any(self.cells[c].str.fullmatch(r"-?\d+,\d+").any() for c in self.cells)
+        quoted = any(self.cells[c].str.fullmatch("-?[0-9]+,[0-9]+").any() for c in self.cells)
         return None if quoted else "."
 
     def where(self, row: Any = None, column: str | None = None) -> str:
@@ -202,7 +202,7 @@ def _cut(
     first = int(np.argmax([name != "" for name in headers]))
     if header_row and len(cells):
         text = as_text(cells[first])
-        keep &= ~((count == 1) & text.str.match(r"#\s|```").to_numpy(bool))
+        keep &= ~((count == 1) & text.str.startswith(("# ", "```")).to_numpy(bool))
         for i in np.flatnonzero((text == headers[first]).to_numpy(bool)):
             keep[i] &= cells.iloc[i].tolist() != rows[header_row]  # files joined end to end
     cells = cells[keep]

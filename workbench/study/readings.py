@@ -42,7 +42,7 @@ def value_column(table: Table, stamps: Stamps, name: str, usual_words: set[str])
             return places[0]
 
     def holds_numbers(place: int) -> bool:
-        text = as_text(table.cells[place])
+        text = as_text(table.cells[place].iloc[:: len(table.cells) // 1000 + 1])
         return (
             text[text != ""].str.fullmatch(r"[-−]?[\d\s.,']+([eE][-+]?\d+)?\s*\w{0,3}").mean() > 0.5
         )

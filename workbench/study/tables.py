@@ -234,11 +234,11 @@ def _labels(table: Table, place: int, column: Column) -> tuple[pd.Series, dict[i
     """Text, with each choice or repeated label in one spelling."""
     text = as_text(table.cells[place])
     text = text.where(text != "")
-    if text.iloc[:1].str.endswith(".0").any() and text.dropna().str.fullmatch(r"\d+\.0").all():
+    if text.iloc[:1].str.endswith(".0").any() and text.dropna().str.fullmatch("[0-9]+[.]0").all():
         text = text.str.removesuffix(".0")  # whole numbers that passed through floats
+    if not column.choices and (column.name == "id" or text.iloc[:10_000].nunique() > 5000):
+        return text, {}  # names of single things, in which letter case may matter
     counts = text.value_counts(sort=False)
-    if not column.choices and (len(counts) > 5000 or column.name == "id"):
-        return text, {}
     spelling: dict[str, str] = {}
     wrong: dict[str, str] = {}
     if column.choices:

@@ -24,7 +24,7 @@ _FLAGS = {
     **dict.fromkeys(["no", "n", "false", "f", "0", "non", "faux", "nao", "nein"], 0.0),
     **dict.fromkeys(["falso", "falsch", "off"], 0.0),
 }
-_AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+_AMBIGUOUS = "[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _NUMBER = re.compile(
     r"(?P<sign>[+-]?)\s*(?P<prefix>(?:US ?)?\$|USD)?\s*(?P<late_sign>-?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>e[+-]?\d+)?\s*(?P<unit>[^\d\s].*)?",
@@ -71,7 +71,7 @@ def decimal_marks(cells: pd.Series) -> set[str]:
         cells = cells[[isinstance(cell, str) for cell in cells]].astype("str")
     text = cells[cells.str.contains("[.,]")]
     text = text[~text.str.fullmatch(_AMBIGUOUS)]
-    plain = text.str.fullmatch(r"-?\d+[.,]\d+")
+    plain = text.str.fullmatch("-?[0-9]+[.,][0-9]+")
     marks = {mark for mark in ".," if text[plain].str.contains(mark, regex=False).any()}
     text = text[~plain]
     for cell in text.iloc[:: len(text) // 200 + 1].tolist():

@@ -7,8 +7,10 @@ from report_helpers import snapshot, write_study
 from shapely import box
 
 from workbench import InputError, load_study
+from workbench.bundle import SAMPLES
 from workbench.errors import warn
-from workbench.study import save_study
+from workbench.report.record import describe
+from workbench.study import read_supply, save_study
 from workbench.views.explorer import Explorer
 from workbench.views.style import new_figure
 
@@ -84,3 +86,13 @@ def test_saving_overwrites_nothing(tmp_path):
         with pytest.raises(InputError, match="already exists"):
             save_study(study, folder)
     assert snapshot(tmp_path) == before
+
+
+def test_files_that_a_table_names_are_saved_and_hashed(tmp_path):
+    study = load_study(SAMPLES / "kasulu", {'files."v44_600.csv".decimal': "."})
+    saved = load_study(save_study(study, tmp_path / "saved"))
+    assert read_supply(saved) and saved.settings.files == study.settings.files
+    before = describe("report", saved)["fingerprint"]
+    with (saved.folder / "v44_600.csv").open("a") as file:
+        file.write("40,0\n")
+    assert describe("report", saved)["fingerprint"] != before

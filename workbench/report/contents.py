@@ -50,7 +50,7 @@ CHAPTERS = (
         "02_reliability",
         "supply options",
         ("supply.options",),
-        ("demand", "supply"),
+        ("demand", "supply", "generation"),
         4,
         "read_supply",
     ),

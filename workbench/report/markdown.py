@@ -18,6 +18,7 @@ _SPELLINGS = {
     r"\\[lr]vert": "|",
     r"\\[lr]Vert": r"\\|",
     r"\\(displaystyle|textstyle|limits|[bB]igg?[lr]?)(?![a-zA-Z])": "",
+    r"(?<!^)(?<![{\[(])(?=\\(d?frac|sum)(?![a-zA-Z]))": r"\\,",  # mathtext sets these too tight
     r"\s+": " ",
 }
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}

@@ -59,16 +59,17 @@ def _summary(texts: list[Text], tables: dict[str, Table], warnings: int) -> str:
     rows = []
     for text in sorted(texts, key=lambda text: _SUMMARY_ORDER.index(text.number)):
         if findings := text.of_kind("finding"):
-            advice = " ".join(f["recommendation"] for f in findings if f["recommendation"])
+            said = (
+                html.paragraph(f["text"]) + _recommendation(f["recommendation"]) for f in findings
+            )
             rows.append(
                 f'<div class="topic"><h3><a href="#part-{text.number}">{escape(text.title)}</a>'
-                f"<small>Chapter {text.number}</small></h3><div>"
-                f"{html.paragraph(' '.join(f['text'] for f in findings))}"
-                f"{_recommendation(advice)}</div></div>"
+                f"<small>Chapter {text.number}</small></h3><div>{''.join(said)}</div></div>"
             )
     if warnings:
+        counted = f"{warnings} warnings" if warnings > 1 else "warning"
         rows.append(
-            f'<p class="caution">Read these with the {warnings} warning{"s" * (warnings > 1)} '
+            f'<p class="caution">Read these with the {counted} '
             'about the data in <a href="#part-A">appendix A</a>.</p>'
         )
     return (

@@ -13,7 +13,7 @@ import workbench
 from workbench.bundle import NOTEBOOKS
 from workbench.report.files import sha256
 from workbench.study import Study
-from workbench.study.save import parts_of
+from workbench.study.save import every_input
 from workbench.study.schema import walk
 
 _LIBRARIES = (
@@ -28,11 +28,10 @@ def describe(command: str, study: Study, **request: Any) -> dict[str, Any]:
     def plain(value: Any) -> str:
         return study.label(value) if isinstance(value, Path) else str(value)
 
-    parts = [part for path in study.input_files().values() for part in parts_of(path)]
     decisive = {
         **request,
         "settings": json.loads(json.dumps(study.settings.model_dump(), default=plain)),
-        "inputs": {study.label(part): sha256(part) for part in parts},
+        "inputs": {study.label(path): sha256(path) for path in every_input(study)},
         "seeds": {k: v for k, _, v in walk(study.settings) if re.search(r"(^|[._])seed$", k)},
         "versions": _versions(),
     }

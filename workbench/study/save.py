@@ -1,14 +1,16 @@
 """Save a study, with its overrides and a copy of its inputs, as a folder of its own."""
 
 import os
+import posixpath
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import tomli_w
 
 from workbench.errors import InputError
+from workbench.study.file_settings import is_named
 from workbench.study.study import Study
 
 # What a GIS keeps beside a shapefile or a raster, under the same name.
@@ -27,6 +29,21 @@ def parts_of(path: Path) -> list[Path]:
     return [path, *sorted(p for p in path.parent.iterdir() if p.name.lower() in names)]
 
 
+def every_input(study: Study) -> list[Path]:
+    """Each file that the study reads, whether study.toml or one of its tables names it."""
+    paths = [*study.input_files().values(), *_curves(study).values()]
+    return list(dict.fromkeys(part for path in paths for part in parts_of(path)))
+
+
+def _curves(study: Study) -> dict[str, Path]:
+    from workbench.study.supply import power_curve_files
+
+    try:
+        return power_curve_files(study)
+    except InputError:  # reported by whatever reads the options
+        return {}
+
+
 def save_study(study: Study, folder: str | Path) -> Path:
     """Write a folder that `workbench report` runs as it stands, and return its study.toml.
 
@@ -39,18 +56,16 @@ def save_study(study: Study, folder: str | Path) -> Path:
     if missing := [path for path in places if not path.exists()]:
         raise InputError(*(f"{study.label(p)}: no such file. Correct its path." for p in missing))
     raw = _relocated(dict(study.raw), study, places)
+    copies = _copies(study, places)
     if "files" in raw:
-        renamed = {study.label(path): place for path, place in places.items()}
-        raw["files"] = {renamed.get(name, name): how for name, how in raw["files"].items()}
+        raw["files"] = _file_entries(study, raw["files"], copies)
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".saving-", dir=target.parent) as scratch:
         draft = Path(scratch) / "study"
         draft.mkdir()
-        for path, place in places.items():
-            home = draft / place if path.is_dir() else (draft / place).parent
-            home.mkdir(parents=True, exist_ok=True)
-            for part in parts_of(path):
-                shutil.copyfile(part, home / part.name)
+        for place, path in copies.items():
+            (draft / place).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, draft / place)
         (draft / "study.toml").write_text(tomli_w.dumps(raw), encoding="utf-8")
         if target.exists():
             target.rmdir()
@@ -70,6 +85,34 @@ def _places(study: Study) -> dict[Path, str]:
                 places[path] = place
             copy += 1
     return places
+
+
+def _copies(study: Study, places: dict[Path, str]) -> dict[str, Path]:
+    """Each file of the new folder, with the file that it is a copy of."""
+    copies = {}
+    for path, place in places.items():
+        home = place if path.is_dir() else posixpath.dirname(place)
+        copies |= {posixpath.normpath(posixpath.join(home, p.name)): p for p in parts_of(path)}
+    for name, path in _curves(study).items():
+        if Path(name).is_absolute() or not path.is_file():
+            continue
+        home = posixpath.dirname(places[cast(Path, study.settings.supply.options)])
+        place = posixpath.normpath(posixpath.join(home, name.replace("\\", "/")))
+        if place.startswith("../") or copies.setdefault(place, path) != path:
+            raise InputError(
+                f"The power curve {name} cannot be copied with the study. "
+                "Put it beside the supply options, under a name of its own."
+            )
+    return copies
+
+
+def _file_entries(study: Study, entries: dict[str, Any], copies: dict[str, Path]) -> dict[str, Any]:
+    """The `[files]` section, keyed by the copies' paths."""
+    named = {
+        place: [name for name in entries if is_named(study, path, name)]
+        for place, path in copies.items()
+    }
+    return {place: entries[max(names, key=len)] for place, names in named.items() if names}
 
 
 def _relocated(raw: Any, study: Study, places: dict[Path, str]) -> Any:

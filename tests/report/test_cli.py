@@ -1,0 +1,98 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pandas as pd
+import pytest
+from report_helpers import ENV, snapshot
+
+from workbench import load_study
+from workbench.bundle import NOTEBOOKS, SAMPLES
+from workbench.cli import main
+
+KASULU = str(SAMPLES / "kasulu")
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["report", "nowhere"], "no such study"),
+        (["report", "--set", "finance.discount_rat=0.07"], "Did you mean 'discount_rate'"),
+        (["report", "--set", "finance.discount_rate"], "KEY=VALUE"),
+        (["report", "--set", "finance.discount_rate=7"], "fractions"),
+        (["report", KASULU, "--set", "demand.survey=gone.csv"], "gone.csv"),
+        (["report", "--only", "01,12"], "no chapter '12'"),
+        (["report", KASULU, "--only", "03"], "no buildings"),
+        (["check", KASULU, "--set", "supply.options=gone.csv"], "gone.csv"),
+        (["sweep", KASULU, "--vary", "finance.rate=1,2", "--out", "o"], "no such setting"),
+        (["sweep", KASULU, "--vary", "seed", "--out", "o"], "gives no values"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(arguments, cause, capsys):
+    assert main(arguments) == 2
+    assert cause in capsys.readouterr().err
+    assert not os.listdir()
+
+
+@pytest.mark.parametrize("command", ["report", "check"])
+def test_faults_in_tables_are_found_together(command, tmp_path, capsys):
+    study = shutil.copytree(KASULU, tmp_path / "study")
+    options = pd.read_csv(study / "supply_options.csv")
+    options.loc[0, "availability"] = 80
+    options.to_csv(study / "supply_options.csv", index=False)
+    survey = pd.read_csv(study / "survey.csv")
+    survey.drop(columns="category").to_csv(study / "survey.csv", index=False)
+    assert main([command, str(study)]) == 2
+    said = capsys.readouterr()
+    assert "availability" in said.err and "category" in said.err and "started" not in said.out
+
+
+def test_the_module_runs_and_refuses_a_misspelt_option():
+    command = [sys.executable, "-m", "workbench", "report", "--onl", "01"]
+    run = subprocess.run(command, env=ENV, capture_output=True, text=True)
+    assert run.returncode == 2 and "--onl" in run.stderr and "Traceback" not in run.stderr
+
+
+def test_check_says_which_chapters_would_run(capsys):
+    assert main(["check", KASULU]) == 0
+    said = capsys.readouterr().out
+    assert "02_reliability: ready" in said and "08_rollout: would be skipped" in said
+
+
+def test_init_twice_overwrites_nothing(tmp_path):
+    assert main(["init", "mine"]) == 0
+    with (tmp_path / "mine/study.toml").open("a") as file:
+        file.write("# my remark\n")
+    before = snapshot(tmp_path)
+    assert main(["init", "mine"]) == 0
+    assert snapshot(tmp_path) == before and load_study("mine").settings.district.buildings
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="replaces the process")
+def test_lab_keeps_edited_notebooks_and_jupyters_defaults(tmp_path, monkeypatch):
+    study = shutil.copytree(KASULU, tmp_path / "study")
+    first, *others = (path.name for path in sorted(NOTEBOOKS.glob("*.ipynb")))
+    (study / "notebooks").mkdir()
+    (study / "notebooks" / first).write_text("mine")
+
+    def started(program, command, environment):
+        raise SystemExit(json.dumps(command))
+
+    monkeypatch.setattr(os, "execve", started)
+    with pytest.raises(SystemExit) as caught:
+        main(["lab", "study", "--no-browser"])
+    command = json.loads(caught.value.code)
+    assert command[:3] == [sys.executable, "-m", "jupyterlab"] and command[-1] == "--no-browser"
+    assert not [word for word in command[3:] if "token" in word or ".ip" in word]
+    assert (study / "notebooks" / first).read_text() == "mine"
+    for name in others:
+        cells = nbformat.read(study / "notebooks" / name, as_version=4).cells
+        assert any('study = ".."' in cell.source for cell in cells)

@@ -27,7 +27,7 @@ from workbench.terrain.lattice import Bounds, Lattice, widen
 from workbench.terrain.penalties import onsset_land_penalty
 from workbench.terrain.reach import Sources
 from workbench.terrain.settings import Zone
-from workbench.terrain.surface import MAX_CELLS, CostSurface
+from workbench.terrain.surface import MAX_CELLS, CostSurface, ZoneCells
 
 _WHOLE_CELLS = 2_000_000  # elevation of up to this size is used whole
 _REMOTENESS_M = 100  # distances to roads and substations are found at about this spacing
@@ -42,10 +42,7 @@ def read_terrain(study: Study) -> Terrain | None:
                 "terrain.routes: there is no terrain. Add terrain.elevation or a zone."
             )
         return None
-    surface, places_xy, grid = _read_study_area(study, None)
-    ends = route_ends(study, surface.crs)
-    check_ends(surface, ends)
-    return Terrain(surface, ends or telling_route(surface, places_xy, grid), places_xy, grid)
+    return _with_routes(study, *_read_study_area(study, None))
 
 
 def read_surface(
@@ -65,12 +62,50 @@ def read_surface(
     return _build(study, tiles, working_crs(study), bounds, whole=False)
 
 
-def route_ends(study: Study, crs: CRS) -> Ends:
+def update_terrain(study: Study, before: Terrain) -> Terrain | None:
+    """`read_terrain` for a study that differs from that of `before` under [terrain] only.
+
+    Moved routes, other penalties and added zones need no file to be read again.
+    """
+    terrain, surface = study.settings.terrain, before.surface
+    old, crs = surface.settings, working_crs(study)
+    tiles = open_tiles(study, terrain.elevation)
+    area = _study_area(study, tiles, crs, before.places_xy, before.grid)
+    if (
+        crs != surface.crs
+        or terrain.model_copy(update={"routes": old.routes, "zones": old.zones}) != old
+        or _lattice(tiles, crs, area, terrain.cell_m) != surface.lattice
+    ):
+        return read_terrain(study)
+    if terrain.zones != old.zones:
+        masks = {_shape_of(z): cells.mask for z, cells in zip(old.zones, surface.zones, strict=True)}
+        zones = []
+        for zone in terrain.zones:
+            mask = masks.get(_shape_of(zone))
+            mask = _zone_cells(study, zone, surface.lattice, crs) if mask is None else mask
+            zones.append(ZoneCells(zone.name, mask, zone.routing_penalty))
+        surface = replace(surface, settings=terrain, zones=tuple(zones))
+    return _with_routes(study, surface, before.places_xy, before.grid)
+
+
+def _shape_of(zone: Zone) -> Zone:
+    return zone.model_copy(update={"penalty": 0})
+
+
+def _with_routes(
+    study: Study, surface: CostSurface, places_xy: np.ndarray, grid: np.ndarray
+) -> Terrain:
+    ends = _route_ends(study, surface.crs)
+    check_ends(surface, ends)
+    return Terrain(surface, ends or telling_route(surface, places_xy, grid), places_xy, grid)
+
+
+def _route_ends(study: Study, crs: CRS) -> Ends:
     routes = study.settings.terrain.routes
     return {route.name: _project([route.start, route.end], crs) for route in routes}
 
 
-def zone_outline(zone: Zone, crs: CRS) -> np.ndarray:
+def _outline(zone: Zone, crs: CRS) -> np.ndarray:
     """The shape of a zone that is written in the study itself."""
     corners = _project(zone.outline, crs)
     return np.array([shapely.make_valid(shapely.Polygon(corners))])
@@ -131,7 +166,7 @@ def _study_area(
             taps = Sources(grid).nearest(sample)
             near = np.hypot(*(taps - sample).T) <= terrain.grid_reach_m
             wanted += [_around(taps[near], terrain.margin_m)] if near.any() else []
-    for pair in route_ends(study, crs).values():
+    for pair in _route_ends(study, crs).values():
         wanted.append(_around(pair, terrain.margin_m + np.hypot(*(pair[1] - pair[0])) / 2 + 1))
     if not tiles:
         return _hull(wanted or _extent_of_layers(study, crs))
@@ -156,7 +191,7 @@ def _extent_of_layers(study: Study, crs: CRS) -> list[Bounds]:
     paths = [terrain.roads, *terrain.onsset.land_cover, *(zone.path for zone in terrain.zones)]
     rasters = [path for path in paths if path and _is_raster(path)]
     shapes = [_shapes(study, [path for path in paths if path not in rasters], crs)]
-    shapes += [zone_outline(zone, crs) for zone in terrain.zones if zone.outline]
+    shapes += [_outline(zone, crs) for zone in terrain.zones if zone.outline]
     xy = shapely.get_coordinates(np.concatenate(shapes))
     extents = [tile.bounds(crs) for tile in open_tiles(study, rasters)]
     return extents + ([_around(xy, terrain.margin_m)] if len(xy) else [])
@@ -210,7 +245,7 @@ def _build(
     for zone in terrain.zones:
         with problems.gather():
             mask = _zone_cells(study, zone, lattice, crs)
-            zones[zone.name] = (mask, np.inf if zone.forbidden else zone.penalty)
+            zones[zone.name] = (mask, zone.routing_penalty)
             if whole and not mask.any():
                 warn(
                     f"Zone '{zone.name}' does not overlap the study's area, so it changes nothing. "
@@ -257,7 +292,7 @@ def _zone_cells(study: Study, zone: Zone, lattice: Lattice, crs: CRS) -> np.ndar
             f"Zone '{zone.name}': classes pick the values of a raster "
             f"({', '.join(RASTER_SUFFIXES)}), and this zone is none. Remove them."
         )
-    shapes = zone_outline(zone, crs) if zone.outline else _shapes(study, [zone.path], crs)
+    shapes = _outline(zone, crs) if zone.outline else _shapes(study, [zone.path], crs)
     if zone.buffer_m:
         near = shapely.buffer(shapely.box(*lattice.bounds), zone.buffer_m, join_style="mitre")
         shapes = shapely.buffer(shapes[shapely.intersects(near, shapes)], zone.buffer_m)

@@ -98,17 +98,39 @@ def vary_zone_penalty(
     return _frame(surface, labels, price_lines(surface, lines)).assign(in_zones_km=dear - free)
 
 
+def ground_summary(surface: CostSurface) -> pd.DataFrame:
+    """The area and mean multiplier of each kind of ground. A cell counts under its dearest zone."""
+    known, cliff = ~np.isnan(surface.elevation_m), surface.settings.cliff_gradient
+    kinds = [(zone.name, zone.mask) for zone in sorted(surface.zones, key=lambda z: -z.penalty)]
+    kinds += [
+        ("No elevation, taken as flat", ~known),
+        (f"Gradient above {cliff:.0%}", surface.gradient > cliff),
+        (f"Gradient of {cliff / 3:.0%} to {cliff:.0%}", surface.gradient > cliff / 3),
+        (f"Gradient up to {cliff / 3:.0%}", known),
+    ]
+    left, rows = np.ones(surface.lattice.shape, bool), []
+    for name, mask in kinds:
+        if count := int((cells := mask & left).sum()):
+            multiplier = surface.routing[cells].mean(dtype=float)
+            rows.append((name, count * surface.cell_m**2 / 1e6, count / left.size, multiplier))
+        left &= ~mask
+    return pd.DataFrame(rows, columns=["ground", "area_km2", "area_share", "mean_multiplier"])
+
+
 def profile(surface: CostSurface, line: shapely.LineString) -> pd.DataFrame:
     """Elevation and routing multiplier along a line, about once a cell."""
     along_m = np.linspace(0, line.length, min(int(line.length / surface.cell_m), 2000) + 2)
     xy = shapely.get_coordinates(shapely.line_interpolate_point(line, along_m))
     cells = surface.lattice.index(xy)
+    in_zone = np.zeros(len(xy), bool)
+    for zone in surface.zones:
+        in_zone |= zone.mask[cells] & (zone.penalty > 0)
     return pd.DataFrame(
         {
             "distance_km": along_m / 1000,
             "elevation_m": surface.elevation_m[cells],
             "multiplier": surface.routing[cells],
-            "in_zone": np.any([zone.mask[cells] for zone in surface.zones], axis=0),
+            "in_zone": in_zone,
         }
     )
 

@@ -42,6 +42,10 @@ class Zone(Section):
     buffer_m: float = data("Widens the zone", 0, "m", ge=0, le=50_000)
     forbidden: bool = data("No line may enter", False)
 
+    @property
+    def routing_penalty(self) -> float:
+        return float("inf") if self.forbidden else self.penalty
+
     @model_validator(mode="after")
     def _has_one_shape(self) -> Self:
         if (self.path is None) == (not self.outline):

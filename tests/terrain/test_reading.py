@@ -82,8 +82,8 @@ def test_undeclared_no_data_is_named_and_makes_no_cliff(tmp_path, fill):
     study = write_study(tmp_path, {"elevation": write_raster(tmp_path / "a.tif", heights)})
     with pytest.warns(DataWarning) as caught:
         surface = read_surface(study)
-    assert f"terrain.elevation_nodata = {fill}" in str(caught[0].message)
-    assert "150 of" in str(caught[1].message)
+    named, counted = (str(w.message) for w in caught if w.category is DataWarning)
+    assert f"terrain.elevation_nodata = {fill}" in named and "150 of" in counted
     assert surface.gradient.max() < 0.3 and surface.pricing[25, 5] == 1
 
 

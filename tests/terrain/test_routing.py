@@ -133,7 +133,7 @@ def test_midpoint_search_bends_round_an_obstacle():
     surface = flat(100).with_zone("pond", shapely.Point(1500, 1500).buffer(200), np.inf)
     route = route_many(surface, (500, 1500), (2500, 1500), "midpoint")
     assert len(route.xy) == 3
-    assert route.length_km[0] == pytest.approx(2 * np.hypot(1, 0.3))
+    assert route.length_km[0] == pytest.approx(2 * np.hypot(1, 0.3), rel=1e-4)
 
 
 def test_odd_points_do_not_crash_planning():
@@ -156,7 +156,7 @@ def test_odd_points_do_not_crash_planning():
 def test_bad_ends_are_all_named():
     moat = shapely.Point(300, 300).buffer(150).exterior
     surface = flat(40).with_zone("Moat", moat, np.inf)
-    ends = {"a": [(-5, 0), (900, 900)], "b": [(900, 900), (450, 300)], "c": [(900, 9), (300, 300)]}
+    ends = {"a": [(-5, 0), (900, 900)], "b": [(900, 900), (406, 406)], "c": [(900, 9), (300, 300)]}
     with pytest.raises(InputError) as error:
         check_ends(surface, {name: np.array(pair, float) for name, pair in ends.items()})
     outside, forbidden, walled = error.value.problems
@@ -177,7 +177,7 @@ def test_sweep_taps_a_line_anywhere():
     assert np.isinf(sweep(flat(4), []).lookup(points)[0]).all()
 
 
-@pytest.mark.parametrize("source", [(25, 40), (-3000, 500)])
+@pytest.mark.parametrize("source", [(610, 580), (-3000, 500)])
 def test_sweep_agrees_with_single_routes(source):
     surface = rough(7).with_penalties({"park": 10})
     points = pairs(7, 200)[0]

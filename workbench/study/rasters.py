@@ -179,7 +179,7 @@ def _warp(
         reproject(
             mosaic,
             warped,
-            src_transform=first.transform * Affine.scale(skip) * Affine.translation(left, top),
+            src_transform=first.transform @ Affine.scale(skip) @ Affine.translation(left, top),
             src_crs=first.crs,
             src_nodata=np.nan,
             dst_transform=lattice.transform,
@@ -199,7 +199,7 @@ def _aligned(tiles: Sequence[Tile]) -> list[list[tuple[Tile, int, int]]]:
     for tile in tiles:
         for group in groups:
             first = group[0][0]
-            a, b, column, d, e, row = (~first.transform * tile.transform)[:6]
+            a, b, column, d, e, row = (~first.transform @ tile.transform)[:6]
             drift = (abs(a - 1) + abs(b) + abs(d) + abs(e - 1)) * max(tile.shape)
             shift = abs(row - round(row)) + abs(column - round(column))
             if first.crs == tile.crs and drift + shift < 0.25:
@@ -217,7 +217,7 @@ def _read(tile: Tile, window: Window, shape: tuple[int, int]) -> np.ndarray:
 
 
 def _box(transform: Affine, box: Sequence[float]) -> Bounds:
-    xs, ys = zip(*(transform * (x, y) for x in box[::2] for y in box[1::2]), strict=True)
+    xs, ys = zip(*(transform @ (x, y) for x in box[::2] for y in box[1::2]), strict=True)
     return min(xs), min(ys), max(xs), max(ys)
 
 

@@ -108,6 +108,13 @@ def price(cells: ndarray, path: ndarray, offsets: ndarray, prices: ndarray) -> N
 
 
 @inner
+def _off_edge(place: float) -> float:
+    """A bend on a cell's edge could touch a forbidden cell, so it moves a little inside."""
+    edge = math.floor(place)
+    return min(max(place, edge + 1e-3), edge + 1 - 1e-3)
+
+
+@inner
 def _midpoint(cells: ndarray, path: ndarray, first: int, bends: int, bend: float) -> int:
     """RNM's search (Drouin 2018, 3.3.1.4) on the span at `first`. Returns the line's end.
 
@@ -126,8 +133,8 @@ def _midpoint(cells: ndarray, path: ndarray, first: int, bends: int, bend: float
         for step in range(2 * steps):
             aside = (step // 2 + 1) / steps * (0.5 if step % 2 else -0.5)
             for along in (0.5, 0.2, 0.8):
-                x = path[worst, 0] + along * dx - aside * dy
-                y = path[worst, 1] + along * dy + aside * dx
+                x = _off_edge(path[worst, 0] + along * dx - aside * dy)
+                y = _off_edge(path[worst, 1] + along * dy + aside * dx)
                 each = _via(cells, path, worst, worst + 1, x, y, best)
                 if each < best:
                     best, best_x, best_y = each, x, y

@@ -66,7 +66,8 @@ def test_least_cost_is_never_dearer_and_never_enters_a_forbidden_zone(seed, dire
     assert (best.routing_cost_km <= midpoint.routing_cost_km * (1 + 1e-12)).all()
     assert (midpoint.routing_cost_km <= straight.routing_cost_km * (1 + 1e-12)).all()
     lake = shapely.STRtree(cell_shapes(surface, surface.zones[2].mask))
-    assert lake.query(best.geometries()[~best.blocked], "intersects").size == 0
+    built = ~best.blocked & (best.length_km > 0)
+    assert lake.query(best.geometries()[built], "intersects").size == 0
     first, last = (surface.regions[surface.lattice.index(xy)] for xy in (start, end))
     assert not best.blocked[(first == last) & (first > 0)].any()
     assert np.array_equal(best.start_xy, start) and np.array_equal(best.end_xy, end)

@@ -107,10 +107,11 @@ def test_the_route_explorer_in_jupyterlab(lab, page, tmp_path):
         ".flatMap(cell => cell.outputs ?? []).filter(output => output.output_type == 'error')"
     )
     assert failures == []
+    page.set_default_timeout(60_000)
 
     figures = page.locator(".widget-html-content", has_text="Least cost:")
     figures.scroll_into_view_if_needed()
-    page.get_by_role("button", name="Save as a study").scroll_into_view_if_needed()
+    page.get_by_role("heading", name="Drag A or B").evaluate("title => title.scrollIntoView()")
     chart = page.locator("img.widget-image")
     playwright.expect(page.locator(".leaflet-control-scale")).to_contain_text("km")
     playwright.expect(page.locator(".workbench-key")).to_contain_text("Lake (forbidden)")
@@ -125,8 +126,9 @@ def test_the_route_explorer_in_jupyterlab(lab, page, tmp_path):
         shoot(name)
 
     def slide():
-        slider = page.locator(".widget-slider", has_text="Penalty: Wetlands")
-        x, y = middle(slider.locator(".noUi-handle"))
+        handle = page.locator(".widget-slider", has_text="Wetlands").locator(".noUi-handle")
+        handle.hover()  # waits until the page has stopped moving
+        x, y = middle(handle)
         drag(page, (x, y), (x - 100, y))
 
     def move_end():

@@ -41,8 +41,9 @@ _GROUND = "Terrain"
 _CSS = f"""<style>
 .workbench-map .leaflet-container, .workbench-map.leaflet-container {{background: {FLAT_GROUND}}}
 .workbench-map .leaflet-div-icon {{background: none; border: none}}
-.workbench-key .widget-html-content, .workbench-key .widget-checkbox {{
-  font-size: 12px; line-height: 20px; height: auto; color: #222; white-space: nowrap}}
+.workbench-key {{padding: 4px 8px !important; max-height: 440px}}
+.workbench-key .widget-html, .workbench-key .widget-html-content, .workbench-key .widget-checkbox {{
+  font-size: 12px; line-height: 20px !important; height: auto; color: #222; white-space: nowrap}}
 </style>"""
 
 
@@ -93,7 +94,7 @@ class OfflineMap(leaflet.Map):
         )
         self.add_class("workbench-map")
         self._zones = widgets.HTML(_CSS, layout={"margin": "0"})
-        self._legend = widgets.VBox(layout={"padding": "4px 8px", "max_height": "440px"})
+        self._legend = widgets.VBox()
         self._legend.add_class("workbench-key").add_class(NO_MATHS)
         self.add(leaflet.WidgetControl(widget=self._legend, position="topright"))
         self.add(leaflet.ScaleControl(position="bottomleft", imperial=False, max_width=140))

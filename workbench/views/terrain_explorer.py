@@ -109,8 +109,8 @@ class RouteExplorer(Explorer):
         if study.settings.terrain.elevation:
             figure, ax = new_figure(height_in=1.7)
             # Fixed margins, since fitting them would take longer than the routing.
-            figure.set_layout_engine("none")
-            figure.subplots_adjust(left=0.1, right=0.98, bottom=0.25, top=0.96)
+            figure.set_layout_engine(None)
+            ax.set_position((0.1, 0.25, 0.88, 0.71))
             draw_profiles(ax, surface, routes)
             yield figure
 

@@ -103,13 +103,17 @@ def test_zones_from_lines_classes_and_outlines_and_roads(tmp_path):
     square = [lon_lat(*corner) for corner in ((1201, 1), (1499, 1), (1499, 299), (1201, 299))]
     terrain = {
         "elevation": write_raster(tmp_path / "a.tif", LEVEL),
-        "roads": write_layer(tmp_path / "r.geojson", [shapely.LineString([(0, 1515), (2400, 1515)])]),
+        "roads": write_layer(
+            tmp_path / "r.geojson", [shapely.LineString([(0, 1515), (2400, 1515)])]
+        ),
         "zones": [
             {"name": "Wet", "path": write_raster(tmp_path / "c.tif", cover, 10), "classes": [5]},
             {"name": "Town", "path": "c.tif", "classes": [7], "buffer_m": 60, "penalty": 2},
             {
                 "name": "Rail",
-                "path": write_layer(tmp_path / "l.gpkg", [shapely.LineString([(900, 0), (900, 900)])]),
+                "path": write_layer(
+                    tmp_path / "l.gpkg", [shapely.LineString([(900, 0), (900, 900)])]
+                ),
                 "buffer_m": 60,
                 "penalty": 3,
             },
@@ -194,4 +198,6 @@ def test_gulu_has_no_false_cliffs_even_without_its_no_data_line(shared):
     assert np.array_equal(guessed.cells, declared.surface.cells)
     assert guessed.gradient.max() < 0.57
     straight, midpoint, best = compare_routes(guessed, declared.ends, False).itertuples()
-    assert best.effective_length_km < midpoint.effective_length_km < straight.effective_length_km / 2
+    assert (
+        best.effective_length_km < midpoint.effective_length_km < straight.effective_length_km / 2
+    )

@@ -65,9 +65,11 @@ def test_highest_zone_counts_and_pricing_caps_it():
 
 def test_length_is_three_dimensional_and_effective_length_follows_it():
     surface = ramp(250, 0.3)
-    up, along = route_many(surface, [(10, 75), (75, 10)], [(140, 75), (75, 140)], "straight").take(
-        [0, 1]
-    ).length_km
+    up, along = (
+        route_many(surface, [(10, 75), (75, 10)], [(140, 75), (75, 140)], "straight")
+        .take([0, 1])
+        .length_km
+    )
     assert (up, along) == pytest.approx((0.13 * np.hypot(1, 0.3), 0.13))
     line = shapely.LineString([(10, 75), (140, 75)])
     assert price_lines(surface, line).effective_length_km[0] == pytest.approx(1.3 * up)

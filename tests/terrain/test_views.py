@@ -49,8 +49,9 @@ def test_a_dot_is_painted_where_it_lies():
     image = Image.open(io.BytesIO(base64.b64decode(picture.url.partition(",")[2])))
     row, column = np.argwhere(np.array(image.convert("RGBA"))[..., 3]).mean(axis=0)
     (south, west), (north, east) = picture.bounds
-    lon, lat = np.interp(column, (0, image.width), (west, east)), np.interp(
-        row, (0, image.height), (north, south)
+    lon, lat = (
+        np.interp(column, (0, image.width), (west, east)),
+        np.interp(row, (0, image.height), (north, south)),
     )
     assert (lon, lat) == pytest.approx(TO_DEGREES(502_000, 9_779_000), abs=2e-4)
 

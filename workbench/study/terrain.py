@@ -78,7 +78,9 @@ def update_terrain(study: Study, before: Terrain) -> Terrain | None:
     ):
         return read_terrain(study)
     if terrain.zones != old.zones:
-        masks = {_shape_of(z): cells.mask for z, cells in zip(old.zones, surface.zones, strict=True)}
+        masks = {
+            _shape_of(z): cells.mask for z, cells in zip(old.zones, surface.zones, strict=True)
+        }
         zones = []
         for zone in terrain.zones:
             mask = masks.get(_shape_of(zone))

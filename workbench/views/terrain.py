@@ -171,7 +171,9 @@ def _lines_map(
         for xy, mark in zip(terrain.ends[name], "AB", strict=True):
             text = f"{mark}{number}" if len(groups) > 1 else mark
             box = {"boxstyle": "circle,pad=0.2", "color": "#222222"}
-            ax.text(*xy, text, color="white", size=6.5, ha="center", va="center", bbox=box, zorder=6)
+            ax.text(
+                *xy, text, color="white", size=6.5, ha="center", va="center", bbox=box, zorder=6
+            )
     names = [f"A{i}–B{i}: {short(name, 30)}" for i, (name, _) in enumerate(groups, 1)]
     ax.set_title("    ".join(names) if len(names) > 1 else short(groups[0][0], 70), size=8)
     _legend(figure, [*drawn.values(), *handles, *maps.zone_legend(terrain.surface)[:9]], 3)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from workbench.bundle import SAMPLES
 from workbench.errors import InputError, Problems, warn
 from workbench.finance import annuity_factor
 from workbench.settlements.costing import Communities, form_communities, yearly_costs
@@ -20,9 +21,11 @@ from workbench.study.district import read_district
 from workbench.study.layers import read_layer
 from workbench.study.settlement_files import read_settlement_file
 from workbench.study.settlement_people import read_communities
-from workbench.study.study import Study
+from workbench.study.study import Study, load_study
 from workbench.study.terrain import read_surface
 from workbench.supply.offgrid import OffGrid
+
+__all__ = ["read_settlements", "reprice_settlements", "stylised_settlements"]
 
 _FAR_M = 500_000  # the grid may well lie far from those who lack it
 
@@ -51,6 +54,11 @@ def read_settlements(study: Study) -> Settlements:
     if settings.planning.grid_cap_kw is not None:
         warn("planning.grid_cap_kw limits building-level plans only, not settlement-level ones.")
     return reprice_settlements(settlements, study)
+
+
+def stylised_settlements() -> Settlements:
+    """Abdul-Salam and Phimister's example of eight settlements (their table 2)."""
+    return read_settlements(load_study(SAMPLES / "stylised"))
 
 
 def reprice_settlements(settlements: Settlements, study: Study) -> Settlements:

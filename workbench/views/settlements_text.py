@@ -1,0 +1,145 @@
+"""Sentences about settlement-level plans, true for any study."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from workbench.settlements.experiment import FACTORS, Experiment
+from workbench.settlements.plan import SettlementPlan
+from workbench.settlements.problem import Settlements
+from workbench.views.settlements import groups
+from workbench.views.style import usd
+
+__all__ = [
+    "describe_experiment",
+    "describe_gap",
+    "describe_inputs",
+    "describe_islands",
+    "differences",
+    "recommend",
+]
+
+_RULES = ("parshall", "pooled")
+_ESTIMATED = (
+    "Generation and equipment are priced as in a building-level plan, but the network inside each "
+    "settlement is estimated from its size, not designed."
+)
+_BASES = {
+    "costs": "The cost of each mode is as the file gives it.",
+    "mvmax": "The file gives only MVmax, so a plan's cost here is that of its lines, plus the value "
+    "of the MVmax of the settlements that it leaves off the grid. It is not a budget.",
+    "population": f"Costs follow from each one's population. {_ESTIMATED}",
+    "buildings": _ESTIMATED,
+}
+
+
+def _count(number: int, word: str = "settlement") -> str:
+    return f"{number:,} {word}{'s' * bool(number != 1)}"
+
+
+def _share(part: float, whole: float) -> str:
+    percent = 100 * part / whole if whole else 0
+    return "under 0.01%" if percent < 0.01 else f"{percent:.2f}%"
+
+
+def describe_inputs(settlements: Settlements) -> str:
+    """What is planned, and on what costs."""
+    settings, done = settlements.settings, int(settlements.table["connected"].sum())
+    text = f"The study has {_count(len(settlements))}"
+    if settlements.basis == "buildings":
+        text += f", formed of buildings no more than {settings.group_gap_m:g} m from a neighbour"
+    if done:
+        text += f". Of these, {done:,} already have supply: they are sources, and are not costed"
+    links = "straight" if settlements.links.surface is None else "routed over the terrain"
+    text += (
+        f". {_BASES[settlements.basis]} Costs are present values over {settings.horizon_years} "
+        f"years. Links are {links}, at {settlements.line_usd_per_km:,.0f} USD a km with upkeep."
+    )
+    if "grid_km" in settlements.table:
+        text += " A link to a grid that is known only by its distance is priced, but not drawn."
+    return text
+
+
+def describe_plan(plan: SettlementPlan) -> str:
+    return (
+        f"connects {_count(plan.grid_settlements)} with {plan.line_km:,.2f} km of new line and "
+        f"costs {usd(plan.total_cost_usd)}"
+    )
+
+
+def describe_gap(plans: Mapping[str, SettlementPlan]) -> str:
+    """The best plan, whether it is proven, and what each rule costs above it."""
+    best = plans["exact"]
+    text = f"The proven least-cost plan by settlement {describe_plan(best)}."
+    if not best.proven:
+        gap_usd = best.total_cost_usd - best.lower_bound_usd
+        text = (
+            f"The best plan by settlement that was found {describe_plan(best)}. It is not proven "
+            f"optimal, but no plan can be more than {usd(gap_usd)} "
+            f"({_share(gap_usd, best.total_cost_usd)}) cheaper."
+        )
+    excess = {name: plans[name].total_cost_usd - best.total_cost_usd for name in _RULES}
+    if max(excess.values()) < 0.5:
+        return f"{text} Both MVmax rules, parshall and pooled, find a plan of the same cost."
+    for name, excess_usd in excess.items():
+        dearer = f"{usd(excess_usd)} ({_share(excess_usd, best.total_cost_usd)}) more"
+        text += (
+            f" The {name} rule connects {plans[name].grid_settlements:,} and costs "
+            f"{dearer if excess_usd >= 0.5 else 'the same'}."
+        )
+    return text
+
+
+def recommend(plans: Mapping[str, SettlementPlan]) -> str:
+    excess_usd = plans["pooled"].total_cost_usd - plans["exact"].total_cost_usd
+    if excess_usd < 0.5:
+        return "On these costs, a plan by Network Planner's pooled rule needs no correction."
+    return (
+        f"Take the exact plan as the grid's extent. It differs from Network Planner's pooled rule "
+        f"in {_count(len(differences(plans)))} and saves {usd(excess_usd)}."
+    )
+
+
+def describe_islands(plan: SettlementPlan) -> str:
+    """Whom the pooled rule links among themselves, but never to the grid."""
+    if not (islands := int(plan.table["island"].sum())):
+        return "The pooled rule leaves no island: every link that it chooses reaches the grid."
+    return (
+        f"The pooled rule also links {_count(islands)} in islands that never reach the grid. "
+        f"Network Planner would count them, and so report {plan.grid_settlements + islands:,} on "
+        "the grid. Here they are ringed on the map and priced off the grid."
+    )
+
+
+def differences(plans: Mapping[str, SettlementPlan]) -> pd.DataFrame:
+    """The settlements on which `pooled` and `exact` disagree, those with most at stake first."""
+    table = plans["exact"].settlements.table[["id", "name", "population"]].copy()
+    for name in ("pooled", "exact"):
+        for label, (_, rows) in groups(plans[name]).items():
+            table.loc[rows, name] = label
+    best = plans["exact"].table
+    table = table.assign(mvmax_km=best["mvmax_km"], exact_link_km=best["link_km"])
+    table = table.drop(columns=["name"] if (table["name"] == "").all() else []).dropna(
+        axis=1, how="all"
+    )
+    table = table[table["pooled"] != table["exact"]].astype({"id": str})
+    return table.sort_values("mvmax_km", ascending=False, kind="stable", ignore_index=True)
+
+
+def describe_experiment(experiment: Experiment) -> str:
+    """The mean errors, and how they move with dispersion and remoteness."""
+    trials, table = experiment.trials, experiment.cost_table()
+    mean = {name: experiment.error_pct(name).mean() for name in (*_RULES, "search")}
+    quarters = table["mean_error_pct"].to_numpy()[1:].reshape(len(FACTORS), -1)
+    trends = " and ".join(
+        f"from {errors[0]:.2f}% to {errors[-1]:.2f}% by {factor}"
+        for factor, errors in zip(FACTORS, quarters, strict=True)
+    )
+    fewer = (trials["exact_settlements"] - trials["parshall_settlements"]).mean()
+    return (
+        f"Over {len(trials):,} generated regions, the parshall rule misses the optimum in "
+        f"{table['exact_cheaper_share'][0]:.0%}. On average it costs {mean['parshall']:.2f}% more "
+        f"and connects {fewer:.1f} fewer settlements; pooled costs {mean['pooled']:.2f}% more, and "
+        f"search {mean['search']:.2f}%. From the lowest quarter of regions to the highest, "
+        f"parshall's mean error goes {trends}."
+    )

@@ -58,7 +58,7 @@ def read_types(study: Study, names: Iterable[str]) -> ConsumerTypes:
 
 
 class _Library:
-    """Finds a type by name. A built-in name wins over a survey category, and the user's over both."""
+    """Finds a type by name: first the user's, then those built in, then the survey's."""
 
     def __init__(self, study: Study) -> None:
         self.study = study

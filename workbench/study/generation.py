@@ -28,5 +28,5 @@ def read_solar_year(study: Study, lon: float, lat: float) -> np.ndarray:
 
 
 def read_generation(study: Study) -> None:
-    """Check the study's own consumer types. The solar year is read with the place that it is for."""
+    """Check the study's own consumer types. The solar year is read with its place."""
     read_types(study, ())

@@ -16,18 +16,18 @@ HYDRO_USD, SHIFT_USD, INVERTER_USD, ROUND_TRIP = range(29, 33)
 SHEET_MEAN, SHEET_START, CONSTANTS = 33, 36, 40
 
 SOLAR, GENSET, HYDRO = range(3)
-FEATURES = 12
+FEATURES = 14
 # How much a unit of each feature matters to each sheet. In order: two shares of the load that lie
 # under the sun's curve, the peak, the night load, the critical share, growth, the diesel price,
-# the smallest set, and four that describe the hydro plant.
+# the smallest set, and six that describe hydro and the load that it leaves.
 SCALES = np.array(
     [
-        [0.9, 1.0, 0.1, 0.35, 0.7, 1.6, 0, 0, 0, 0, 0, 0],
-        [1.1, 1.4, 0.3, 0.5, 0.5, 0.6, 0.9, 1.5, 0, 0, 0, 0],
-        [2.0, 0.8, 0.2, 0.65, 0.1, 0.7, 0.15, 0.4, 0.6, 2.4, 1.5, 3.5],
+        [0.9, 1.0, 0.1, 0.35, 0.7, 1.6, 0, 0, 0, 0, 0, 0, 0, 0],
+        [1.1, 1.4, 0.3, 0.5, 0.5, 0.6, 0.9, 1.5, 0, 0, 0, 0, 0, 0],
+        [1.25, 0.55, 0.15, 0.7, 0.1, 1.0, 0.25, 1.0, 0.3, 1.2, 0.9, 0.6, 0.55, 0.55],
     ]
 )
-_USED = (6, 8, 12)
+_USED = (6, 8, 14)
 # Sheets hold the logarithm of yearly cost per mean kW plus this, so that a free supply has one too.
 FLOOR_USD = 100.0
 WORK = COLUMNS + FEATURES
@@ -93,29 +93,35 @@ def _read(arrays: TableArrays, sheet: int, work: np.ndarray) -> float:
 
 @_kernel
 def _guess_hydro(constants: np.ndarray, offer: float, dry_usd: float, work: np.ndarray) -> float:
-    """Cost per mean kW if spare hydro is stored for the peak, and the rest costs as without it."""
-    peak = 0.0
+    """A first guess at the cost per mean kW with hydro, which the hydro sheet corrects.
+
+    The cost without hydro is split into storage, peak and energy, and each part is charged on what
+    hydro leaves. Spare hydro is stored for the peak where that is cheaper than new energy.
+    """
+    peak, dark = 0.0, 0.0
     for hour in range(24):
         peak = max(peak, work[hour])
+        dark += max(work[hour] - 60 * constants[hour], 0.0) / 24
+    shift_usd, peak_usd = constants[SHIFT_USD], constants[INVERTER_USD]
+    energy_usd = dry_usd - shift_usd * dark - peak_usd * peak
     most = min(offer, peak)
     least, best = min(most, 1.0), dry_usd
     for step in range(8 if most > 1 else 1):
         hydro = least + (most - least) * (step / 7) ** 2
-        above = 0.0
+        left, dark = 0.0, 0.0
         for hour in range(24):
-            above += max(work[hour] - hydro, 0.0) / 24
-        shifted = min(above, (hydro - 1 + above) * constants[ROUND_TRIP])
-        usd = (
-            constants[HYDRO_USD] * hydro
-            + constants[SHIFT_USD] * shifted
-            + constants[INVERTER_USD] * (peak - hydro) * shifted / (above + 1e-9)
-            + dry_usd * (above - shifted)
-        )
-        best = min(best, usd)
+            left += max(work[hour] - hydro, 0.0) / 24
+        for hour in range(24):
+            dark += max(work[hour] - hydro - 60 * constants[hour] * left, 0.0) / 24
+        stored = min(left, (hydro - 1 + left) * constants[ROUND_TRIP])
+        saving = max(energy_usd - shift_usd * (1 - dark / (left + 1e-9)), 0.0) * stored
+        usd = constants[HYDRO_USD] * hydro + peak_usd * (peak - hydro) + shift_usd * dark
+        best = min(best, usd + energy_usd * left - saving)
         if step == 0:
-            work[COLUMNS + 8], work[COLUMNS + 9] = above, shifted
+            work[COLUMNS + 8], work[COLUMNS + 9] = left, stored
+            work[COLUMNS + 12], work[COLUMNS + 13] = dark, (left - stored) / (left + 0.02)
     work[COLUMNS + 10], work[COLUMNS + 11] = min(offer, 1.2), most / peak
-    return best
+    return max(best, 0.0)
 
 
 @_kernel

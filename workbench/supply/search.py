@@ -30,7 +30,7 @@ UNSERVED_KWH, UNSERVED_CRITICAL_KWH, FIELDS = range(10, 13)
 # A case: 24 loads with a mean of 1, the 24 parts of them that are not critical, and these.
 DIESEL_PRICE, RUNNING_SHARE, HYDRO_OFFER, GENSET_MIN, GENSET_STEP, CASE_FIELDS = range(48, 54)
 
-# Families: no diesel; a set behind the battery; a set for the peak; mainly diesel; hydro and battery.
+# Families: no diesel, a set behind the battery, a set for the peak, mainly diesel, stored hydro.
 _SOLAR, _BACKUP, _PEAKER, _DIESEL, _HYDRO, _FAMILIES = range(6)
 WITHOUT_GENSET = 1 << _SOLAR | 1 << _HYDRO
 WITH_GENSET = 1 << _BACKUP | 1 << _PEAKER | 1 << _DIESEL

@@ -15,8 +15,8 @@ _POOL = 3000
 # that the fit passes over rather than follows.
 _SHEETS = (
     (lookup.SOLAR, search.WITHOUT_GENSET, 80, 0.04, 1e-4),
-    (lookup.GENSET, search.WITH_GENSET, 260, 0.05, 1.5e-4),
-    (lookup.HYDRO, search.WITH_GENSET | search.WITHOUT_GENSET, 340, 0.1, 1e-3),
+    (lookup.GENSET, search.WITH_GENSET, 320, 0.06, 1.5e-4),
+    (lookup.HYDRO, search.WITH_GENSET | search.WITHOUT_GENSET, 400, 0.1, 1e-3),
 )
 
 

@@ -54,7 +54,13 @@ def dispatch_rules(settings: GenerationSettings, precision: type = np.float32) -
     return Rules(*map(precision, values))
 
 
-_step = njit(cache=True, nogil=True, fastmath=_EXACT, error_model="numpy", forceinline=True)
+def compiled(**options: Any) -> Any:
+    """numba's decorator, without the C entry point that only costs time to compile."""
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return njit(**options)
+
+
+_step = compiled(cache=True, fastmath=_EXACT, forceinline=True)
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
 
@@ -88,7 +94,7 @@ def _store(rules: Rules, inverted: Any, pv: Any, battery: Any, stored: Any) -> A
     return max(min(stored, rules.depth_of_discharge * battery), _ZERO)
 
 
-@njit(cache=True, nogil=True, fastmath=_EXACT, error_model="numpy")
+@compiled(cache=True, fastmath=_EXACT)
 def run_lanes(
     lanes: np.ndarray,
     load: np.ndarray,

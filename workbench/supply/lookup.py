@@ -6,7 +6,8 @@ It has three sheets: plants with no diesel set, plants with one, and a correctio
 """
 
 import numpy as np
-from numba import njit
+
+from workbench.supply.dispatch import compiled
 
 # Columns of `profiles`, after a type's 24 design loads.
 CRITICAL_KW, LEVEL_KW, COLUMNS = range(24, 27)
@@ -33,10 +34,11 @@ FLOOR_USD = 100.0
 WORK = COLUMNS + FEATURES
 
 TableArrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+_kernel = compiled(cache=True, fastmath=True)
+_inner = compiled(fastmath=True, no_cpython_wrapper=True)  # only for compiled callers
 
 
-@_kernel
+@_inner
 def _describe(arrays: TableArrays, counts: np.ndarray, diesel: float, work: np.ndarray) -> float:
     """Put a mix's load over its mean in `work`, then its features. Returns the mean in kW."""
     profiles, constants = arrays[0], arrays[1]
@@ -72,7 +74,7 @@ def _describe(arrays: TableArrays, counts: np.ndarray, diesel: float, work: np.n
     return mean
 
 
-@_kernel
+@_inner
 def _read(arrays: TableArrays, sheet: int, work: np.ndarray) -> float:
     """A sheet's value at the features in `work`: its mean + Σ weight / √(1 + distance²)."""
     constants, centres, weights = arrays[1], arrays[2], arrays[3]
@@ -91,7 +93,7 @@ def _read(arrays: TableArrays, sheet: int, work: np.ndarray) -> float:
     return total
 
 
-@_kernel
+@_inner
 def _guess_hydro(constants: np.ndarray, offer: float, dry_usd: float, work: np.ndarray) -> float:
     """A first guess at the cost per mean kW with hydro, which the hydro sheet corrects.
 
@@ -124,7 +126,7 @@ def _guess_hydro(constants: np.ndarray, offer: float, dry_usd: float, work: np.n
     return max(best, 0.0)
 
 
-@_kernel
+@_inner
 def _plant_usd(
     arrays: TableArrays, counts: np.ndarray, diesel: float, hydro_kw: float, work: np.ndarray
 ) -> float:

@@ -5,10 +5,10 @@ moves, one in each lane of the dispatch, from one start in each family of design
 typical days, and then finishes on the whole year.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from workbench.finance import annuity_factor
 from workbench.supply.dispatch import (
@@ -20,6 +20,7 @@ from workbench.supply.dispatch import (
     UNSERVED,
     UNSERVED_CRITICAL,
     Rules,
+    compiled,
     run_lanes,
 )
 
@@ -35,8 +36,9 @@ _SOLAR, _BACKUP, _PEAKER, _DIESEL, _HYDRO, _FAMILIES = range(6)
 WITHOUT_GENSET = 1 << _SOLAR | 1 << _HYDRO
 WITH_GENSET = 1 << _BACKUP | 1 << _PEAKER | 1 << _DIESEL
 _MOST_ROUNDS = 48
-_annuity = njit(cache=True, nogil=True)(annuity_factor)
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
+# Called only from compiled code, and cached as part of their caller.
+_kernel = compiled(no_cpython_wrapper=True)
+_annuity = _kernel(annuity_factor)
 
 
 class Prices(NamedTuple):
@@ -54,7 +56,8 @@ class Prices(NamedTuple):
     kwp_per_mean_kw: float
 
 
-def search_moves() -> np.ndarray:
+@cache
+def _moves() -> np.ndarray:
     """For each round and lane, a step in one to three sizes. Lanes are in opposite pairs."""
     rng = np.random.default_rng(0)
     moves = np.zeros((2, _MOST_ROUNDS, LANES, 5))
@@ -157,8 +160,11 @@ def _seed(
         kwp = prices.kwp_per_mean_kw * (max(1 - hydro, 0.0) + min(hydro, 0.3) * rest / 24)
         kwh = (dark + 0.1 * rest) / rules.depth_of_discharge
         top = peak - hydro
-        if family == _SOLAR:
-            sizes = kwp * (1 + 0.15 * (2 * sun + odd)), kwh * (0.7 + 0.2 * store), top, 0.0
+        if family == _SOLAR and k < 6:  # where cuts are cheap: nothing, or the day's load alone
+            sizes = kwp * k / 6, kwh * 0.3 * (k // 4), top * min(k / 3, 1.0), 0.0
+            hydro *= min(k, 1)
+        elif family == _SOLAR:
+            sizes = kwp * (1 + 0.15 * (2 * sun + odd)), kwh * (0.8 + 0.18 * store), top, 0.0
         elif family == _BACKUP:
             sizes = kwp * (0.8 + 0.2 * sun), kwh * (0.6 + 0.17 * store), top, top * (0.25 + odd / 3)
         elif family == _PEAKER:
@@ -205,13 +211,11 @@ def _advance(trial: np.ndarray, best: int, design: np.ndarray, trend: np.ndarray
         design[field] = trial[best, field]
 
 
-@_kernel
 def search(
     cases: np.ndarray,
-    solar: tuple[np.ndarray, np.ndarray, np.ndarray],
+    solar: tuple[np.ndarray, ...],
     rules: Rules,
     prices: Prices,
-    moves: np.ndarray,
     families: int,
     rounds: tuple[int, int],
     tolerance: float,
@@ -223,10 +227,31 @@ def search(
     family that could still end cheapest.
     """
     found = np.zeros((len(cases), FIELDS))
+    # Work space is made here, since each kind of allocation costs numba time to compile.
     lanes, loads = np.zeros(SLOTS, np.float32), np.zeros((2, 24), np.float32)
-    trial, steps = np.zeros((LANES, FIELDS)), np.zeros(5)
-    designs, trends = np.zeros((_FAMILIES, FIELDS)), np.zeros((_FAMILIES, 2, 5))
-    hope, reach, turns = np.zeros(_FAMILIES), np.zeros(_FAMILIES), np.zeros(_FAMILIES)
+    trial, designs = np.zeros((LANES, FIELDS)), np.zeros((_FAMILIES, FIELDS))
+    work = lanes, loads, trial, np.zeros(5), designs, np.zeros((_FAMILIES, 2, 5))
+    progress = np.zeros((3, _FAMILIES))
+    effort = families, *rounds, tolerance
+    _search(cases, solar, rules, prices, _moves(), effort, work, progress, found)
+    return found
+
+
+@compiled(cache=True)
+def _search(
+    cases: np.ndarray,
+    solar: tuple[np.ndarray, ...],
+    rules: Rules,
+    prices: Prices,
+    moves: np.ndarray,
+    effort: tuple[int, int, int, float],
+    work: tuple[np.ndarray, ...],
+    progress: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    families, second_stage, last_stage, tolerance = effort
+    lanes, loads, trial, steps, designs, trends = work
+    hope, reach, turns = progress[0], progress[1], progress[2]
     for row in range(len(cases)):
         case = cases[row]
         peak = 0.0
@@ -238,19 +263,19 @@ def search(
             hope[family] = -1.0 if possible else np.inf
             reach[family], turns[family] = 0.25, 0
         while True:
-            family = 0
+            family = second_stage * 0  # a literal 0 would compile each callee twice
             for other in range(_FAMILIES):
                 if hope[other] < hope[family]:
                     family = other
             design, trend, turn = designs[family], trends[family], int(turns[family])
             if turn == _MOST_ROUNDS:
                 break
-            stage = (turn >= rounds[0]) + (turn >= rounds[1])
+            stage = (turn >= second_stage) + (turn >= last_stage)
             on_year = stage == 2
             if turn == 0:
                 _seed(trial, case, prices, rules, family, peak)
             else:
-                if turn == rounds[0] or turn == rounds[1]:
+                if turn == second_stage or turn == last_stage:
                     # A longer sample has duller days, so try a larger set first.
                     reach[family] = 0.08
                     for size in range(5):
@@ -278,4 +303,3 @@ def search(
             hope[family] = design[COST] * (1 - slack - (turns[family] < _MOST_ROUNDS) * 0.005)
         for field in range(FIELDS):
             found[row, field] = design[field]
-    return found

@@ -1,7 +1,7 @@
 """Least-cost PV, battery, inverter, diesel set and hydro plant for daily load curves."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from workbench.supply.dispatch import dispatch_rules
 from workbench.supply.generation_settings import GenerationSettings
 
 _SPELL_DAYS = 3
-_moves = cache(search.search_moves)
 
 
 def typical_days(solar_kw_per_kwp: np.ndarray, spells: int) -> np.ndarray:
@@ -105,7 +104,7 @@ class Sizer:
         if not self.settings.allow_diesel:
             families = search.WITHOUT_GENSET
         solar = (*self.samples, self.samples[1] if rough else self.year)
-        fixed = solar, self.rules, self.prices, _moves(), families
+        fixed = solar, self.rules, self.prices, families
 
         def run(part: np.ndarray) -> np.ndarray:
             return search.search(part, *fixed, *effort)

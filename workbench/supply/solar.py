@@ -30,7 +30,7 @@ def pv_from_irradiance(
 
     zenith, azimuth = _sun(times, lon, lat)
     ghi = np.maximum(np.asarray(ghi, float), 0)
-    day = times.dayofyear.to_numpy()
+    day = times.day_of_year.to_numpy()
     if dni is None or dhi is None:
         parts = irradiance.erbs(ghi, zenith, day)
         dni, dhi = parts["dni"], parts["dhi"]
@@ -83,7 +83,7 @@ def generate_irradiance(
     local = pd.date_range("2023-01-01 00:30", periods=8760, freq="h", tz="UTC")
     times = local - pd.Timedelta(hours=offset_h)
     zenith, _ = _sun(times, lon, lat)
-    above = irradiance.get_extra_radiation(local.dayofyear.to_numpy())
+    above = irradiance.get_extra_radiation(local.day_of_year.to_numpy())
     above_kwh = (above * np.maximum(np.cos(np.radians(zenith)), 0)).reshape(365, 24).sum(1) / 1e3
     month = local.month.to_numpy()[::24] - 1
     month_above_kwh = np.bincount(month, above_kwh)

@@ -3,9 +3,10 @@
 import numpy as np
 import shapely
 
-from workbench.planning.assignment import Assignment, renumber
+from workbench.planning.assignment import Assignment
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
+from workbench.planning.ground import squares
 from workbench.planning.places import internal_grid_usd, price_places, within_cap
 
 
@@ -33,9 +34,7 @@ def cells(district: District) -> tuple[np.ndarray, np.ndarray]:
     """Each record's cell, and for each inhabited cell the km from its centre to the next one."""
     if district.cells is None:
         side_km = district.planning.castalia_cell_km
-        xy = district.consumers.xy
-        column, row = ((xy - xy.min(axis=0)) // (side_km * 1000)).astype(np.int64).T
-        label = renumber(column * (row.max() + 1) + row)
+        label = squares(district.consumers.xy, side_km * 1000)
         return label, np.full(label.max() + 1, side_km / 2)
     shapes = district.cells.geometry.to_numpy()
     used, label = np.unique(cell_of(district), return_inverse=True)

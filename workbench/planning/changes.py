@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from workbench.network import Networks
 from workbench.planning.assignment import GRID, MINIGRID, Assignment
+from workbench.planning.design_store import fingerprints
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import components
 from workbench.planning.plan import Plan
@@ -70,10 +71,8 @@ def off_network_usd(plan: Plan) -> np.ndarray:
 def _company(assignment: Assignment) -> np.ndarray:
     """A number that two records share only if their mini-grids have the same members."""
     rows = assignment.rows(MINIGRID)
-    marks = np.random.default_rng(0).integers(1, 2**62, len(assignment), np.uint64)
-    total, company = np.zeros(len(rows), np.uint64), np.zeros(len(assignment), np.uint64)
-    np.add.at(total, assignment.group[rows], marks[rows])
-    company[rows] = total[assignment.group[rows]]
+    group, company = assignment.group[rows], np.zeros(len(assignment), np.uint64)
+    company[rows] = fingerprints(rows, group, len(rows))[group]
     return company
 
 

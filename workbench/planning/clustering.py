@@ -40,12 +40,11 @@ def merge_offgrid(
     two_transformers_usd: float,
     pair_factor: float,
     simultaneous: bool,
-    bounded: bool,
 ) -> None:
     """Merge clusters, in place, while the supply cost saved exceeds the line between them.
 
-    `pairs` come cheapest first. In the simultaneous order a cluster merges once a round. With
-    `bounded`, neither side pays more for a tie than it saves over standalone systems.
+    `pairs` come cheapest first. In the simultaneous order a cluster merges once a round.
+    Neither side pays more for a tie than it saves over standalone systems.
     """
     live, left = np.arange(len(pairs)), len(pairs)
     changed = np.zeros(len(leader), np.int64)  # the last round in which each cluster merged
@@ -70,8 +69,7 @@ def merge_offgrid(
             hydro_kw = max(one[HYDRO_KW], other[HYDRO_KW])
             supply_usd = lookup_cost(table, joint, (one[DIESEL] + other[DIESEL]) / weight, hydro_kw)
             saving_usd = one[SUPPLY_USD] + other[SUPPLY_USD] - supply_usd
-            if bounded:
-                saving_usd = min(saving_usd, one[SPARE_USD], other[SPARE_USD])
+            saving_usd = min(saving_usd, one[SPARE_USD], other[SPARE_USD])
 
             apart_km = 1e-3 * math.hypot(
                 one[X] / one[WEIGHT] - other[X] / other[WEIGHT],

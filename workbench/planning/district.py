@@ -59,7 +59,7 @@ class District:
         return len(self.consumers)
 
     def __repr__(self) -> str:
-        return f"District of {len(self):,} records and {self.consumers.households.sum():,.0f} consumers"
+        return f"District({len(self):,} records)"
 
     @property
     def types(self) -> ConsumerTypes:

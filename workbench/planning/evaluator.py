@@ -1,7 +1,6 @@
 """The one evaluator: it sizes, designs and prices whatever a method has decided."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -10,24 +9,15 @@ import numpy as np
 from workbench.errors import InputError
 from workbench.network import Designer, Networks
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment, Infeasible
+from workbench.planning.design_store import DesignStore
 from workbench.planning.district import District
 from workbench.planning.ground import Ground
-from workbench.planning.plan import GridTariff, Minigrids, Plan, members_of
+from workbench.planning.hydro_sites import share_hydro
+from workbench.planning.plan import GridTariff, Minigrids, Plan
 from workbench.supply.offgrid import Supply
 
 T = TypeVar("T")
 _REMEMBERED_RECORDS = 400_000  # designs are kept for reuse until they hold this many consumers
-
-
-@dataclass(frozen=True)
-class _Offer:
-    """A hydro site that would lower a mini-grid's cost."""
-
-    system: int
-    site: int
-    without_usd: float
-    with_usd: float
-    built_kw: float
 
 
 class Evaluator:
@@ -43,6 +33,7 @@ class Evaluator:
         else:
             self.ground = Ground(district)
             self.designer = Designer(*given, district.finance, district.surface, district.taps)
+        self._store = DesignStore(self.designer)
         self._designs: dict[bytes, tuple[int, Any]] = {}
 
     def evaluate(self, assignment: Assignment, method: str = "own") -> Plan:
@@ -51,8 +42,9 @@ class Evaluator:
         stranded = len(_stranded(plan))
         if stranded:
             raise Infeasible(
-                f"no line can reach {stranded:,} of its consumers without entering a forbidden "
-                "zone. Make them standalone, or give the zone a penalty instead"
+                f"The plan '{method}' is infeasible: no line can reach {stranded:,} of its "
+                "consumers without entering a forbidden zone. Make them standalone, or give the "
+                "zone a penalty instead."
             )
         return plan
 
@@ -119,6 +111,17 @@ class Evaluator:
         cap_kw = self.district.planning.grid_cap_kw
         return cap_kw is not None and bool(self.district.load_kw(rows).max() > cap_kw + 1e-9)
 
+    def check_grid(self, rows: np.ndarray, method: str) -> None:
+        """Raise `Infeasible` unless the grid may supply these records."""
+        district, lead = self.district, f"The plan '{method}' is infeasible"
+        if len(rows) and not self.has_grid:
+            raise Infeasible(f"{lead}: the study has no grid to extend (district.grid).")
+        if self.over_cap(rows):
+            raise Infeasible(
+                f"{lead}: it would draw {district.load_kw(rows).max():,.0f} kW from the grid, over "
+                f"the cap of {district.planning.grid_cap_kw:,.0f} kW (planning.grid_cap_kw)."
+            )
+
     def grid_network(self, rows: np.ndarray, group: np.ndarray | None = None) -> Networks:
         key = b"g" + rows.tobytes() + (b"" if group is None else group.tobytes())
         price = self.tariff.energy_usd_per_kwh
@@ -128,8 +131,8 @@ class Evaluator:
         """Size and design mini-grids numbered from 0. `rivals` share each hydro site's capacity."""
 
         def design() -> Minigrids:
-            site, hydro_kw = self._share_hydro(rows, system, rivals)
-            return self._minigrids(rows, system, site, hydro_kw)
+            site, hydro_kw = share_hydro(self, rows, system, rivals)
+            return self.with_sites(rows, system, site, hydro_kw)
 
         key = b"m" + bytes([rivals]) + rows.tobytes() + system.tobytes()
         return self._remembered(key, len(rows), design)
@@ -142,13 +145,7 @@ class Evaluator:
                 "records. Give one row for each of district.consumers."
             )
         on_grid, in_minigrids = assignment.rows(GRID), assignment.rows(MINIGRID)
-        if len(on_grid) and not self.has_grid:
-            raise Infeasible("the study has no grid to extend (district.grid)")
-        if self.over_cap(on_grid):
-            raise Infeasible(
-                f"it would draw {district.load_kw(on_grid).max():,.0f} kW from the grid, over the "
-                f"cap of {district.planning.grid_cap_kw:,.0f} kW (planning.grid_cap_kw)"
-            )
+        self.check_grid(on_grid, method)
         zones = assignment.group[on_grid] + 1
         grid = self.grid_network(on_grid, zones if zones.any() else None)
         minigrids = self.minigrids(in_minigrids, assignment.group[in_minigrids])
@@ -166,72 +163,25 @@ class Evaluator:
         self._designs = dict(reversed(kept.items()))
         return entry[1]
 
-    def _minigrids(
-        self, rows: np.ndarray, system: np.ndarray, site: np.ndarray, hydro_kw: np.ndarray
-    ) -> Minigrids:
-        district, count = self.district, len(site)
+    def generation(self, rows: np.ndarray, system: np.ndarray, hydro_kw: np.ndarray) -> Supply:
+        """Each mini-grid's plant, at its consumers' mean diesel price to the nearest cent."""
+        district, count = self.district, len(hydro_kw)
         weight = district.consumers.households[rows]
         diesel = np.bincount(system, weight * self.diesel_usd_per_litre[rows], count)
-        diesel = np.round(diesel / np.maximum(np.bincount(system, weight, count), 1e-12), 4)
-        supply = district.offgrid.size(district.counts(rows, system, count), diesel, hydro_kw)
+        diesel = diesel / np.maximum(np.bincount(system, weight, count), 1e-12)
+        base = district.offgrid.settings.diesel_usd_per_litre
+        diesel = base + np.maximum(np.round(diesel - base, 2), 0)
+        return district.offgrid.size(district.counts(rows, system, count), diesel, hydro_kw)
+
+    def with_sites(
+        self, rows: np.ndarray, system: np.ndarray, site: np.ndarray, hydro_kw: np.ndarray
+    ) -> Minigrids:
+        """Mini-grids, each fed from its hydro `site`, or from its centre where that is -1."""
+        supply, count = self.generation(rows, system, hydro_kw), len(site)
         generator_xy = np.full((count, 2), np.nan)
         generator_xy[site >= 0] = self.ground.site_xy[site[site >= 0]]
-        network = self.designer.minigrids(rows, system, supply.energy_usd_per_kwh, generator_xy)
+        network = self._store.minigrids(rows, system, supply.energy_usd_per_kwh, generator_xy)
         return Minigrids(system, supply, network, site)
-
-    def _share_hydro(
-        self, rows: np.ndarray, system: np.ndarray, rivals: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Each system's hydro site (or -1) and the capacity on offer to it, best saving first."""
-        count = int(system.max(initial=-1)) + 1
-        site, offered_kw = np.full(count, -1), np.zeros(count)
-        if not count or not len(self.near_hydro):
-            return site, offered_kw
-        members = members_of(rows, system)
-        left_kw = self.site_kw.copy()
-        for offer in self._offers(rows, system, members):
-            here = offer.site
-            if site[offer.system] >= 0 or left_kw[here] <= 0:
-                continue
-            capacity_kw, with_usd, built_kw = self.site_kw[here], offer.with_usd, offer.built_kw
-            if built_kw > left_kw[here]:
-                capacity_kw = left_kw[here]
-                rest = self._trial([members[offer.system]], np.array([here]), left_kw[[here]])
-                with_usd, built_kw = rest.annual_usd[0], rest.supply.hydro_kw[0]
-            if with_usd < offer.without_usd and built_kw > 0:
-                site[offer.system], offered_kw[offer.system] = here, capacity_kw
-                left_kw[here] -= built_kw * rivals
-        return site, offered_kw
-
-    def _offers(
-        self, rows: np.ndarray, system: np.ndarray, members: list[np.ndarray]
-    ) -> list[_Offer]:
-        pairs = [np.empty((0, 2), int)]
-        consumer, near_site = self.near_hydro.T
-        wanted = np.isin(consumer, rows)
-        for here in np.unique(near_site[wanted]):
-            near = np.unique(system[np.isin(rows, consumer[wanted & (near_site == here)])])
-            pairs.append(np.column_stack([near, np.full(len(near), here)]))
-        systems, sites = np.vstack(pairs).T
-        if not len(systems):
-            return []
-        none = np.zeros(len(sites))
-        trial = self._trial(
-            [members[i] for i in systems] * 2,
-            np.concatenate([sites, np.full(len(sites), -1)]),
-            np.concatenate([self.site_kw[sites], none]),
-        )
-        with_usd, without_usd = trial.annual_usd.reshape(2, -1)
-        better = np.flatnonzero(with_usd < without_usd)
-        better = better[np.argsort(with_usd[better] - without_usd[better], kind="stable")]
-        built_kw = trial.supply.hydro_kw
-        return [
-            _Offer(systems[i], sites[i], without_usd[i], with_usd[i], built_kw[i]) for i in better
-        ]
-
-    def _trial(self, members: list[np.ndarray], site: np.ndarray, kw: np.ndarray) -> Minigrids:
-        system = np.repeat(np.arange(len(members)), [len(rows) for rows in members])
-        return self._minigrids(np.concatenate(members), system, site, kw)
 
 
 def _stranded(plan: Plan) -> np.ndarray:

@@ -79,3 +79,10 @@ def centres(xy: np.ndarray, label: np.ndarray, weight: np.ndarray) -> np.ndarray
     weight = np.maximum(weight, 1e-9)
     sums = np.column_stack([np.bincount(label, weight * axis) for axis in xy.T])
     return sums / np.maximum(np.bincount(label, weight), 1e-300)[:, None]
+
+
+def squares(xy: np.ndarray, side_m: float) -> np.ndarray:
+    """Each point's square of the projection's own mesh, numbered among the inhabited ones."""
+    corner = (xy // side_m).astype(np.int64)
+    column, row = (corner - corner.min(axis=0)).T
+    return np.unique(column * (row.max() + 1) + row, return_inverse=True)[1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from workbench.planning.mvmax import mvmax
 from workbench.planning.plan import Plan
 from workbench.planning.refined import refined
 from workbench.planning.rem import rem
+from workbench.runner import Failure, run_tasks
 
 _RULES: dict[str, Callable[[Evaluator], Assignment]] = {
     "standalone": lambda evaluator: Assignment(np.full(len(evaluator.district), STANDALONE)),
@@ -35,7 +37,7 @@ class Comparison(Mapping[str, Plan]):
 
     def __getitem__(self, method: str) -> Plan:
         if method in self.infeasible:
-            raise Infeasible(f"Method {method} is infeasible: {self.infeasible[method]}.")
+            raise Infeasible(self.infeasible[method])
         return self.plans[method]
 
     def __contains__(self, method: object) -> bool:
@@ -67,13 +69,16 @@ def compare(district: District | Evaluator, methods: Iterable[str] = METHODS) ->
     """Each method's plan, priced by one evaluator. `refined` runs all the others first."""
     wanted = [check_method(method) for method in methods]
     evaluator = district if isinstance(district, Evaluator) else Evaluator(district)
-    plans, infeasible = {}, {}
-    for method, rule in _RULES.items():
-        if method in wanted or "refined" in wanted:
-            try:
-                plans[method] = evaluator.evaluate_reachable(rule(evaluator), method)
-            except Infeasible as error:
-                infeasible[method] = str(error)
+    plans: dict[str, Plan] = {}
+    infeasible: dict[str, str] = {}
+    needed = [method for method in reversed(_RULES) if method in wanted or "refined" in wanted]
+    for method, outcome in zip(needed, run_tasks(partial(_run, evaluator), needed), strict=True):
+        if isinstance(outcome, Failure):
+            raise outcome.error
+        if isinstance(outcome, Plan):
+            plans[method] = outcome
+        else:
+            infeasible[method] = outcome
     if "refined" in wanted:
         plans["refined"] = replace(refined(evaluator, list(plans.values())), method="refined")
     return Comparison(
@@ -82,9 +87,23 @@ def compare(district: District | Evaluator, methods: Iterable[str] = METHODS) ->
     )
 
 
+def _run(evaluator: Evaluator, method: str) -> Plan | str:
+    try:
+        return evaluator.evaluate_reachable(_RULES[method](evaluator), method)
+    except Infeasible as reason:
+        return str(reason)
+
+
 def make_plan(district: District | Evaluator, method: str = "refined") -> Plan:
     """One method's plan. Raises `Infeasible` where the study rules the method out."""
     return compare(district, [method])[method]
+
+
+def decide(evaluator: Evaluator, method: str) -> Assignment:
+    """A method's assignment, designed no further than the method itself needs."""
+    return (
+        _RULES[method](evaluator) if method in _RULES else make_plan(evaluator, method).assignment
+    )
 
 
 def check_method(method: str) -> str:

@@ -23,6 +23,8 @@ def mvmax(evaluator: Evaluator) -> Assignment:
 
     def on_grid(price: float) -> np.ndarray:
         mvmax_km = (saving_usd - price * places.peak_kw) / evaluator.mv_usd_per_km
-        return pooled_on_grid(middles, mvmax_km, district.taps, district.surface)
+        return pooled_on_grid(
+            middles, mvmax_km, district.taps, district.surface, reach=evaluator.designer.reach
+        )
 
     return within_cap(evaluator, places, on_grid)

@@ -15,7 +15,9 @@ from workbench.planning.plan import Plan
 
 # Each round prices load on the network differently, so that it proposes something new.
 _LOAD_FACTORS = (1.0, 0.5, 2.0, 0.0, 1.5, 3.0)
-_WORTH_ANOTHER_ROUND = 2e-4  # of the plan's cost
+_WORTH_ANOTHER_ROUND = 1e-3  # of the plan's cost
+_WORTH_A_DESIGN = 1e-4
+_MANY_RECORDS = 10_000  # from here on, one idle round ends the search rather than two
 _FEW_RECORDS = 40  # up to here, single moves are tried one by one
 _MOST_TRIALS = 1500
 LOG = False  # temporary
@@ -23,21 +25,28 @@ LOG = False  # temporary
 
 def refined(evaluator: Evaluator, starts: Sequence[Plan]) -> Plan:
     """A plan that costs no more than the cheapest of `starts`."""
-    search = _Search(evaluator, min(starts, key=lambda plan: plan.annual_cost_usd))
-    rounds = evaluator.district.planning.refine_rounds
-    if rounds:
-        search.afresh()
+    search = _Search(evaluator, min(starts, key=_cost))
+    rounds, records = evaluator.district.planning.refine_rounds, len(evaluator.district)
+    if not rounds:
+        return search.best
+    search.afresh()
     idle = 0
     for turn in range(rounds):
-        before_usd = search.best.annual_cost_usd
+        before_usd = _cost(search.best)
+        if turn < 2:
+            search.regroup(hydro=turn == 1)
         search.improve(_LOAD_FACTORS[turn % len(_LOAD_FACTORS)], hydro=turn % 2 == 1)
-        gained = before_usd - search.best.annual_cost_usd > _WORTH_ANOTHER_ROUND * before_usd
+        gained = before_usd - _cost(search.best) > _WORTH_ANOTHER_ROUND * before_usd
         idle = 0 if gained else idle + 1
-        if idle == 2:
+        if idle == (1 if records >= _MANY_RECORDS else 2):
             break
-    if rounds and len(evaluator.district) <= _FEW_RECORDS:
+    if records <= _FEW_RECORDS:
         search.polish(starts)
     return search.best
+
+
+def _cost(plan: Plan) -> float:
+    return plan.annual_cost_usd
 
 
 class _Search:
@@ -62,10 +71,11 @@ class _Search:
         found = changes(self.evaluator, old, new)
         helped = np.append(found.extra_usd < 0, False)
         plans = [old, new]
-        if helped.any() and not helped[:-1].all():
+        promised_usd = _cost(old) + found.extra_usd[helped[:-1]].sum()
+        if promised_usd < (1 - _WORTH_A_DESIGN) * min(map(_cost, plans)):
             part = old.assignment.mixed(new.assignment, np.flatnonzero(helped[found.label]))
             plans.append(self.price(part) or old)
-        self.best = min(plans, key=lambda plan: plan.annual_cost_usd)
+        self.best = min(plans, key=_cost)
         if LOG:
             print(
                 name,
@@ -90,15 +100,19 @@ class _Search:
             )
             self.offer(pruning.propose(), "afresh")
 
+    def regroup(self, hydro: bool) -> None:
+        """Offer mini-grids formed anew from all who are off the grid."""
+        evaluator, model, assignment = self.evaluator, self.models[hydro], self.best.assignment
+        if hydro and not len(evaluator.near_hydro):
+            return
+        load_usd = load_usd_per_kw(evaluator, self.best.minigrids.network)
+        prize, free = minigrid_prize(evaluator, model, load_usd), assignment.mode != GRID
+        self.offer(regrouped(evaluator, assignment, free, prize, model.site_usd), "regroup")
+
     def improve(self, load_factor: float, hydro: bool) -> None:
         evaluator, model = self.evaluator, self.models[hydro]
         offgrid_usd = load_factor * load_usd_per_kw(evaluator, self.best.minigrids.network)
         prize = minigrid_prize(evaluator, model, offgrid_usd)
-        assignment = self.best.assignment
-        self.offer(
-            regrouped(evaluator, assignment, assignment.mode != GRID, prize, model.site_usd),
-            "regroup",
-        )
         self.offer(
             offgrid_moves.reshaped(evaluator, self.best, self.models[0], offgrid_usd), "reshape"
         )
@@ -123,11 +137,11 @@ class _Search:
         for plan in (self.best, *starts, together):
             while plan is not None and plan.assignment not in seen and self.trials < _MOST_TRIALS:
                 seen.add(plan.assignment)
-                self.best = min(self.best, plan, key=lambda plan: plan.annual_cost_usd)
-                tried = filter(None, map(self.price, set_order(self._moves(plan.assignment))))
-                plan = min((plan, *tried), key=lambda plan: plan.annual_cost_usd)
+                self.best = min(self.best, plan, key=_cost)
+                tried = filter(None, map(self.price, dict.fromkeys(self._moves(plan.assignment))))
+                plan = min((plan, *tried), key=_cost)
             if plan is not None:
-                self.best = min(self.best, plan, key=lambda plan: plan.annual_cost_usd)
+                self.best = min(self.best, plan, key=_cost)
 
     def _moves(self, assignment: Assignment) -> Iterator[Assignment]:
         """One record, one system or one side of a spanning-tree link, to any other supply."""
@@ -147,7 +161,3 @@ class _Search:
         ):
             for mode, group in targets:
                 yield assignment.moved(np.flatnonzero(mask), mode, group)
-
-
-def set_order(items: Iterator[Assignment]) -> list[Assignment]:
-    return list(dict.fromkeys(items))

@@ -10,8 +10,6 @@ from workbench.planning.ground import centres, components
 from workbench.planning.marginal import minigrid_model
 from workbench.planning.places import Places, internal_grid_usd, price_places, scarcity_price
 
-BOUNDED = True
-
 
 def rem(evaluator: Evaluator, label: np.ndarray | None = None) -> Assignment:
     """Each off-grid cluster takes its cheapest mode, alone or as part of a grid extension."""
@@ -62,7 +60,6 @@ def offgrid_clusters(evaluator: Evaluator) -> np.ndarray:
         2 * evaluator.transformer_usd,
         float(settings.rem_pair_factor),
         settings.rem_order == "simultaneous",
-        BOUNDED,
     )
     return renumber(leader[start])
 

@@ -52,3 +52,6 @@ class PlanningSettings(Section):
         50, "A tie costs at most this many times the closest pair's line", source=DROUIN, gt=0
     )
     refine_rounds: int = setting(6, "Most rounds of improvement in `refined`", ge=0, le=100)
+    part_records: int = setting(
+        60_000, "`workbench plan` splits a larger study into parts of this many buildings", ge=100
+    )

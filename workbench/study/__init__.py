@@ -17,6 +17,7 @@ _READERS = {
     "read_surface": "terrain",
     "read_terrain": "terrain",
     "reprice": "district",
+    "reprice_settlements": "settlements",
     "save_study": "save",
 }
 

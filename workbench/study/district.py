@@ -75,8 +75,9 @@ def read_district(study: Study, terrain: bool = True) -> District:
         with problems.gather():
             lon, lat = Transformer.from_crs(crs, WGS84, always_xy=True).transform(*_middle(bounds))
             solar = read_solar_year(study, lon, lat)
-        with problems.gather():
-            around["surface"] = read_surface(study, places_xy=xy) if terrain else None
+        if terrain and problems.found:
+            with problems.gather():  # so that its problems are listed with the others
+                read_surface(study, places_xy=xy)
     problems.raise_any()
 
     type_index, names = pd.factorize(records["type"], sort=True)
@@ -101,7 +102,17 @@ def read_district(study: Study, terrain: bool = True) -> District:
         **around,
     )
     _check_layout(study, district)
-    return district
+    return with_terrain(study, district) if terrain else district
+
+
+def with_terrain(study: Study, district: District) -> District:
+    """The district on the study's cost surface."""
+    xy = district.consumers.xy
+    surface = read_surface(study, places_xy=xy)
+    if surface is not None and (inside := surface.forbidden_at(xy).sum()):
+        label = study.label(study.settings.district.buildings[0])
+        warn(f"{label}: {inside:,} buildings stand in a forbidden zone, where no line may go.")
+    return replace(district, surface=surface)
 
 
 def reprice(district: District, study: Study, households: str | None = None) -> District:
@@ -208,8 +219,6 @@ def _check_layout(study: Study, district: District) -> None:
     label, xy = study.label(given.buildings[0]), district.consumers.xy
     if repeats := int((xy[1:] == xy[:-1]).all(axis=1).sum()):
         warn(f"{label}: {repeats:,} buildings stand exactly on another. All of them are planned.")
-    if district.surface is not None and (inside := district.surface.forbidden_at(xy).sum()):
-        warn(f"{label}: {inside:,} buildings stand in a forbidden zone, where no line may go.")
 
 
 def _shapes(*layers: gpd.GeoDataFrame | None) -> np.ndarray:

@@ -1,0 +1,169 @@
+"""Plan a country in parts, each over its own window of the terrain, and join them into one plan.
+
+Parts are planned twice over. First each area decides its consumers' modes, knowing where MV from
+its neighbours will arrive. Then the grid is designed anew by whole feeders, whichever areas they
+cross, so that a shared trunk is built once and sized for all that it carries.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from workbench.network import Networks
+from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
+from workbench.planning.castalia import cells
+from workbench.planning.district import District
+from workbench.planning.evaluator import Evaluator
+from workbench.planning.methods import decide
+from workbench.planning.network_parts import joined
+from workbench.planning.partition import Patches, bundle, likely_on_grid, trunk_ends
+from workbench.planning.plan import GridTariff, Minigrids, Plan, members_of
+from workbench.runner import Failure, run_tasks
+from workbench.supply.offgrid import Supply
+from workbench.terrain import CostSurface, sweep
+
+Bounds = tuple[float, float, float, float]
+ReadSurface = Callable[[Bounds], CostSurface | None]
+_MARGIN_M = 3000.0  # room for routes that swing wide of a part's own buildings
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    rows: np.ndarray  # of the whole district, rising
+    district: District
+
+    def evaluator(self, read_surface: ReadSurface, to_grid: bool) -> Evaluator:
+        district = self.district
+        xy = district.consumers.xy
+        if to_grid:
+            reach_km, tap_xy = sweep(None, district.taps).lookup(xy[:: len(xy) // 2000 + 1])
+            xy = np.vstack([xy, tap_xy[reach_km.argmin()]])
+        bounds = (*(xy.min(axis=0) - _MARGIN_M), *(xy.max(axis=0) + _MARGIN_M))
+        return Evaluator(replace(district, surface=read_surface(bounds)))
+
+
+def plan_in_parts(
+    district: District, method: str, read_surface: ReadSurface, scheduler: str | None = None
+) -> Plan:
+    """One method's plan. `district` needs no surface: each part asks for its own by its bounds."""
+    district.offgrid.table.arrays  # noqa: B018  (made once here, rather than by every part)
+    run = partial(_run, scheduler)
+    areas = _areas(district, method)
+    decided = run(partial(_decide, read_surface, method), areas)
+    mode, group = np.empty(len(district), np.int8), np.full(len(district), -1)
+    first = 0
+    for area, (assignment, minigrids) in zip(areas, decided, strict=True):
+        mode[area.rows] = assignment.mode
+        rows = assignment.rows(MINIGRID)
+        group[area.rows[rows]] = assignment.group[rows] + first
+        first += len(minigrids.supply)
+
+    whole = Evaluator(replace(district, surface=None))
+    whole.check_grid(np.flatnonzero(mode == GRID), method)
+    feeders = _feeders(district, np.flatnonzero(mode == GRID))
+    grids = run(partial(_design_grid, read_surface), feeders)
+    reached = np.zeros(len(district), bool)
+    for part, network in zip(feeders, grids, strict=True):
+        reached[part.rows[network.rows]] = True
+    mode[(mode == GRID) & ~reached] = STANDALONE
+
+    assignment = Assignment(mode, group)
+    empty = whole.grid_network(np.empty(0, np.int64))
+    return Plan(
+        method,
+        district,
+        assignment,
+        joined([empty, *grids], [empty.rows, *(part.rows for part in feeders)]),
+        _joined_minigrids(areas, [minigrids for _, minigrids in decided], group),
+        whole.alone.take(assignment.rows(STANDALONE)),
+        GridTariff.of(district),
+    )
+
+
+def _run(scheduler: str | None, task: Callable[[_Part], Any], parts: list[_Part]) -> list[Any]:
+    results = run_tasks(task, parts, scheduler, processes=len(parts) > 1)
+    for result in results:
+        if isinstance(result, Failure):
+            raise result.error
+    return results
+
+
+def _areas(district: District, method: str) -> list[_Part]:
+    settings, xy = district.planning, district.consumers.xy
+    patches = Patches(xy)
+    block = cells(district)[0] if method == "castalia" else patches.blocks(settings.part_records)
+    area = bundle(xy, block, settings.part_records)
+    on_grid = np.zeros(len(district), bool)
+    if len(district.taps) and method != "standalone":
+        on_grid = likely_on_grid(district, patches)
+    members = members_of(np.arange(len(district)), area)
+
+    # An area may draw its share of the cap, and a hydro site belongs to the nearest area.
+    load_kw = np.array([district.load_kw(rows[on_grid[rows]]).max() for rows in members])
+    share = (load_kw + 1e-9) / (load_kw + 1e-9).sum()
+    sites = district.hydro_sites
+    if sites is not None:
+        owner = area[KDTree(xy).query(shapely.get_coordinates(sites.geometry.values))[1]]
+    parts = []
+    for k, (rows, ends) in enumerate(
+        zip(members, trunk_ends(district, on_grid, area), strict=True)
+    ):
+        cap_kw = None if settings.grid_cap_kw is None else settings.grid_cap_kw * share[k]
+        own = replace(
+            _bare(district, rows),
+            substations=np.concatenate([district.substations, ends]),
+            hydro_sites=None if sites is None else sites[owner == k],
+            planning=settings.model_copy(update={"grid_cap_kw": cap_kw}),
+        )
+        parts.append(_Part(rows, own))
+    return parts
+
+
+def _feeders(district: District, rows: np.ndarray) -> list[_Part]:
+    """The grid's consumers in bundles of whole feeders, largest first."""
+    if not len(rows):
+        return []
+    xy, most = district.consumers.xy[rows], district.planning.part_records
+    label = np.zeros(len(rows), np.int64)
+    if len(rows) > most:
+        label = bundle(xy, Patches(xy).catchments(district.taps), most)
+    members = sorted(members_of(rows, label), key=len, reverse=True)
+    return [_Part(own, _bare(district, own)) for own in members]
+
+
+def _bare(district: District, rows: np.ndarray) -> District:
+    """Some records, without the layers that no method reads."""
+    return replace(district.take(rows), roads=district.roads[:0], connected=None)
+
+
+def _decide(read_surface: ReadSurface, method: str, part: _Part) -> tuple[Assignment, Minigrids]:
+    evaluator = part.evaluator(read_surface, to_grid=False)
+    assignment = decide(evaluator, method)
+    on_grid = assignment.rows(GRID)
+    offgrid = evaluator.evaluate_reachable(assignment.moved(on_grid, STANDALONE))
+    return offgrid.assignment.moved(on_grid, GRID), offgrid.minigrids
+
+
+def _design_grid(read_surface: ReadSurface, part: _Part) -> Networks:
+    evaluator = part.evaluator(read_surface, to_grid=True)
+    return evaluator.evaluate_reachable(Assignment(np.full(len(part.rows), GRID))).grid
+
+
+def _joined_minigrids(
+    areas: Sequence[_Part], parts: Sequence[Minigrids], group: np.ndarray
+) -> Minigrids:
+    network = joined([part.network for part in parts], [area.rows for area in areas])
+    columns = (
+        np.concatenate([getattr(part.supply, column.name) for part in parts])
+        for column in fields(Supply)
+    )
+    sites = [
+        np.append([] if own is None else own.index, -1).astype(np.int64)[part.hydro_site]
+        for part, own in zip(parts, (area.district.hydro_sites for area in areas), strict=True)
+    ]
+    return Minigrids(group[network.rows], Supply(*columns), network, np.concatenate(sites))

@@ -31,9 +31,10 @@ UNSERVED_KWH, UNSERVED_CRITICAL_KWH, FIELDS = range(10, 13)
 # A case: 24 loads with a mean of 1, the 24 parts of them that are not critical, and these.
 DIESEL_PRICE, RUNNING_SHARE, HYDRO_OFFER, GENSET_MIN, GENSET_STEP, CASE_FIELDS = range(48, 54)
 
-# Families: no diesel, a set behind the battery, a set for the peak, mainly diesel, stored hydro.
-_SOLAR, _BACKUP, _PEAKER, _DIESEL, _HYDRO, _FAMILIES = range(6)
-WITHOUT_GENSET = 1 << _SOLAR | 1 << _HYDRO
+# Families: PV and battery for all the load, or for little more than the critical part; stored hydro;
+# a diesel set behind the battery, or for the peak, or for most of the load.
+_SOLAR, _SPARING, _HYDRO, _BACKUP, _PEAKER, _DIESEL, _FAMILIES = range(7)
+WITHOUT_GENSET = 1 << _SOLAR | 1 << _SPARING | 1 << _HYDRO
 WITH_GENSET = 1 << _BACKUP | 1 << _PEAKER | 1 << _DIESEL
 _MOST_ROUNDS = 48
 # Called only from compiled code, and cached as part of their caller.
@@ -93,7 +94,7 @@ def _price(
         if case[GENSET_STEP] > 0:
             steps = np.rint((genset - case[GENSET_MIN]) / case[GENSET_STEP])
             genset = case[GENSET_MIN] + steps * case[GENSET_STEP]
-        trial[k, GENSET] = 0.0 if family == _SOLAR or family == _HYDRO else genset
+        trial[k, GENSET] = 0.0 if family < _BACKUP else genset
         trial[k, HYDRO] = min(trial[k, HYDRO], case[HYDRO_OFFER])
         for size in range(5):
             trial[k, size] = max(trial[k, size], 0.0)
@@ -160,11 +161,12 @@ def _seed(
         kwp = prices.kwp_per_mean_kw * (max(1 - hydro, 0.0) + min(hydro, 0.3) * rest / 24)
         kwh = (dark + 0.1 * rest) / rules.depth_of_discharge
         top = peak - hydro
-        if family == _SOLAR and k < 6:  # where cuts are cheap: nothing, or the day's load alone
-            sizes = kwp * k / 6, kwh * 0.3 * (k // 4), top * min(k / 3, 1.0), 0.0
+        if family == _SPARING:
+            inverter = top * (0.2 + 0.25 * odd) * min(sun, 1)
+            sizes = kwp * 0.3 * sun, kwh * 0.22 * store, inverter, 0.0
             hydro *= min(k, 1)
         elif family == _SOLAR:
-            sizes = kwp * (1 + 0.15 * (2 * sun + odd)), kwh * (0.8 + 0.18 * store), top, 0.0
+            sizes = kwp * (1 + 0.15 * (2 * sun + odd)), kwh * (0.7 + 0.2 * store), top, 0.0
         elif family == _BACKUP:
             sizes = kwp * (0.8 + 0.2 * sun), kwh * (0.6 + 0.17 * store), top, top * (0.25 + odd / 3)
         elif family == _PEAKER:
@@ -262,6 +264,9 @@ def _search(
             possible = families >> family & 1 and (family != _HYDRO or case[HYDRO_OFFER] > 1)
             hope[family] = -1.0 if possible else np.inf
             reach[family], turns[family] = 0.25, 0
+        cut_usd = 8760 * case[RUNNING_SHARE] * rules.other_usd_per_kwh
+        if cut_usd > 2 * (prices.pv * prices.kwp_per_mean_kw + 4 * prices.battery_usd_per_kwh):
+            hope[_SPARING] = np.inf  # cuts cost more than twice what serving the load would
         while True:
             family = second_stage * 0  # a literal 0 would compile each callee twice
             for other in range(_FAMILIES):

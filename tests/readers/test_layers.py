@@ -55,6 +55,8 @@ def test_each_format(tmp_path, name):
         table("Longitude,Latitude", LON_LAT),
         table("LAT;LON", LON_LAT, "{1};{0}").replace(".", ","),
         table("x,y", LON_LAT),
+        table("# lon,lat", LON_LAT),
+        table("_gps_place_longitude;Latitude (°S)", abs(LON_LAT), "{:.3f};{:.3f}"),
         table("WKT", LON_LAT, "POINT Z ({} {} 7)"),
         table("geom", XY, '"SRID=32736;POINT({} {})"'),
         table('"PROJ.4 +proj=utm +zone=36 +south +datum=WGS84",\nX,Y', XY),

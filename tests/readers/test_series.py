@@ -65,6 +65,11 @@ SAME = {
     "serial dates": "date,kw\n" + "\n".join(f"{45000 + i / 48:.6f},{v}" for i, v in enumerate(KW)),
     "hours": "hour,load_kw\n" + "\n".join(f"{i / 2 % 24},{v}" for i, v in enumerate(KW)),
     "calendar": export(KW, "%Y,%m,%d,%H,%M", "year,month,day,hour,minute,load_kw"),
+    "closing row": export(meter(4, 30)[:145]),
+    "weekdays": export(KW, "%a %d %B %Y %H:%M"),
+    "periods": "date,period,kw\n"
+    + "\n".join(f"{t:%Y-%m-%d},{i % 48 + 1},{v}" for i, (t, v) in enumerate(KW.items())),
+    "a row a day": KW.groupby([KW.index.date, KW.index.time]).sum().unstack().to_csv(),
     "date and hour": export(KW, "%d/%m/%Y,%Hh%M", "date,heure,puissance (kW)"),
 }
 

@@ -163,7 +163,15 @@ def test_whatever_is_assumed_is_said(tmp_path, content, message):
 def test_a_last_row_that_is_data_stays(tmp_path):
     assert len(read(tmp_path, CLEAN + "Total,3,1,6\n")) == 3
     with pytest.raises(InputError, match="row 4, column rated_kw"):
-        read(tmp_path, CLEAN + "pump,,,\n")
+        read(tmp_path, CLEAN + "pump by the river,,,\n")
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["site,kind,size\na,x,n/a\nb,y,4\n", "Title\n\nsite,2020,2025\na,1,2\n", "site,k\na,x\nb,y\n"],
+)
+def test_the_header_is_found_with_no_names_to_look_for(tmp_path, content):
+    assert table_columns(*study_with(tmp_path, "t.csv", content))[0] == "site"
 
 
 def test_other_scripts(tmp_path):

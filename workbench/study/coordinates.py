@@ -20,7 +20,7 @@ from workbench.study.tables import (
     renamed_headers,
     report_faults,
 )
-from workbench.study.units import key
+from workbench.study.units import key, words
 from workbench.study.values import as_text
 
 WGS84 = CRS.from_epsg(4326)
@@ -60,6 +60,9 @@ def parse_crs(text: Any, place: str) -> CRS:
 
 def from_table(table: Table, path: Path, points: bool) -> Source:
     """With both coordinates and WKT, as in Open Buildings, `points` takes the coordinates."""
+    # Survey apps put the question's name first: _location_latitude.
+    short = [re.sub(r"(?i)^.*[_:-](latitude|longitude)$", r"\1", h) for h in table.headers]
+    table = table if table.settings.columns else replace(table, headers=short)
     headers = renamed_headers(table)
 
     def has(*columns: Column) -> bool:
@@ -85,14 +88,26 @@ def from_table(table: Table, path: Path, points: bool) -> Source:
         return Source(shapely.force_2d(shapes), crs)
     if pair is None:
         raise InputError(
-            f"{table.label}: no coordinates among its columns ({', '.join(headers[:15])}). "
+            f"{table.label}: no coordinates among its columns "
+            f"({', '.join(filter(None, headers[:15])) or 'no header'}). "
             'Name them lon and lat, x and y, or wkt, or set columns = { x = "...", y = "..." } '
             f"{under(table.label)}."
         )
     if pair[0] is _LON:
-        table = _decimal_degrees(table)
-    xy = convert(table, pair).to_numpy()
-    return Source(xy.reshape(-1, 2), crs, pair[0] is _LON)
+        return Source(_lon_lat(_decimal_degrees(table)), crs, named_degrees=True)
+    return Source(convert(table, pair).to_numpy(float), crs)
+
+
+def _lon_lat(table: Table) -> np.ndarray:
+    try:
+        # The range settles 30,125. Outside it, the check of the CRS has the better message.
+        frame = convert(table, [replace(column, ge=-360, le=360) for column in (_LON, _LAT)])
+    except InputError:
+        frame = convert(table, (_LON, _LAT))
+    for name, header in frame.attrs["found"].items():
+        if words(header)[-1] in ("s", "south", "w", "west") and (frame[name] >= 0).all():
+            frame[name] = -frame[name]
+    return frame.to_numpy(float)
 
 
 def _decimal_degrees(table: Table) -> Table:

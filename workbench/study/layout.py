@@ -16,9 +16,9 @@ from workbench.study.sheets import HEAD_ROWS, Sheet, read_sheets
 from workbench.study.study import Study
 from workbench.study.text import require_file
 from workbench.study.units import UNITS, key, split_bracket, split_unit, words
-from workbench.study.values import as_text, decimal_marks, looks_numeric, parse_numbers
+from workbench.study.values import BLANKS, as_text, decimal_marks, looks_numeric, parse_numbers
 
-_COMMON_HEADERS = {"x", "y", "lon", "lat", "longitude", "latitude", "name", "id", "type", "wkt"}
+_COMMON_HEADERS = {"lon", "lat", "longitude", "latitude", "name", "id", "type", "wkt"}
 _COMMON_HEADERS |= {"time", "timestamp", "datetime", "hour", "load", "power", "category"}
 _TOTAL = re.compile(
     r"(grand|sub)?(totals?|totaux|totale|sum|somme|summe|suma|soma|gesamt)(general)?"
@@ -138,6 +138,9 @@ def _header_row(
             first_data = n
             break
 
+    if first_data == numbers[0] and first_data - 1 in rows:
+        numbers.insert(0, first_data - 1)  # numpy and others put # before the header
+
     def score(n: int) -> tuple[int, ...]:
         names = _filled(_names(rows[n]))
         above_data = first_data is None or n < first_data
@@ -147,27 +150,48 @@ def _header_row(
         after_gap = n > numbers[0] and n - 1 not in rows and (first_data is not None or wide)
         known = count_known(names) if plain or first_data else 0
         last = plain and n + 1 == first_data and not all(map(_is_unit, names))
+        last = last and not any(name.casefold() in BLANKS for name in names)
         size = plain and len(set(names))
         return known, plain and wide, plain and common, size, last, after_gap
 
     best = max((n for n in numbers[:100] if n <= (first_data or n)), key=score)
     best = next(n for n in numbers if rows[n] == rows[best])  # a header that comes again
     fit = (score(best)[0], first_data is not None, *score(best)[1:4])
-    if not any(score(best)[:4]):
+    narrow = first_data and not score(best)[0] and 2 * score(best)[3] < typical
+    if not any(score(best)[:4]) or (narrow and len(_numeric(rows[first_data])) < typical):
         best = first_data or numbers[0]
-        if len(_numeric(rows[best])) == len(_filled(rows[best])):
+        times_across = sum(":" in name for name in _names(rows[best])) >= 24
+        if len(_numeric(rows[best])) == len(_filled(rows[best])) and not times_across:
             return 0, fit
     return best, fit
 
 
 def _is_comment(row: list[Any]) -> bool:
     first = _filled(row)[0]
-    return isinstance(first, str) and bool(re.match(r"#\s*[^\d\s]|##|```|sep=", first))
+    return isinstance(first, str) and bool(re.match(r"#\s+[^\d\s]|##|```|sep=", first))
 
 
 def _is_unit(cell: str) -> bool:
     parts = words(cell)
-    other = {"per", "year", "day", "s", "m2", "c", "deg", "degrees", "hh", "mm", "unit", "units"}
+    other = {
+        "per",
+        "year",
+        "day",
+        "s",
+        "m2",
+        "c",
+        "deg",
+        "degrees",
+        "hh",
+        "mm",
+        "unit",
+        "units",
+        "text",
+        "dd",
+        "yyyy",
+        "ss",
+        "utc",
+    }
     return not split_bracket(cell)[0] or all(part in UNITS or part in other for part in parts)
 
 
@@ -191,7 +215,9 @@ def _cut(
     if below and header_row and not _numeric(rows[below[0]]):
         units = {i: cell for i, cell in enumerate(rows[below[0]]) if cell not in ("", "-")}
         over_numbers = [cell for i, cell in units.items() if i in numeric]
-        if not units or 0 < len(over_numbers) <= 2 * sum(map(_is_unit, over_numbers)):
+        labelled = any(i not in numeric and not _is_unit(cell) for i, cell in units.items())
+        mostly_units = 0 < len(over_numbers) <= 2 * sum(map(_is_unit, over_numbers))
+        if not units or (mostly_units and not labelled):
             start = below[0]
             for i in units.keys() & numeric:
                 headers[i] = f"{headers[i]} ({units[i].strip('()[]')})"
@@ -229,7 +255,10 @@ def _drop_footer(cells: pd.DataFrame, numeric: set[int], label: str) -> pd.DataF
                 break
             end = i
             continue
-        remark = bool(re.search(r":(\s|$)|^[*#`]|^\D+ \S+ \S|©", names[0]))
+        remark = bool(
+            re.search(r"(?i):(\s|$)|^([*#`]|notes?\b|source|generated|end of)|©", names[0])
+        )
+        remark = remark or (0 in numeric and bool(re.match(r"\D+ \S+ \S", names[0])))
         displaced = remark and (names[0].endswith(":") or (0 in numeric and rows[i][0] != ""))
         short = 1 < width >= 2 * len(names) and not _numeric(rows[i]) & numeric
         if not (short or (displaced and len(names) <= 2)):

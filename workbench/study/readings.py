@@ -1,8 +1,11 @@
 """The column of a series that holds its values."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from workbench.errors import InputError, Problems
 from workbench.study.columns import Column
@@ -26,7 +29,22 @@ def open_series(study: Study, path: Path) -> Table:
     table = open_table(study, path, _USUAL)
     if not len(table.cells):
         raise InputError(f"{table.label}: no rows below the header. Fill it in.")
-    return table
+    return _one_row_a_step(table)
+
+
+def _one_row_a_step(table: Table) -> Table:
+    """Utilities often give a row for each day and a column for each time of day."""
+    clock = [i for i, h in enumerate(table.headers) if re.match(r"\d\d?:\d\d", h)]
+    if len(clock) < 24:
+        return table
+    dates = [i for i, header in enumerate(table.headers) if {"date", "day"} & set(words(header))]
+    rows = table.cells.index.repeat(len(clock))
+    columns = {
+        0: table.cells[dates[0] if dates else 0].loc[rows],
+        1: pd.Series([table.headers[i] for i in clock] * len(table.cells), rows),
+        2: pd.Series(table.cells[clock].to_numpy(object).ravel(), rows, object),
+    }
+    return replace(table, headers=["date", "time", "value"], cells=pd.DataFrame(columns))
 
 
 def value_column(table: Table, stamps: Stamps, name: str, usual_words: set[str]) -> int:

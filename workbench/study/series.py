@@ -48,6 +48,9 @@ def read_load_series(study: Study, path: Path) -> LoadSeries:
     if UNITS[unit][0] == "energy":
         kw = _energy_per_step(table, kw) / step_h
     first %= per_day
+    if len(kw) > per_day and len(kw) % per_day == 1:
+        warn(f"{table.label}: its last time only closes the last day, and was left out.")
+        kw = kw[:-1]
     if len(kw) % per_day == 0:
         # Whole days that start at another hour: the last hours stand in for the first.
         return LoadSeries(np.roll(fill_gaps(table, kw, step_h), first), step_h)
@@ -77,8 +80,8 @@ def _unit(table: Table, place: int, path: Path) -> str:
     """From the header, the study, the cells or the file's name, in that order."""
     cell = as_text(table.cells[place].iloc[:1]).iloc[0]
     sources = (table.headers[place], table.settings.unit or "", re.sub(r"[\d.,]", "", cell))
-    if (not table.settings.unit) and {"kva", "va", "mva", "kvar", "a"} & set(
-        words(sources[0])[-1:]
+    if not table.settings.unit and re.search(
+        r"(?i)(?<![a-z])[km]?var?h?\b|[(\[]A[)\]]", sources[0]
     ):
         raise InputError(
             f"{table.where(column=sources[0])}: this is not active power. Give kW or, to take it "

@@ -39,10 +39,12 @@ _COUNTER_WORDS = {
     "interval",
     "unnamed0",
 }
-_MONTHS = {
-    name.lower(): i
-    for i, name in enumerate("Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(), 1)
-}
+# How each month's name starts, in English, French, Spanish and Portuguese.
+_MONTHS = (
+    "jan|ene f[eé][bv] mar a[pvb]r ma[yi] jun|juin jul|juil aug|ao[uû]|ago se[pt] o[cu]t nov "
+    "d[eéi][cz]"
+).split()
+_WEEKDAY = "^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+"
 _TAIL = (
     r"(?:(?:[t:_]|[, ]+)(?P<clock>\d.*?))?\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?$"
 )
@@ -50,7 +52,7 @@ _DATES = (
     r"^(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
     r"^(?P<y>(?:19|20)\d\d)(?P<m>[01]\d)(?P<d>[0-3]\d)",
     r"^(?P<a>\d\d?)[-/.](?P<b>\d\d?)[-/.](?P<y>\d{4}|\d\d)",
-    r"^(?P<d>\d\d?)[-/. ]*(?P<m>[a-z]{3})[a-z]*[-/., ]+(?P<y>\d{4}|\d\d)",
+    r"^(?P<d>\d\d?)[-/. ]*(?P<m>[a-zéû]{3,})[-/., ]+(?P<y>\d{4}|\d\d)",
     r"^(?P<m>[a-z]{3})[a-z]*[. ]+(?P<d>\d\d?),? (?P<y>\d{4})",
 )
 
@@ -134,7 +136,11 @@ def _counts(table: Table, place: int) -> np.ndarray:
 
 def _sample(table: Table, place: int) -> pd.Series:
     cells = table.cells[place]
-    return as_text(cells.iloc[:: len(cells) // 20 + 1]).str.lower()
+    return _lowered(cells.iloc[:: len(cells) // 20 + 1])
+
+
+def _lowered(cells: pd.Series) -> pd.Series:
+    return as_text(cells).str.lower().str.replace(_WEEKDAY, "", regex=True)
 
 
 def _is_time_header(header: str) -> bool:
@@ -181,6 +187,11 @@ def _dated(table: Table) -> Stamps | None:
         if not timed and (clock := hour if clock is None else clock) is not None:
             times = times + pd.to_timedelta(_clock_hours(table, clock), "h").to_numpy()
             places = (place, clock)
+        elif not timed and (period := {"period", "interval", "slot"}.intersection(keys)):
+            places = (place, keys.index(min(period)))
+            number = _counts(table, places[1])
+            per_day = 24 * max(round(np.ptp(number) / 24), 1)
+            times = times + pd.to_timedelta((number - number.min()) * 24 / per_day, "h").to_numpy()
     index = pd.DatetimeIndex(times).round("s")
     if offsets is None and any({"utc", "gmt"} & set(words(headers[i])) for i in places):
         zone = re.search(
@@ -210,7 +221,7 @@ def _dates(
             if 6e8 < serial.min() / size <= serial.max() / size < 4e9:  # Unix time
                 return pd.to_datetime(serial, unit=unit).to_numpy(), np.zeros(len(serial)), True
         return None
-    text = as_text(table.cells[place]).str.lower().reset_index(drop=True)
+    text = _lowered(table.cells[place]).reset_index(drop=True)
     # A spreadsheet turns only some cells of a column into dates, so the forms may be mixed.
     pieces = []
     for pattern in _DATES:
@@ -218,7 +229,14 @@ def _dates(
         pieces.append(text[fits].str.extract(pattern + _TAIL))
         text = text[~fits]
     fields = pd.concat(pieces).reindex(range(len(table.cells)), columns=[*"ymdab", "clock", "zone"])
-    fields["m"] = fields["m"].replace({name: str(i) for name, i in _MONTHS.items()})
+    names = fields["m"].dropna().unique()
+    months = {
+        name: str(i)
+        for i, start in enumerate(_MONTHS, 1)
+        for name in names
+        if re.match(start, name)
+    }
+    fields["m"] = fields["m"].replace(months)
     y, m, d, a, b = (pd.to_numeric(fields[c], errors="coerce").astype(float) for c in "ymdab")
     y = y.where(y > 99, y + np.where(y < 70, 2000, 1900))
     y = y.where(y.between(1900, 2200))
@@ -276,6 +294,8 @@ def _undated(table: Table) -> Stamps:
         hours = _counts(table, place)
         if {"min", "minute", "minutes"} & set(words(headers[place])):
             hours = hours / 60
+        elif key(headers[place]) == "time" and 0.9 < hours.max() <= 1:
+            hours = np.round(hours * 1440) / 60  # a spreadsheet's fractions of a day
         elif table.settings.step_minutes or key(headers[place]) == "time":
             if (np.diff(hours) == 1).all():
                 return _counted(table, (place,))

@@ -2,6 +2,7 @@ import re
 import runpy
 from pathlib import Path
 
+import nbformat
 import pytest
 
 from workbench import InputError, load_study
@@ -104,7 +105,9 @@ def fresh(tmp_path_factory):
 
 def test_a_new_study_passes_check_and_has_the_notebooks(fresh):
     assert not check_study(fresh).problems
-    assert len(list(fresh.glob("notebooks/*"))) == len(list(NOTEBOOKS.glob("*.ipynb")))
+    for original in NOTEBOOKS.glob("*.ipynb"):
+        cells = nbformat.read(fresh / "notebooks" / original.name, 4).cells
+        assert any('study = ".."' in cell.source for cell in cells)
 
 
 def test_the_templates_are_valid_inputs(fresh):

@@ -69,7 +69,9 @@ def _files() -> Iterator[tuple[Path, bytes]]:
     for name, content in templates():
         yield Path("templates", name), content
     for path in sorted(NOTEBOOKS.glob("*.ipynb")):
-        yield Path("notebooks", path.name), path.read_bytes()
+        # A kernel starts beside its notebook, one folder below this study.
+        content = path.read_bytes().replace(b'"study = None', rb'"study = \"..\"', 1)
+        yield Path("notebooks", path.name), content
     yield Path("study.toml"), _commented_study().encode()
 
 

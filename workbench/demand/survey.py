@@ -58,14 +58,22 @@ class Survey:
         rows["rated_kw"] = np.maximum(grouped.rated_kw.max().to_numpy(float), mean_kw.max(axis=1))
         return cls(rows, mean_kw, lamp_kw)
 
-    def per_consumer(self, estimate: str, lamp_saving: float = 0.0) -> pd.DataFrame:
-        """Each category's mean over its respondents, those with no load included, in kW."""
-        chosen = (self.rows.estimate == estimate).to_numpy()
-        rows = self.rows[chosen]
-        kw = self.mean_kw[chosen] - lamp_saving * self.lamp_kw[chosen]
-        curves = pd.DataFrame(kw * rows.quantity.to_numpy(float)[:, None], rows.category)
-        total = curves.groupby(level=0, sort=False).sum().set_axis(STEP_STARTS_H, axis=1)
-        return total.div(rows.groupby("category", sort=False).respondent.nunique(), axis=0)
+    @cached_property
+    def means(self) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
+        """By estimate: each category's mean kW over its respondents, and the lamps' part of it."""
+        means = {}
+        for estimate, at in self.rows.groupby("estimate", sort=False).indices.items():
+            rows = self.rows.iloc[at]
+            respondents = rows.groupby("category").respondent.transform("nunique")
+            weight = (rows.quantity / respondents).to_numpy(float)[:, None]
+            whole, lamps = (
+                pd.DataFrame(kw[at] * weight, rows.category, STEP_STARTS_H)
+                .groupby(level=0, sort=False)
+                .sum()
+                for kw in (self.mean_kw, self.lamp_kw)
+            )
+            means[estimate] = whole, lamps
+        return means
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +108,8 @@ class Demand:
             return pd.DataFrame(columns=STEP_STARTS_H, dtype=float)
         lamps = self.settings.lamps
         saving = efficient * lamps.replaced_share * (1 - lamps.factor)
-        return self.survey.per_consumer(estimate or self.estimates[0], saving)
+        whole, lamp_part = self.survey.means[estimate or self.estimates[0]]
+        return whole - saving * lamp_part
 
     def by_category(self, estimate: str, efficient: bool = False) -> pd.DataFrame:
         """Each whole category's kW, largest energy first."""

@@ -1,9 +1,7 @@
 """Supply: the reliability and cost of options, and the sizing of off-grid generation."""
 
-from importlib import import_module
-from typing import Any
+from workbench.lazy import exports
 
-# Loaded on first use: reading a study's settings should not wait for numba.
 _MODULES = {
     "Item": "units",
     "Option": "units",
@@ -21,9 +19,4 @@ _MODULES = {
 }
 
 __all__ = [*_MODULES]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = exports(__name__, _MODULES)

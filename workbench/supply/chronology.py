@@ -94,8 +94,8 @@ def run_years(
                         ahead_kw += now_kw[u]
                     else:
                         behind_kw += now_kw[u]
-            if steady and ahead_kw + tie_kw >= peak_kw:
-                # Nothing can be lost before the next failure.
+            if steady and ahead_kw + tie_kw >= peak_kw and stored_kwh + tie_kw >= storage_kwh:
+                # Nothing can be lost, or stored, before the next failure.
                 if event_h >= steps * step_h:
                     short = False
                     break

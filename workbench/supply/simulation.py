@@ -20,6 +20,8 @@ from workbench.supply.settings import SimulationSettings
 from workbench.supply.units import CHRONOLOGICAL, Item
 
 _BATCH_YEARS = 100
+_METERED_YEARS = 300
+_QUIET_YEARS = 1000
 _MAX_WORK = 2e11  # units visited in a run: some minutes
 _KINDS = {"wind": chronology.WIND, "pv": chronology.PV, "battery": chronology.BATTERY}
 
@@ -97,12 +99,13 @@ def simulate(
 
     order = _running_order(units, load)
     running = [units[k] for k in order]
-    meter = any(unit.limited or unit.kind in CHRONOLOGICAL for unit in units)
+    limited = any(unit.limited for unit in units)
+    meter = limited or any(unit.kind in CHRONOLOGICAL for unit in units)
     windy = any(unit.wind for unit in units)
     repair_h = np.array([u.mean_repair_h or settings.mean_repair_h for u in running], float)
     availability = np.array([unit.availability for unit in running], float)
     events = (2 * year_h * (1 - availability) / repair_h).sum()
-    work = len(load_kw) * (len(units) if meter or windy else 1) + events * len(units)
+    work = len(load_kw) * (len(units) if limited or windy else 1) + events * len(units)
     if work * settings.max_years > _MAX_WORK:
         raise InputError(
             f"supply.simulation.max_years: {settings.max_years:,} years of {len(units):,} units "
@@ -118,9 +121,12 @@ def simulate(
 
     rng = np.random.default_rng(seed)
     totals, energy_kwh = np.zeros((settings.max_years, 3)), np.zeros(len(units))
-    years = 0
+    years = metered_years = 0
     while years < settings.max_years:
         batch = totals[years : years + max(_BATCH_YEARS, years // 4)]
+        # Energies settle far sooner than rare outages do, and metering them is the slow part.
+        metering = limited or (meter and years < _METERED_YEARS)
+        metered_years += metering * len(batch)
         chronology.run_years(
             rng,
             load_kw,
@@ -137,7 +143,7 @@ def simulate(
             storage_kwh,
             storage_kwh * settings.battery_reserve,
             kept_kwh / storage_kwh if storage_kwh else 1.0,
-            meter,
+            metering,
             batch,
             energy_kwh,
         )
@@ -146,9 +152,9 @@ def simulate(
             _interval(c, settings.confidence, load.period_h / year_h) for c in totals[:years].T
         ]
         narrow = all(part.high - part.mean <= settings.precision * part.mean for part in found)
-        # Years without an outage say nothing of precision, unless nothing is left to chance.
+        # With no outage yet the interval has no width, which is no sign of precision.
         certain = not windy and np.isin(availability, (0, 1)).all()
-        if certain or (narrow and found[0].mean > 0):
+        if certain or (narrow and (found[0].mean > 0 or years >= _QUIET_YEARS)):
             break
     place = np.argsort(order)
     return Simulation(
@@ -157,6 +163,6 @@ def simulate(
         found[1],
         found[2],
         _length(totals[:years, 0], totals[:years, 2], settings.confidence),
-        energy_kwh[place] * 24 / (years * year_h) if meter else None,
+        energy_kwh[place] * 24 / (metered_years * year_h) if meter else None,
         place + 1,
     )

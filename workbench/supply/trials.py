@@ -90,9 +90,7 @@ def solar_trial(
     cases = [
         focus,
         replace(focus.plus(pv), name="with PV"),
-        replace(
-            focus.plus(pv, battery, inverter), name="with PV and battery"
-        ),
+        replace(focus.plus(pv, battery, inverter), name="with PV and battery"),
     ]
     return supply.outages(*cases).assign(
         added_pv_kwp=[0, kwp, kwp],

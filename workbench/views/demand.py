@@ -40,8 +40,13 @@ def day_axis(ax: Any) -> None:
     ax.set_ylim(bottom=0)
 
 
+def _steps(kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of a day's staircase. `Axes.stairs` is too slow for an explorer."""
+    return np.repeat(np.linspace(0, 24, len(kw) + 1), 2)[1:-1], np.repeat(kw, 2)
+
+
 def draw_day(ax: Any, kw: np.ndarray, **style: Any) -> None:
-    ax.stairs(kw, np.linspace(0, 24, len(kw) + 1), **({"baseline": None, "linewidth": 1.4} | style))
+    ax.plot(*_steps(kw), **({"linewidth": 1.4} | style))
 
 
 def _panels(count: int, columns: int, row_in: float, **shared: Any) -> tuple[Figure, list[Any]]:
@@ -76,10 +81,11 @@ def stack_categories(ax: Any, curves: pd.DataFrame, named: list[str]) -> None:
     rest = curves.drop(named, errors="ignore")
     if len(rest):
         layers.append(("all others", REST_COLOUR, rest.sum().to_numpy()))
-    below = np.zeros(curves.shape[1])
+    below = np.zeros(2 * curves.shape[1])
     for name, colour, kw in layers:
-        draw_day(ax, below + kw, baseline=below, fill=True, color=colour, linewidth=0, label=name)
-        below = below + kw
+        hour, layer = _steps(kw)
+        ax.fill_between(hour, below, below + layer, color=colour, linewidth=0, label=name)
+        below = below + layer
 
 
 def town_chart(demand: Demand) -> Figure:
@@ -202,11 +208,11 @@ def series_chart(series: Mapping[str, Load]) -> Figure:
         len(shown), 2, 2.1 * len(shown) + 0.5, squeeze=False, sharey="row", width_ratios=(2, 1)
     )
     for (name, load), (whole, day) in zip(shown, axes, strict=True):
-        hours = np.arange(len(load.kw) + 1) * load.step_h
+        hours = np.arange(len(load.kw)) * load.step_h
         if load.period_h <= 14 * 24:
-            whole.stairs(load.kw, hours / 24, baseline=None, color=PALETTE[0], label="load")
+            whole.step(hours / 24, load.kw, where="post", linewidth=1, label="load")
         else:
-            daily = pd.Series(load.kw).groupby(hours[:-1] // 24).agg(["min", "mean", "max"])
+            daily = pd.Series(load.kw).groupby(hours // 24).agg(["min", "mean", "max"])
             band = {"color": PALETTE[0], "alpha": 0.2, "linewidth": 0, "label": "lowest to highest"}
             whole.fill_between(daily.index, daily["min"], daily["max"], **band)
             whole.plot(daily["mean"], linewidth=1, label="mean")

@@ -69,8 +69,8 @@ def describe_option(row: pd.Series) -> str:
 
 def describe_choice(options: pd.DataFrame, lolp_target: float) -> tuple[str, str]:
     """The cheapest option within the target for each load."""
-    target = f"the LOLP target of {percent(lolp_target)}"
-    within = options[options.lolp <= lolp_target]
+    target = f"an LOLP target of {percent(lolp_target)}"
+    within = options[options.lolp.round(12) <= lolp_target]
     if len(options) == 1 or within.empty:
         text = describe_option(options.loc[options.lolp.idxmin()])
         if within.empty:
@@ -106,14 +106,14 @@ def describe_outages(supply: SupplyOptions) -> str:
     _, low_mwh, high_mwh = (kwh / 1000 for kwh in run.unserved_kwh)
     interval = f"{settings.confidence:.0%} confidence"
     totals = (
-        f"With {interval} it is short for {run.lole_h.low:,.2f} to {run.lole_h.high:,.2f} h and "
-        f"leaves {low_mwh:,.2f} to {high_mwh:,.2f} MWh unserved {period}."
+        f"With {interval} its LOLE is {run.lole_h.low:,.2f} to {run.lole_h.high:,.2f} h, and "
+        f"{low_mwh:,.2f} to {high_mwh:,.2f} MWh go unserved."
     )
     if run.outages.mean == 0:
         return f"{lead} is short all the time. {totals}"
     count, length = run.outages, run.outage_length_h
     text = (
-        f"{lead} has {count.mean:,.2f} outages {period} ({count.low:,.2f} to {count.high:,.2f}), "
+        f"{lead} has {count.mean:,.2f} outages ({count.low:,.2f} to {count.high:,.2f}) {period}, "
         f"lasting {length.mean:,.2f} h on average ({length.low:,.2f} to {length.high:,.2f}). "
         + totals
     )
@@ -151,7 +151,7 @@ def describe_fleets(fleets: pd.DataFrame, supply: SupplyOptions) -> str:
     if supply.options:
         base = f"each with the existing plant and the assets of option {focus.name}"
     text = f"{len(fleets):,} genset fleets were tried on the {focus.load} load, {base}. "
-    within = fleets[fleets.on_frontier & (fleets.lolp <= settings.lolp_target)]
+    within = fleets[fleets.on_frontier & (fleets.lolp.round(12) <= settings.lolp_target)]
     if within.empty:
         best = fleets.loc[fleets.lolp.idxmin()]
         text += f"None reaches an LOLP of {percent(settings.lolp_target)}. The nearest is"

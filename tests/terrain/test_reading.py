@@ -136,8 +136,8 @@ def test_zones_need_no_elevation(tmp_path):
     )
     lake = write_layer(tmp_path / "lake.geojson", [shapely.box(800, 0, 1200, 1000)])
     zones = [{"name": "Lake", "path": lake, "forbidden": True}]
-    study = write_study(tmp_path, {"zones": zones}, district={"buildings": "b.csv"})
-    with pytest.warns(DataWarning, match="1 buildings"):
+    study = write_study(tmp_path, {"zones": zones}, settlements={"path": "b.csv"})
+    with pytest.warns(DataWarning, match="1 settlements"):
         terrain = read_terrain(study)
     route = route_many(terrain.surface, *terrain.places_xy[[0, 2]])
     assert route.length_km[0] == pytest.approx(0.4 + 2 * np.hypot(0.8, 0.5), rel=0.03)

@@ -147,9 +147,10 @@ def _read_study_area(
         ]
     )
     surface = _build(study, tiles, crs, _study_area(study, tiles, crs, places_xy, grid), whole=True)
-    if stranded := int(surface.forbidden_at(places_xy).sum()):
+    # Buildings are counted where the district is read.
+    if not district.buildings and (stranded := surface.forbidden_at(places_xy).sum()):
         warn(
-            f"{stranded:,} buildings or settlements stand in cells that touch a forbidden zone, so "
+            f"{stranded:,} settlements stand in cells that touch a forbidden zone, so "
             "no line can reach them. Give the zone a penalty instead, or lower terrain.cell_m."
         )
     return surface, places_xy, grid

@@ -1,10 +1,13 @@
 """The cost surface and the routers. Coordinates are metres in the study's working CRS."""
 
+from workbench.lazy import exports
 from workbench.terrain.reach import Reach, sweep
 from workbench.terrain.routes import Routes, price_lines
 from workbench.terrain.routing import route_many
 from workbench.terrain.settings import TerrainSettings
 from workbench.terrain.surface import CostSurface
+
+_HOMES = dict.fromkeys(["compare_routes", "ground_summary", "vary_zone_penalty"], "comparison")
 
 __all__ = [
     "CostSurface",
@@ -14,4 +17,6 @@ __all__ = [
     "price_lines",
     "route_many",
     "sweep",
+    *_HOMES,
 ]
+__getattr__ = exports(__name__, _HOMES)

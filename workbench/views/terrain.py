@@ -6,6 +6,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib import patheffects
 from matplotlib.cm import ScalarMappable
@@ -17,9 +18,16 @@ from matplotlib.patches import Patch
 from workbench.terrain import CostSurface
 from workbench.terrain.comparison import Terrain, profile
 from workbench.views import maps
-from workbench.views.style import PALETTE, new_figure
+from workbench.views.style import PALETTE, new_figure, usd
 
-__all__ = ["cost_split_chart", "multiplier_map", "penalty_map", "profile_chart", "route_map"]
+__all__ = [
+    "blind_plan_chart",
+    "cost_split_chart",
+    "multiplier_map",
+    "penalty_map",
+    "profile_chart",
+    "route_map",
+]
 
 SHOWN = 3  # routes in a figure; the tables have them all
 ROUTER_LABELS = {"straight": "Straight", "midpoint": "Midpoint search", "least_cost": "Least cost"}
@@ -132,6 +140,21 @@ def cost_split_chart(routes: gpd.GeoDataFrame) -> Figure:
     open_lines = routes[np.isfinite(routes["effective_length_km"])]
     present = [look for column, look in CAUSES.items() if open_lines[column].max() > 1e-6]
     _legend(figure, [Patch(facecolor=colour, label=label) for label, colour in present], 5)
+    return figure
+
+
+def blind_plan_chart(cases: pd.DataFrame) -> Figure:
+    """Yearly cost above the flat-ground budget, from `cost_of_ignoring_terrain`."""
+    figure, ax = new_figure(height_in=1.7)
+    budget_usd = cases["annual_cost_usd"].iloc[0]
+    extra_usd = cases["annual_cost_usd"].iloc[1:] - budget_usd
+    colours = [PALETTE[5], PALETTE[1], PALETTE[0]]
+    bars = ax.barh(cases["case"].iloc[1:], extra_usd, color=colours, height=0.65)
+    labels = [f"{usd(extra)} ({extra / (budget_usd or 1):+.1%})" for extra in extra_usd]
+    ax.bar_label(bars, labels, padding=4)
+    ax.invert_yaxis()
+    ax.margins(x=0.35)
+    ax.set_xlabel("Cost above the flat-ground budget (USD a year)")
     return figure
 
 

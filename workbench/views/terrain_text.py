@@ -4,9 +4,16 @@ import numpy as np
 import pandas as pd
 
 from workbench.terrain import CostSurface
+from workbench.views.style import usd
 from workbench.views.terrain import CAUSES, SHOWN, km
 
-__all__ = ["describe_penalties", "describe_routes", "describe_surface", "route_finding"]
+__all__ = [
+    "blind_plan_finding",
+    "describe_penalties",
+    "describe_routes",
+    "describe_surface",
+    "route_finding",
+]
 
 _NEGLIGIBLE = 0.005
 
@@ -101,6 +108,35 @@ def describe_penalties(routes: pd.DataFrame) -> str:
         for penalty, row in totals.iterrows()
     ]
     return f"The length of line that lies in zones, by penalty: {'; '.join(steps)}."
+
+
+def blind_plan_finding(cases: pd.DataFrame) -> tuple[str, str]:
+    """The finding and recommendation from `cost_of_ignoring_terrain`."""
+    budget, built, redesigned, aware = cases["annual_cost_usd"]
+    if abs(built - budget) <= 0.0005 * budget and abs(aware - budget) <= 0.0005 * budget:
+        return f"Terrain hardly changes the plan, which costs {usd(aware)} a year.", ""
+    overrun_usd = cases["investment_usd"].iloc[1] - cases["investment_usd"].iloc[0]
+    text = (
+        f"A plan made as if the ground were flat promises {usd(budget)} a year. Built as "
+        f"drawn it would cost {usd(built)}, or {built / budget - 1:.1%} more, and need "
+        f"{usd(overrun_usd)} of further investment. "
+    )
+    best = min(redesigned, aware)
+    if best >= 0.9995 * built:
+        return (
+            text + f"Planning with terrain does no better here, at {usd(aware)} a year.",
+            "Allow for terrain in the budget; the layout can stand.",
+        )
+    changed = cases["changed_consumers"].iloc[3]
+    text += (
+        f"Redesigning its lines over the terrain gives {usd(redesigned)}. Planning with terrain "
+        f"throughout gives {usd(aware)}, {abs(1 - aware / built):.1%} "
+        f"{'less' if aware < built else 'more'} than building as drawn, and changes the supply "
+        f"of {changed:,} consumers."
+    )
+    if aware > redesigned:
+        text += " The search is a heuristic, and here its blind choices happen to be the better."
+    return text, f"Design over the terrain before tendering: it saves {usd(built - best)} a year."
 
 
 def _saving(other: pd.Series, best: pd.Series) -> float:

@@ -60,7 +60,7 @@ def _panels(count: int, columns: int, row_in: float, **shared: Any) -> tuple[Fig
 
 def legend_below(figure: Figure, columns: int = 4) -> None:
     """One legend for all panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))

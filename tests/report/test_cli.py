@@ -32,6 +32,8 @@ def elsewhere(tmp_path, monkeypatch):
         (["report", "--only", "01,12"], "no chapter '12'"),
         (["report", KASULU, "--only", "03"], "no buildings"),
         (["check", KASULU, "--set", "supply.options=gone.csv"], "gone.csv"),
+        (["plan", "--method", "rm", "--out", "o"], "rem"),
+        (["plan", KASULU, "--method", "rem", "--out", "o"], "buildings"),
         (["sweep", KASULU, "--vary", "finance.rate=1,2", "--out", "o"], "no such setting"),
         (["sweep", KASULU, "--vary", "seed", "--out", "o"], "gives no values"),
     ],

@@ -10,8 +10,10 @@ import pytest
 from report_helpers import ENV, use_notebooks, wait_for, write_notebook, write_study
 from runner_helpers import square
 
-from workbench import DataWarning, InputError
+from workbench import DataWarning, InputError, load_study
 from workbench.cli import main
+from workbench.report.comparison import Outcome, write_comparison
+from workbench.report.folder import publishing
 from workbench.report.sweep import scenarios
 from workbench.runner import run_tasks
 
@@ -124,3 +126,34 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(study, tmp_
     pd.testing.assert_frame_equal(table, expected)
     assert len(json.loads((tmp_path / "far/run.json").read_text())["scenarios"]) == 2
     assert not list((tmp_path / "far").rglob(".workbench-draft-*"))
+
+
+def test_the_comparison_sets_every_main_table_side_by_side(study, tmp_path):
+    outcomes = []
+    for k in (1, 2):
+        tables = {
+            "methods": "method,annual_cost_usd,investment_usd,grid_consumers,minigrid_consumers,"
+            f"standalone_consumers\nrem,{k}e6,5e6,{k}000,500,300\nsubmitted,1,1,1,0,0",
+            "settlement_methods": f"method,total_cost_usd,grid_settlements\nexact,{k}e7,4",
+            "rollout": f"year,investment_usd\n2030,{k}\n{2030 + k},10",
+            "routes": f"route,method,effective_length_km\n'=a,straight,inf\n'=a,least_cost,{k}",
+            "load_summary": "load,peak_kw",
+            "national_cases": f"policy,full_access_year,discounted_cost_usd\ntotal,,{k}e9",
+        }
+        with publishing(tmp_path / str(k), {"command": "report"}, load_study(study)) as draft:
+            (draft / "tables").mkdir()
+            for name, text in tables.items():
+                (draft / "tables" / f"{name}.csv").write_text(text)
+        outcomes.append(Outcome({"seed": str(k)}, tmp_path / str(k), ""))
+    outcomes.append(
+        Outcome({"seed": "3"}, tmp_path / "1", "failed, with an older run in its folder")
+    )
+    out = tmp_path / "out"
+    write_comparison(out, load_study(study), outcomes, {"versions": {"workbench": "0"}})
+    table = pd.read_csv(out / "tables/comparison.csv")
+    assert table["cheapest_method"].dropna().tolist() == ["rem", "rem"]
+    assert table["rollout_investment_usd"].dropna().tolist() == [11, 12]
+    assert set(pd.read_csv(out / "tables/routes.csv")["route"]) == {"'=a"}
+    page = (out / "comparison.html").read_text(encoding="utf-8")
+    assert ">rem</td><td>1,000,000</td><td>2,000,000</td>" in page
+    assert ">2032</td><td>–</td><td>10</td>" in page and page.count("<figure>") == 5

@@ -85,5 +85,5 @@ def least_cost(tables: dict[str, Table], name: str, cost: str) -> pd.Series | No
     if name not in tables:
         return None
     frame = tables[name].frame
-    frame = frame[(frame.iloc[:, 0] != "submitted") & frame[cost].notna()]
+    frame = frame[(frame.get("method") != "submitted") & frame[cost].notna()]
     return frame.loc[frame[cost].idxmin()] if len(frame) else None

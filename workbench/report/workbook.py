@@ -1,5 +1,6 @@
 """results.xlsx: a list of sheets, the findings, a formatted sheet a table, and the assumptions."""
 
+import io
 import math
 from datetime import datetime
 from pathlib import Path
@@ -48,7 +49,8 @@ def write_workbook(
     contents = pd.DataFrame({"sheet": names[1:], "what_it_holds": captions})
     for name, frame in zip(names, [contents, *(table.frame for _, table in listed)], strict=True):
         _write_sheet(book.create_sheet(name), frame.iloc[:MAX_ROWS])
-    book.save(path)
+    book.save(buffer := io.BytesIO())  # on a full disk, a half-written zip complains twice
+    path.write_bytes(buffer.getvalue())
 
 
 def _value(value: Any) -> Any:

@@ -12,6 +12,7 @@ _HOMES = {
     "Infeasible": "assignment",
     "Plan": "plan",
     "compare": "methods",
+    "cost_of_ignoring_terrain": "terrain_cost",
     "disagreements": "explain",
     "make_plan": "methods",
     "terrain_blind": "explain",

@@ -74,7 +74,7 @@ class PlanExplorer(Explorer):
         assert self.plan is not None
         plan = self.plan
         row = plan.systems().iloc[[system_id]]
-        shown = row.loc[:, (row != 0).all() & row.notna().all()].drop(columns=["system_id", "name"])
+        shown = row.drop(columns=["system_id", "name"]).replace(0, np.nan).dropna(axis=1)
         cells = zip(map(header, shown.columns), readable(shown).rows[0], strict=True)
         table = readable(pd.DataFrame(cells, columns=["item", "value"])).html()
         title = escape(f"System {system_id}: {row['name'].iloc[0]}")

@@ -1,6 +1,7 @@
 """What the designer asks of the terrain, with the routes that it has already been given."""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,13 @@ class Ground:
         metres = np.empty((len(start), 3))
         spans.measure(self.land, np.ascontiguousarray(start), np.ascontiguousarray(end), metres)
         return metres
+
+    def multipliers(self, xy: ndarray) -> ndarray:
+        """Effective over true length, where each point stands."""
+        if self.surface is None:
+            return np.ones(len(xy))
+        length, effective, _ = self.straight(xy, xy + 0.01).T
+        return np.minimum(effective / length, 100)
 
     def regions(self, xy: ndarray) -> ndarray:
         """The area, between forbidden zones, in which each point lies; 0 inside such a zone."""
@@ -116,5 +124,5 @@ class Ground:
 def _as_ways(routes: Routes) -> list[Way]:
     lengths, effective = routes.length_km * 1000, routes.effective_length_km * 1000
     ends = routes.offsets.tolist()
-    vertices = (routes.xy[a:b] for a, b in zip(ends, ends[1:], strict=False))
+    vertices = (routes.xy[a:b] for a, b in pairwise(ends))
     return list(map(Way, lengths.tolist(), effective.tolist(), vertices))

@@ -7,6 +7,7 @@ kernel calls, delete `__pycache__`.
 
 from typing import Any
 
+import numpy as np
 from numba import njit
 
 _OPTIONS: dict[str, Any] = {
@@ -15,5 +16,9 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+# numba compiles a function again for each plain constant that it is given, but not for these.
+NONE: Any = np.int64(-1)
+ZERO: Any = np.int64(0)
+
 kernel = njit(cache=True, **_OPTIONS)
 inner = njit(no_cpython_wrapper=True, **_OPTIONS)  # called only by other kernels

@@ -7,7 +7,7 @@ from numpy import ndarray
 
 from workbench.network import spans, trees
 from workbench.network.ground import Ground
-from workbench.network.networks import CONSUMER, GENERATOR, JUNCTION, TAP, TRANSFORMER
+from workbench.network.networks import CONSUMER, GENERATOR, JUNCTION, TAP
 from workbench.network.zones import Points, Trees
 
 
@@ -89,7 +89,7 @@ class Draft:
         links = np.empty((len(nodes), spans.STALE + 1), np.int64)
         nodes[:count, :2], nodes[:count, spans.WEIGHT] = self.xy, self.weight
         nodes[:first, spans.REACH], nodes[first:count, spans.REACH] = np.inf, reach_m
-        links[:count, spans.PARENT], links[-1, spans.PARENT] = self.parent, spans.GONE
+        links[:count, spans.PARENT] = self.parent
         links[:count, spans.FREE], links[:count, spans.IS_MV] = self.kind == JUNCTION, self.is_mv
         star = np.empty((np.bincount(self.parent + 1).max() + 4, nodes.shape[1]))
         order = np.empty(len(nodes), np.int64)

@@ -20,7 +20,9 @@ PRICE, DROP, LOSS, MOST_KW, STRONGER, THREE_PHASE, CONDUCTOR, CIRCUITS, R_PU, X_
 LENGTH, EFFECTIVE, FLOW, HEAT, SERVICE, COST, SPENT, SHADOW = range(8)
 PARENT, CHOICE, TIGHT = range(3)
 
-STEPS, STEP_RATIO = 32, 1.7  # the shadow prices that are tried
+# The shadow prices that are tried, in metres of the cheapest line.
+STEPS = 28
+_SHADOW_M = np.concatenate([[0], 10 * 1.7 ** np.arange(STEPS - 2), [1e30]])
 _PARALLEL = (2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 64, 256, 1024, 8192, 65536)
 
 
@@ -85,7 +87,8 @@ def _worth(options: ndarray, k: int, lines: ndarray, i: int) -> float:
     saved = (options[k, DROP] - options[other, DROP]) * lines[i, LENGTH] * lines[i, FLOW]
     if other < 0 or saved <= 0:
         return math.inf
-    return (_cost(options, other, lines, i) - _cost(options, k, lines, i)) / saved
+    dearer = _cost(options, other, lines, i) - _cost(options, k, lines, i)
+    return dearer / (saved * options[1, PRICE])
 
 
 @kernel
@@ -98,7 +101,7 @@ def size_lines(
     is the drop that line i and its subtree need if voltage is worth the jth shadow price. Going
     down again, each line takes the lowest price whose need it can afford, so the limit holds.
     """
-    lowest = 5 * options[1, PRICE]
+    unit, spare = options[1, PRICE], len(need) - 1
     for i in range(count):
         lines[i, SPENT] = lines[i, SHADOW] = lines[i, COST] = 0.0
         links[i, TIGHT] = 0
@@ -113,34 +116,30 @@ def size_lines(
             own = options[choice, DROP] * lines[i, LENGTH] * lines[i, FLOW]
             lines[i, SPENT] = lines[links[i, PARENT], SPENT] + own
 
-    spare = len(need) - 1
-    for j in range(STEPS):
-        need[spare - 1, j] = lowest * STEP_RATIO ** (j - 1.0) if j else 0.0
-    need[spare - 1, STEPS - 1] = 1e30
     for i in range(count - 1, -1, -1):
         parent, tight = links[i, PARENT], links[i, TIGHT]
         if parent < 0 or not (tight or lines[i, SPENT] > 1):
             continue
         links[i, TIGHT] = 1
-        k, moment = links[i, CHOICE], lines[i, LENGTH] * lines[i, FLOW]
-        worth = _worth(options, k, lines, i)
-        for j in range(STEPS):
-            while need[spare - 1, j] > worth:
-                k = int(options[k, STRONGER])
-                worth = _worth(options, k, lines, i)
-            need[i, j] = (need[i, j] if tight else 0.0) + options[k, DROP] * moment
-        if not links[parent, TIGHT]:
-            links[parent, TIGHT] = 1
-            for j in range(STEPS):
-                need[parent, j] = need[i, j]
+        k, j, alone = links[i, CHOICE], 0, not links[parent, TIGHT]
+        copy = parent if alone else i
+        while j < STEPS:
+            worth = _worth(options, k, lines, i)
+            own = options[k, DROP] * lines[i, LENGTH] * lines[i, FLOW]
+            while j < STEPS and _SHADOW_M[j] <= worth:
+                need[i, j] = need[copy, j] = own + (need[i, j] if tight else 0.0)
+                j += 1
+            k = int(options[k, STRONGER])
+        links[parent, TIGHT] = 1
+        if alone or links[parent, PARENT] < 0:
             continue
         # Branches share their parent's drop, and their shadow prices add up.
         a = b = 0
         for j in range(STEPS - 1):
-            afford = need[spare - 1, j] * 1.3
+            afford = _SHADOW_M[j] * 1.3
             while True:
                 first = need[parent, a] >= need[i, b]
-                if need[spare - 1, a + first] + need[spare - 1, b + 1 - first] > afford:
+                if _SHADOW_M[a + first] + _SHADOW_M[b + 1 - first] > afford:
                     break
                 a, b = a + first, b + 1 - first
             need[spare, j] = max(need[parent, a], need[i, b])
@@ -155,9 +154,9 @@ def size_lines(
                 j = 0
                 while j < STEPS - 1 and need[i, j] + lines[parent, SPENT] > 1:
                     j += 1
-                while need[spare - 1, j] > _worth(options, k, lines, i):
+                while _SHADOW_M[j] > _worth(options, k, lines, i):
                     k = int(options[k, STRONGER])
-                links[i, CHOICE], lines[i, SHADOW] = k, need[spare - 1, min(j, STEPS - 2)]
+                links[i, CHOICE], lines[i, SHADOW] = k, unit * _SHADOW_M[min(j, STEPS - 2)]
             own = options[k, DROP] * lines[i, LENGTH] * lines[i, FLOW]
             lines[i, SPENT] = lines[parent, SPENT] + own
 
@@ -188,7 +187,7 @@ def choose(
     for column, values in enumerate((length_m, effective_m, flow_kw, heat_usd, service)):
         lines[:, column] = values
     links[:, PARENT] = parent
-    size_lines(options, count, lines, links, np.empty((count + 2, STEPS)))
+    size_lines(options, count, lines, links, np.empty((count + 1, STEPS)))
     return links[:, CHOICE]
 
 

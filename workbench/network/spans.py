@@ -1,16 +1,18 @@
 """The compiled geometry: the price of a straight span, and junctions that shorten a forest."""
 
 import math
+from typing import Any
 
+import numpy as np
 from numpy import ndarray
 
-from workbench.network.jit import inner, kernel
+from workbench.network.jit import ZERO, inner, kernel
 from workbench.terrain.kernels import span
 
 # Of a node and its supply line: WEIGHT is yearly USD a metre, and REACH the most it may measure.
 X, Y, WEIGHT, REACH, COST = range(5)
 PARENT, FREE, IS_MV, FIRST, NEXT, STALE = range(6)
-GONE = -2  # as a parent
+GONE: Any = np.int64(-2)  # as a parent
 Land = tuple[ndarray, float, float, float]  # the surface's cells, west, north and cell size
 
 SWEEPS = 4
@@ -117,9 +119,9 @@ def _settle(
         if nodes[child, WEIGHT] * direct <= bent + 0.5 * unit:
             nodes[child, COST] = direct
             _hang(links, child, parent)
-            _hang(links, node, links[-1, PARENT])
+            _hang(links, node, GONE)
             return
-    arms = len(star) * 0
+    arms = ZERO
     while True:
         _arm(nodes, star, arms, child if child >= 0 else parent, child if child >= 0 else node)
         arms += 1
@@ -176,7 +178,7 @@ def _fork(
             break
     if best < LEAST_GAIN_M * unit:
         return False
-    arms = len(star) * 0
+    arms = ZERO
     for line in (first, second, node):
         _arm(nodes, star, arms, parent if arms == 1 and line == node else line, line)
         arms += 1
@@ -208,7 +210,7 @@ def shorten(
 ) -> int:
     """Add, move and remove junctions. `order` gets the nodes that remain, parents first.
 
-    `unit` is the weight of the cheapest LV line. The last row of `links` has the parent `GONE`.
+    `unit` is the weight of the cheapest LV line.
     """
     given = count
     for node in range(count):

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from workbench.network.jit import inner, kernel
+from workbench.network.jit import NONE, ZERO, inner, kernel
 
 
 def neighbours(uv: ndarray, label: ndarray) -> ndarray:
@@ -235,15 +235,15 @@ def _triangulate(
             b = count + 1 if i == 0 else (0 if i == 1 else count)
             halves[i, START], halves[i, TWIN] = a, -1
             hull[a, NEXT], hull[b, BEFORE], hull[a, HALF] = b, a, i
-        used = 3
+        used = ZERO + 3
         for p in range(1, count):
             low = p - 1
             while low != count + 1 and _turn(xy, hull[low, BEFORE], low, p) < 0:
                 low = hull[low, BEFORE]
-            a, waiting = low, 0
+            a, waiting = low, ZERO
             while not waiting or (a != count and _turn(xy, a, hull[a, NEXT], p) < 0):
                 _link(halves, hull, used, hull[a, NEXT], hull[a, HALF])
-                _link(halves, hull, used + 1, a, used - 1 if waiting else -1)
+                _link(halves, hull, used + 1, a, used - 1 if waiting else NONE)
                 halves[used + 2, START], halves[used + 2, TWIN] = p, -1
                 hull[p, HALF], halves[waiting, STACK] = used + 2, used
                 a, used, waiting = hull[a, NEXT], used + 3, waiting + 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from workbench.network.jit import inner, kernel
+from workbench.network.jit import NONE, inner, kernel
 from workbench.network.sizing import (
     CHOICE,
     DROP,
@@ -26,9 +26,9 @@ from workbench.network.sizing import (
 )
 
 # Of a pole. The second group describes its supply line, and the third its path from the source.
-X, Y, PEAK, RMS, TAP = range(5)
-CARRIED, VALUE, LINE_PRICE, LINE_DROP = range(5, 9)
-PATH_VALUE, PATH_SPENT, PATH_DROP = range(9, 12)
+X, Y, PEAK, RMS, MULTIPLIER, TAP = range(6)
+CARRIED, VALUE, LINE_PRICE, LINE_DROP = range(6, 10)
+PATH_VALUE, PATH_SPENT, PATH_DROP = range(10, 13)
 ZONE, ABOVE, EDGE, DEPTH = range(4)
 # Of a zone. UP, FIRST, NEXT and BEFORE link the MV tree; the last row of zones is the source.
 SITE, UP, FIRST, NEXT, BEFORE, CHANGED, SEEN, TIDIED = range(8)
@@ -37,6 +37,7 @@ POLE, VIA = 3, 4  # further columns of the sizing's `links`
 MEMBER, OFFER, PATH, MOVED = range(4)  # lists kept in `notes`
 
 NEIGHBOURS_TRIED = 3
+HOPE = 0.1
 
 
 class Search(NamedTuple):
@@ -86,7 +87,7 @@ def _walk(s: Search, root: int) -> int:
 
 @inner
 def _price(s: Search, root: int, keep_as: int) -> float:
-    """Yearly cost of the zone fed at `root`. It is recorded as zone `keep_as`, unless that is -1."""
+    """Yearly cost of the zone fed at `root`. It is recorded as zone `keep_as`, if any."""
     lines, links, poles, tree = s.lines, s.links, s.poles, s.tree
     count = _walk(s, root)
     cost = math.inf if len(s.transformers) else 0.0
@@ -191,7 +192,7 @@ def _exchange(s: Search, zone: int, tries: int) -> None:
         sides, gain = 1 if other == zone else 2, 0.0
         for side in range(sides):
             each = other if side else zone
-            gain += s.costs[each, ANNUAL] - _price(s, s.zones[each, SITE], s.clock[1])
+            gain += s.costs[each, ANNUAL] - _price(s, s.zones[each, SITE], NONE)
         if gain > 0.1 * s.options[1, PRICE]:
             for side in range(sides):
                 each = other if side else zone
@@ -202,12 +203,13 @@ def _exchange(s: Search, zone: int, tries: int) -> None:
 
 @inner
 def _reach(s: Search, pole: int, zone: int) -> float:
-    """Metres of MV from a pole to a zone's transformer, or to the source."""
+    """Effective metres of MV, judged by the ground at its ends, from a pole to a zone."""
     if zone == len(s.zones) - 1:
         return s.poles[pole, TAP]
     site = s.zones[zone, SITE]
     dx, dy = s.poles[pole, X] - s.poles[site, X], s.poles[pole, Y] - s.poles[site, Y]
-    return math.sqrt(dx * dx + dy * dy)
+    ground = (s.poles[pole, MULTIPLIER] + s.poles[site, MULTIPLIER]) / 2
+    return ground * math.sqrt(dx * dx + dy * dy)
 
 
 @inner
@@ -245,20 +247,20 @@ def _best_site(s: Search, zone: int) -> tuple[float, int]:
 
     Tried are its present site, the median of the load, and steps from there towards the MV tree.
     """
-    lines, links, forget = s.lines, s.links, s.clock[1]
+    lines, links = s.lines, s.links
     site = s.zones[zone, SITE]
-    best = last = _price(s, site, forget) + _star(s, zone, site)
+    best = last = _price(s, site, NONE) + _star(s, zone, site)
     median = site
     for i in range(_walk(s, site)):
         if lines[i, FLOW] > 0.5001 * lines[0, FLOW]:
             median = links[i, POLE]
     if median != site:
-        last = _price(s, median, forget) + _star(s, zone, median)
+        last = _price(s, median, NONE) + _star(s, zone, median)
         if last < best - 1e-6:
             best, site = last, median
     target, least, s.scores[0] = 0, _star(s, zone, median), 0.0
     for i in range(1, _walk(s, median)):
-        s.scores[i] = s.scores[links[i, PARENT]] + lines[i, LENGTH]
+        s.scores[i] = s.scores[links[i, PARENT]] + lines[i, EFFECTIVE]
         pull = _star(s, zone, links[i, POLE]) + 0.25 * s.mv_usd_per_m * s.scores[i]
         if pull < least - 1e-6:
             target, least = i, pull
@@ -270,7 +272,7 @@ def _best_site(s: Search, zone: int) -> tuple[float, int]:
         target = links[target, PARENT]
     for step in range(steps - 1, -1, -1):
         pole = s.notes[step, PATH]
-        cost = _price(s, pole, forget) + _star(s, zone, pole)
+        cost = _price(s, pole, NONE) + _star(s, zone, pole)
         if cost < best - 1e-6:
             best, site = cost, pole
         elif cost > last:
@@ -284,7 +286,7 @@ def _bypass(s: Search, zone: int) -> tuple[float, int]:
     """Take a zone out of the MV tree, by Prim's rule. Returns the saving and the zones moved."""
     zones, up = s.zones, s.zones[zone, UP]
     saving, moved = _star(s, zone, zones[zone, SITE]), 0
-    _hang(zones, zone, s.clock[1])
+    _hang(zones, zone, NONE)
     while zones[zone, FIRST] >= 0:
         child = chosen = zones[zone, FIRST]
         best, feed = math.inf, up
@@ -311,9 +313,10 @@ def _dissolve(s: Search, zone: int) -> bool:
     if zones[zone, CHANGED] > seen or saving > s.costs[zone, SAVING] + 20 * s.mv_usd_per_m:
         seen, s.costs[zone, SAVING] = -1, saving
     zones[zone, SEEN] = s.clock[0]
-    best, best_edge, best_zone, best_site = 1e-6, -1, -1, -1
+    hope = saving + s.transformers[0, 1] + HOPE * s.costs[zone, ANNUAL]
+    best, best_edge, best_zone, best_site = 1e-6, NONE, NONE, NONE
     for tried in range(NEIGHBOURS_TRIED):
-        least, edge, other = math.inf, -1, -1
+        least, edge, other = math.inf, NONE, NONE
         for i in range(count):
             pole = s.notes[i, MEMBER]
             for arc in range(s.first_arc[pole], s.first_arc[pole + 1]):
@@ -326,7 +329,7 @@ def _dissolve(s: Search, zone: int) -> bool:
                     cost += kw * poles[end, PATH_VALUE]
                     if cost < least:
                         least, edge, other = cost, s.arcs[arc, 1], s.tree[end, ZONE]
-        if edge < 0:
+        if edge < 0 or best_edge >= 0 or least > hope:
             break
         s.notes[tried, OFFER] = other
         if zones[other, CHANGED] > seen:

@@ -9,11 +9,11 @@ from workbench.network import sizing, trees
 from workbench.network import zone_search as z
 from workbench.network.ground import Ground
 
-POLE_GAP = 1.5  # neighbours up to this many service drops apart may share a pole
+POLE_GAP = 2.0  # neighbours up to this many service drops apart may share a pole
 SEED_DROP = 0.5  # of the allowed drop, were a starting zone's whole load at the end of its lines
 MOST_ROUNDS = 30
-TRIES_WHILE_MERGING, TRIES, PASSES = 3, 8, 4  # branch exchanges a zone
-MV_DETOUR = 2.0  # the most that a straight MV link is taken to cost, over the best ground
+TRIES_WHILE_MERGING, TRIES, PASSES = 2, 8, 2  # branch exchanges a zone
+MV_DETOUR = 2.0  # the most that a straight MV link is taken to cost, over the ground at its ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ def one_tree(poles: Points, roots: ndarray, options: ndarray, ground: Ground) ->
     pairs, edges = _candidates(poles, ground)
     used = trees.spanning(len(poles), pairs, edges[:, 1])
     search = _search(poles, pairs, edges, used, roots, options, np.empty((0, 2)), 0.0)
-    for _ in range(2 * PASSES):
+    for _ in range(3 * PASSES):
         z.improve(search, np.arange(len(roots)), np.empty(0, np.int64), False, TRIES)
     return _trees(search)
 
@@ -104,6 +104,9 @@ def form_zones(
     used[links] = leader[pairs[links, 0]] == leader[pairs[links, 1]]
     roots = np.flatnonzero(leader == np.arange(count))
     search = _search(poles, pairs, edges, used, roots, options, transformers, mv_usd_per_m)
+
+    search.poles[:, z.MULTIPLIER] = ground.multipliers(poles.xy)
+    search.poles[:, z.TAP] = poles.tap_m
 
     site, system = search.zones[:-1, z.SITE], poles.system[roots]
     order, ups = np.arange(len(roots)), np.empty(0, np.int64)
@@ -133,12 +136,13 @@ def _mv_tree(search: z.Search, zones: ndarray, poles: Points, ground: Ground) ->
         return np.array([source])
     uv = poles.uv[site]
     pairs = trees.neighbours(uv, poles.system[site])
-    weight = trees.distance_m(uv, pairs)
+    multiplier = search.poles[site, z.MULTIPLIER]
+    weight = trees.distance_m(uv, pairs) * (multiplier[pairs[:, 0]] + multiplier[pairs[:, 1]]) / 2
     if ground.surface is not None:
         routing = ground.straight(poles.xy[site[pairs[:, 0]]], poles.xy[site[pairs[:, 1]]])[:, 2]
-        weight = np.minimum(routing, MV_DETOUR * ground.least * weight)
+        weight = np.minimum(routing, MV_DETOUR * weight)
     parent, weight = trees.rooted(pairs, weight, poles.tap_m[site])
-    detour_m = weight - np.hypot(*(uv - uv[parent]).T)
+    detour_m = weight - np.hypot(*(uv - uv[parent]).T) * (multiplier + multiplier[parent]) / 2
     search.costs[zones, z.DETOUR] = np.where(parent < 0, 0, detour_m)
     return np.where(parent < 0, source, zones[parent])
 
@@ -161,7 +165,7 @@ def _search(
     count, ends = len(poles), pairs.ravel()
     by_pole = np.argsort(ends, kind="stable")
     table = np.zeros((count, z.PATH_DROP + 1))
-    table[:, : z.TAP + 1] = np.column_stack([poles.uv, poles.peak_kw, poles.rms, poles.tap_m])
+    table[:, : z.RMS + 1] = np.column_stack([poles.uv, poles.peak_kw, poles.rms])
     zones = np.full((len(roots) + 1, z.TIDIED + 1), -1)
     zones[:-1, z.SITE] = roots
     room = int(np.bincount(poles.system).max()) + 8
@@ -182,7 +186,7 @@ def _search(
         need=np.empty((room, sizing.STEPS)),
         notes=np.zeros((room, z.MOVED + 1), np.int64),
         scores=np.zeros(room),
-        clock=np.array([0, -1]),
+        clock=np.zeros(1, np.int64),
     )
 
 

@@ -15,8 +15,8 @@ from workbench.network.equipment import Rules, combine, equip
 from workbench.network.ground import Ground
 from workbench.network.layout import Draft, Layout
 from workbench.network.networks import GENERATOR, TRANSFORMER, Networks
+from workbench.network.points import Loads, Members, Points
 from workbench.network.settings import NetworkSettings
-from workbench.network.zones import Points
 from workbench.terrain import CostSurface, Reach
 
 SERVICE_DROP_SHARE = 0.2  # of the allowed voltage drop; a load that would spend more gets a line
@@ -50,14 +50,11 @@ class Designer:
         common = catalogue, settings, share, lv
         self._grid = Rules(*common, grid_mv, settings.grid_connection_usd)
         self._minigrid = Rules(*common, minigrid_mv, settings.minigrid_connection_usd)
-        kinds, households = consumers.type_index, consumers.households
-        self._xy = np.ascontiguousarray(consumers.xy, float).reshape(-1, 2)
-        self._peak_kw = types.design_kw.max(axis=1)[kinds] * households
-        self._rms = np.sqrt(365 * (types.level_kw**2).sum(axis=1))[kinds] * households
-        self._energy = np.maximum(types.energy_kwh_per_year[kinds] * households, 1e-9)
-        self._regions = self.ground.regions(self._xy)
-        spent = self._peak_kw * lv[0, sizing.DROP] * settings.service_max_m
-        self._may_drop = (spent <= SERVICE_DROP_SHARE) & (self._peak_kw <= lv[0, sizing.MOST_KW])
+        self.loads = Loads(consumers, types, self.ground)
+        spent = self.loads.peak_kw * lv[0, sizing.DROP] * settings.service_max_m
+        self._may_drop = (spent <= SERVICE_DROP_SHARE) & (
+            self.loads.peak_kw <= lv[0, sizing.MOST_KW]
+        )
         self._may_drop &= settings.service_max_m > 1 and lv[0, sizing.PRICE] < lv[1, sizing.PRICE]
 
     @property
@@ -68,7 +65,7 @@ class Designer:
     @cached_property
     def tap_km(self) -> ndarray:
         """Each consumer's effective length to the existing grid; infinite where there is no way."""
-        return np.where(self._regions > 0, self.reach.lookup(self._xy)[0], np.inf)
+        return np.where(self.loads.region > 0, self.reach.lookup(self.loads.xy)[0], np.inf)
 
     def repriced(
         self,
@@ -80,7 +77,7 @@ class Designer:
     ) -> "Designer":
         """A designer for other demand or prices on the same ground, whose routes it keeps."""
         other = Designer(consumers, types, catalogue, settings, finance, self.surface)
-        other.ground = self.ground
+        other.ground = other.loads.ground = self.ground
         if "tap_km" in vars(self) and np.array_equal(consumers.xy, self.consumers.xy):
             other.tap_km = self.tap_km
         return other
@@ -88,7 +85,7 @@ class Designer:
     def line_arrays(self, loss_usd_per_kwh: float, grid: bool = True) -> tuple[Any, Any, float]:
         """What `sizing.line_usd` reads. Losses follow the consumers' own daily shape."""
         rules = self._grid if grid else self._minigrid
-        hours = (self._rms.sum() / max(self._peak_kw.sum(), 1e-12)) ** 2
+        hours = (self.loads.rms.sum() / max(self.loads.peak_kw.sum(), 1e-12)) ** 2
         return rules.lv, rules.mv, float(hours * loss_usd_per_kwh)
 
     def grid(self, rows: Any, loss_usd_per_kwh: float, group: Any = None) -> Networks:
@@ -97,12 +94,12 @@ class Designer:
         Each tap starts a system. A consumer that no line can reach is marked `unreachable`.
         """
         rows = np.asarray(rows, np.int64)
-        label = self._regions[rows]
+        label = self.loads.region[rows]
         if group is not None and len(rows):
             label = label + (label.max() + 1) * np.unique(group, return_inverse=True)[1]
         within = np.isfinite(self.tap_km[rows])
         while True:
-            networks = self._extend(rows, np.flatnonzero(within), label, loss_usd_per_kwh)
+            networks = self._extend(rows, within, label, loss_usd_per_kwh)
             if not _cut_off(networks, within):
                 return networks
 
@@ -121,31 +118,20 @@ class Designer:
             sites[:] = np.asarray(generator_xy, float).reshape(-1, 2)[:count]
         price = np.asarray(loss_usd_per_kwh, float)
         price = price[:count] if price.ndim else np.full(count, price)
-        within = self._regions[rows] > 0
+        within = self.loads.region[rows] > 0
         while True:
             networks = self._isolate(rows, system, within, sites, price)
             if not _cut_off(networks, within):
                 whole = np.bincount(system, networks.unreachable, count) == 0
                 return replace(networks, feasible=networks.feasible & whole)
 
-    def _extend(self, rows: ndarray, entries: ndarray, label: ndarray, price: float) -> Networks:
+    def _extend(self, rows: ndarray, within: ndarray, label: ndarray, price: float) -> Networks:
         rules, layout = self._grid, _NOTHING
-        if len(entries):
-            origin, axis = self._district_axes
-            uv = _turned(self._xy[rows[entries]], origin, axis)
-            order = self._order(rows[entries], uv, label[entries])
-            entries, members = entries[order], rows[entries[order]]
-            points = Points(
-                self._xy[members],
-                uv[order],
-                self._regions[members],
-                label[entries],
-                self._peak_kw[members],
-                self._rms[members] * np.sqrt(price),
-                np.round(self.tap_km[members] * 1000, 3),
-            )
-            poles, pole = self._poles(points, members, axis)
-            layout = self._finish(self._zoned(poles, rules, None), members, pole, entries)
+        if within.any():
+            members = self.loads.on_grid(rows, within, label, self.tap_km, price)
+            poles, pole = self._poles(members)
+            draft = self._zoned(poles, rules, None)
+            layout = self._finish(draft, members.rows, pole, members.entries)
         roots = layout.parent < 0
         return self._equip(layout, np.cumsum(roots) - 1, rows, np.full(roots.sum(), price), rules)
 
@@ -153,27 +139,14 @@ class Designer:
         self, rows: ndarray, system: ndarray, within: ndarray, sites: ndarray, price: ndarray
     ) -> Networks:
         rules, ground = self._minigrid, self.ground
-        entries = np.flatnonzero(within)
-        # Sorted first, so that sums do not depend on the order of rows even in their last digit.
-        entries = entries[self._order(rows[entries], self._xy[rows[entries]], system[entries])]
-        if not len(entries):
+        if not within.any():
             return self._equip(_NOTHING, _NOTHING.parent, rows, price, rules)
-        sites, reached = self._sites(rows[entries], system[entries], sites)
-        entries = entries[reached]
-        members, label = rows[entries], system[entries]
-        axis = _axes(self._xy[members], label, sites)
-        uv = _turned(self._xy[members], sites[label], axis[label])
-        order = self._order(members, uv, label)
-        entries, members, label, uv = entries[order], members[order], label[order], uv[order]
-        loads = self._peak_kw[members], self._rms[members] * np.sqrt(price[label])
-        points = Points(self._xy[members], uv, label, label, *loads, np.hypot(*uv.T))
-        poles, pole = self._poles(points, members, axis[label])
-        live = np.flatnonzero(np.bincount(label))
-        none = np.zeros(len(live))
-        generators = Points(sites[live], np.zeros((len(live), 2)), live, live, none, none, none)
+        members, generators = self.loads.in_minigrids(rows, within, system, sites, price)
+        poles, pole = self._poles(members)
+        label, live = members.points.label, generators.label
 
         def equipped(draft: Draft, these: Any, pole: ndarray, ids: ndarray) -> Networks:
-            layout = self._finish(draft, members[these], pole, entries[these])
+            layout = self._finish(draft, members.rows[these], pole, members.entries[these])
             return self._equip(layout, ids[np.cumsum(layout.parent < 0) - 1], rows, price, rules)
 
         both = poles.plus(generators)
@@ -195,52 +168,9 @@ class Designer:
         chosen = wide & other.feasible & (cheaper | ~networks.feasible)
         return combine([networks, other], chosen, system) if chosen.any() else networks
 
-    def _sites(self, members: ndarray, label: ndarray, given: ndarray) -> tuple[ndarray, ndarray]:
-        """Each generator's place, and which members a line from it can reach.
-
-        A site on forbidden ground, or a centre on the wrong side of it, moves towards the nearest
-        member until it is clear. Where a barrier parts the members, the most demand is served.
-        """
-        xy, energy, region = self._xy[members], self._energy[members], self._regions[members]
-        total = np.maximum(np.bincount(label, energy, len(given)), 1e-300)
-        centre = [np.bincount(label, energy * xy[:, k], len(given)) / total for k in (0, 1)]
-        fixed = np.isfinite(given).all(axis=1)
-        sites = np.where(fixed[:, None], given, np.column_stack(centre))
-        own = self.ground.regions(sites)
-        reached = region == own[label]
-        for each in np.unique(label[~reached]):
-            if fixed[each] and own[each] and reached[label == each].any():
-                continue
-            these = slice(*np.searchsorted(label, [each, each + 1]))
-            served = np.bincount(region[these], energy[these]).argmax()
-            reached[these] = region[these] == served
-            if own[each] == served or (fixed[each] and own[each]):
-                continue
-            near = xy[these][reached[these]]
-            target = near[np.hypot(*(near - sites[each]).T).argmin()]
-            steps = np.linspace(sites[each], target, int(np.hypot(*(target - sites[each])) / 5) + 2)
-            first = (self.ground.regions(steps) == served).argmax()
-            sites[each] = steps[min(first + 1, len(steps) - 1)]
-            if self.ground.regions(sites[each, None])[0] != served:
-                sites[each] = steps[first]
-        return sites, reached
-
-    @cached_property
-    def _district_axes(self) -> tuple[ndarray, ndarray]:
-        # The same for every subset, so that a change in one place breaks no tie elsewhere.
-        xy = self._xy[np.lexsort(self._xy.T)]
-        origin = xy.mean(axis=0, keepdims=True)
-        return origin, _axes(xy, np.zeros(len(xy), np.int64), origin)
-
-    def _order(self, members: ndarray, at: ndarray, label: ndarray) -> ndarray:
-        kinds = self.consumers.type_index[members]
-        load = self._energy[members] + 1j * kinds
-        place = np.ascontiguousarray(at).view(complex)[:, 0]
-        return np.lexsort((load, place, label))
-
-    def _poles(self, points: Points, members: ndarray, axis: ndarray) -> tuple[Points, ndarray]:
-        may_drop, drop_m = self._may_drop[members], float(self.settings.service_max_m)
-        return zones.place_poles(points, axis, may_drop, drop_m, self.ground)
+    def _poles(self, members: Members) -> tuple[Points, ndarray]:
+        may_drop, drop_m = self._may_drop[members.rows], float(self.settings.service_max_m)
+        return zones.place_poles(members.points, members.axis, may_drop, drop_m, self.ground)
 
     def _zoned(self, poles: Points, rules: Rules, generators: Points | None) -> Draft:
         mv_weight = float(rules.mv[1, sizing.PRICE])
@@ -254,7 +184,7 @@ class Designer:
         may_drop = self._may_drop[members]
         weight = np.where(may_drop, service, np.maximum(draft.lv_weight[pole], line))
         reach_m = np.where(may_drop, float(self.settings.service_max_m), np.inf)
-        layout = draft.finish(self._xy[members], pole, weight, reach_m, line)
+        layout = draft.finish(self.loads.xy[members], pole, weight, reach_m, line)
         return replace(layout, entry=np.append(entries, -1)[layout.entry])
 
     def _equip(
@@ -274,20 +204,3 @@ def _cut_off(networks: Networks, within: ndarray) -> bool:
         return False
     within &= np.append(networks.upstream(blocked), 0)[networks.consumer_node] == 0
     return True
-
-
-def _axes(xy: ndarray, label: ndarray, origin: ndarray) -> ndarray:
-    """For each of the sorted labels, the direction from its origin to its farthest point."""
-    offset = (xy - origin[label]).view(complex)[:, 0]
-    far = np.round(np.abs(offset), 4)
-    most = np.zeros(len(origin))
-    np.maximum.at(most, label, far)
-    rows = np.flatnonzero((far == most[label]) & (far > 0))
-    axis = np.ones(len(origin), complex)
-    axis[label[rows]] = offset[rows] / np.abs(offset[rows])
-    return axis
-
-
-def _turned(xy: ndarray, origin: ndarray, axis: ndarray) -> ndarray:
-    turned = (xy - origin).view(complex)[:, 0] * axis.conj()
-    return np.round(turned[:, None].view(float), 3)

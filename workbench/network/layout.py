@@ -8,7 +8,8 @@ from numpy import ndarray
 from workbench.network import spans, trees
 from workbench.network.ground import Ground
 from workbench.network.networks import CONSUMER, GENERATOR, JUNCTION, TAP
-from workbench.network.zones import Points, Trees
+from workbench.network.points import Points
+from workbench.network.zones import Trees
 
 
 @dataclass(frozen=True, eq=False)

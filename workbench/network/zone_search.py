@@ -37,7 +37,7 @@ POLE, VIA = 3, 4  # further columns of the sizing's `links`
 MEMBER, OFFER, PATH, MOVED = range(4)  # lists kept in `notes`
 
 NEIGHBOURS_TRIED = 3
-HOPE = 0.1
+HOPE = 0.1  # of a zone's cost: the most that merging is expected to save, beside transformer and MV
 
 
 class Search(NamedTuple):

@@ -1,6 +1,6 @@
 """From consumers to poles, and from poles to LV trees and transformer zones."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 from numpy import ndarray
@@ -8,35 +8,13 @@ from numpy import ndarray
 from workbench.network import sizing, trees
 from workbench.network import zone_search as z
 from workbench.network.ground import Ground
+from workbench.network.points import Points
 
 POLE_GAP = 2.0  # neighbours up to this many service drops apart may share a pole
 SEED_DROP = 0.5  # of the allowed drop, were a starting zone's whole load at the end of its lines
 MOST_ROUNDS = 30
 TRIES_WHILE_MERGING, TRIES, PASSES = 2, 8, 2  # branch exchanges a zone
 MV_DETOUR = 2.0  # the most that a straight MV link is taken to cost, over the ground at its ends
-
-
-@dataclass(frozen=True, eq=False)
-class Points:
-    """Consumers or poles, in an order that depends only on their layout."""
-
-    xy: ndarray
-    uv: ndarray  # on the system's own axes, to the millimetre, so that turning it changes nothing
-    system: ndarray  # no line joins two systems
-    label: ndarray  # no LV line joins two labels
-    peak_kw: ndarray
-    rms: ndarray  # square root of the yearly price of Σ kW²
-    tap_m: ndarray  # effective length to the source
-
-    def __len__(self) -> int:
-        return len(self.xy)
-
-    def take(self, rows: ndarray) -> "Points":
-        return Points(*(getattr(self, column.name)[rows] for column in fields(self)))
-
-    def plus(self, other: "Points") -> "Points":
-        names = [column.name for column in fields(self)]
-        return Points(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
 
 
 @dataclass(frozen=True, eq=False)

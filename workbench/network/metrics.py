@@ -1,0 +1,133 @@
+"""What drives the cost of a mini-grid network (Ciller and others 2021, section 2)."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy import ndarray
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import breadth_first_order
+
+if TYPE_CHECKING:
+    from workbench.network.designer import Designer
+    from workbench.network.points import Points
+
+_POWERS = {order: [(p, order - p) for p in range(order, -1, -2)] for order in (2, 4, 6)}
+# The paper's table 2. `beyond_drops_km` and `loaded_km` are ours.
+LEVELS = (
+    ("mst_km",),
+    ("beyond_drops_km", "consumers"),
+    ("loaded_km", "mu_20", "mu_02"),
+    *(tuple(f"mu_{p}{q}" for p, q in _POWERS[order]) for order in (4, 6)),
+    ("rectangle_width_km", "rectangle_area_km2", "rectangle_perimeter_km"),
+    ("demand_kwh", "peak_kw"),
+    tuple(f"hu_{k}" for k in range(2, 9)),
+)
+METRICS = tuple(name for level in LEVELS for name in level)
+
+
+def minigrid_metrics(designer: "Designer", rows: Any, system: Any) -> pd.DataFrame:
+    """One row of `METRICS` for each value of `system`, from 0. A row may be in several systems.
+
+    Lengths of the spanning tree, which includes the generator, are effective ones. Moments weigh
+    each consumer by its peak, in kW and km. On flat ground, moving or turning changes nothing.
+    """
+    rows, system = np.asarray(rows, np.int64), np.asarray(system, np.int64)
+    count, loads = int(system.max(initial=-1)) + 1, designer.loads
+    table = pd.DataFrame(0.0, pd.RangeIndex(count, name="system_id"), METRICS)
+    within = loads.region[rows] > 0
+    if not within.any():
+        return table
+    sites, no_price = np.full((count, 2), np.nan), np.zeros(count)
+    members, generators = loads.in_minigrids(rows, within, system, sites, no_price)
+    points, consumers, types = members.points, designer.consumers, designer.types
+    label = np.searchsorted(generators.label, points.label)
+    mix = csr_matrix(
+        (consumers.households[members.rows], (label, consumers.type_index[members.rows])),
+        (len(generators), len(types.names)),
+    )
+    found = {
+        "consumers": mix @ np.ones(len(types.names)),
+        "demand_kwh": mix @ types.energy_kwh_per_year,
+        "peak_kw": (mix @ types.design_kw).max(axis=1),
+        **_tree(designer, points.plus(generators), label),
+        **moments(points.uv / 1000, points.peak_kw, label),
+        **rectangles(points.uv / 1000, label),
+    }
+    table.iloc[generators.label] = np.column_stack([found[name] for name in METRICS])
+    return table
+
+
+def _tree(designer: "Designer", points: "Points", label: ndarray) -> dict[str, ndarray]:
+    """Lengths of the spanning tree: all of it; past a service drop; and weighed by √kW carried.
+
+    The last stands for heavier conductors and MV, whose cost rises more slowly than load does.
+    """
+    from workbench.network import trees
+
+    count, size = len(label), len(points)
+    pairs = trees.neighbours(points.uv, points.label)
+    weight_m = designer.ground.weigh(points.xy, points.uv, pairs)[1]
+    parent, metres = trees.rooted(pairs, weight_m, np.where(np.arange(size) < count, np.inf, 0))
+    above = np.append(np.where(parent < 0, size, parent), size)
+    graph = csr_matrix((np.ones(size + 1), (above, np.arange(size + 1))), (size + 1, size + 1))
+    order = breadth_first_order(graph, size, return_predecessors=False)
+    place = np.empty(size + 1, np.int64)
+    place[order] = np.arange(size + 1)
+    kw = trees.downstream(
+        np.append(-1, place[above[order[1:]]]), np.append(points.peak_kw, 0)[order]
+    )
+    km, flat_m = metres[:count] / 1000, np.hypot(*(points.uv - points.uv[parent])[:count].T)
+    beyond = km * np.maximum(1 - designer.settings.service_max_m / np.maximum(flat_m, 1e-9), 0)
+    return {
+        "mst_km": np.bincount(label, km),
+        "beyond_drops_km": np.bincount(label, beyond),
+        "loaded_km": np.bincount(label, km * np.sqrt(kw[place[:count]])),
+    }
+
+
+def moments(xy: ndarray, weight: ndarray, label: ndarray) -> dict[str, ndarray]:
+    """Even central moments on the principal axes (equation 2), and the rotation moments.
+
+    With c_pq = Σ w·z^p·z̄^q, Hu's invariants (4 to 9) and Flusser's (10) are products of c_20,
+    c_30 and c_12. The seventh is Hu's own; the paper's equation 9 is misprinted.
+    """
+
+    def total(values: ndarray) -> ndarray:
+        weighed = weight * values
+        return np.bincount(label, weighed.real) + 1j * np.bincount(label, weighed.imag)
+
+    z = xy[:, 0] + 1j * xy[:, 1]
+    z = z - (total(z) / np.maximum(np.bincount(label, weight), 1e-300))[label]
+    c20, c30, c12 = total(z * z), total(z * z * z), total(z * z.conj() ** 2)
+    z = z * np.exp(-0.5j * np.angle(c20))[label]
+    x2, y2 = z.real**2, z.imag**2
+    xs, ys = (
+        (weight, weight * x2, weight * x2**2, weight * x2**2 * x2),
+        (1, y2, y2**2, y2**2 * y2),
+    )
+    even = (each for order in _POWERS.values() for each in order)
+    return {
+        **{f"mu_{p}{q}": np.bincount(label, xs[p // 2] * ys[q // 2]) for p, q in even},
+        "hu_2": np.abs(c20) ** 2,
+        "hu_3": np.abs(c30) ** 2,
+        "hu_4": np.abs(c12) ** 2,
+        "hu_5": (c30 * c12**3).real,
+        "hu_6": (c20 * c12**2).real,
+        "hu_7": (c30 * c12**3).imag,
+        "hu_8": (c20 * c12**2).imag / 2,
+    }
+
+
+def rectangles(xy: ndarray, label: ndarray) -> dict[str, ndarray]:
+    """The shorter side, area and perimeter of the least rectangle round each sorted label."""
+    twice = np.repeat(np.arange(len(label)), 1 + (np.diff(label, prepend=-1) > 0))
+    boxes = shapely.oriented_envelope(shapely.linestrings(xy[twice], indices=label[twice]))
+    area = shapely.area(boxes)
+    half = shapely.length(boxes) / np.where(shapely.get_dimensions(boxes) == 2, 2, 1)
+    return {
+        "rectangle_width_km": (half - np.sqrt(np.maximum(half**2 - 4 * area, 0))) / 2,
+        "rectangle_area_km2": area,
+        "rectangle_perimeter_km": 2 * half,
+    }

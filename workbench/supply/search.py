@@ -31,7 +31,7 @@ UNSERVED_KWH, UNSERVED_CRITICAL_KWH, FIELDS = range(10, 13)
 # A case: 24 loads with a mean of 1, the 24 parts of them that are not critical, and these.
 DIESEL_PRICE, RUNNING_SHARE, HYDRO_OFFER, GENSET_MIN, GENSET_STEP, CASE_FIELDS = range(48, 54)
 
-# Families: PV and battery for all the load, or for little more than the critical part; stored hydro;
+# Families: PV and battery for all the load, or for little but the critical part; stored hydro;
 # a diesel set behind the battery, or for the peak, or for most of the load.
 _SOLAR, _SPARING, _HYDRO, _BACKUP, _PEAKER, _DIESEL, _FAMILIES = range(7)
 WITHOUT_GENSET = 1 << _SOLAR | 1 << _SPARING | 1 << _HYDRO

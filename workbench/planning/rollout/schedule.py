@@ -1,0 +1,199 @@
+"""Spending a budget year by year on lots in a given order, and on their connections."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from workbench.errors import InputError, warn
+from workbench.planning.assignment import GRID, MODES
+from workbench.planning.district import District
+from workbench.planning.plan import members_of
+from workbench.planning.rollout.forecast import YEARS, by_year, grid_load_kw
+from workbench.planning.rollout.lots import Lots, share_before
+from workbench.planning.rollout_settings import MOST_YEARS, RolloutSettings
+
+NEVER = 10 * MOST_YEARS
+_CALENDAR = 1000  # a year from here on is a date, and below it a year of the programme
+_LATEST_START = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Years count from 0. What the generation cap holds back has the year `NEVER`."""
+
+    lot_year: np.ndarray  # in which its works are finished
+    record_year: np.ndarray
+    spent_usd: np.ndarray  # by year and mode
+
+
+@dataclass
+class _Job:
+    """A lot's works (no `rows`), or some of its connections. It may take years to pay for."""
+
+    lot: int
+    rows: np.ndarray | None
+    owed_usd: np.ndarray  # running total, less what has been paid
+
+
+class Scheduler:
+    """Schedules one plan's lots under any order and budget."""
+
+    def __init__(self, district: District, lots: Lots, settings: RolloutSettings) -> None:
+        self.district, self.lots, self.settings = district, lots, settings
+        consumers = district.consumers
+        self.first_year, self.start = _start_years(consumers.start_year, settings.first_year)
+        self.is_home = district.types.household[consumers.type_index]
+        # Those who stand today connect first: facilities, then the homes cheapest to connect.
+        each_usd = (lots.connection_usd / consumers.households).round(6)
+        queue = np.lexsort((each_usd, self.is_home, self.start))
+        ahead = np.empty(len(queue))
+        ahead[queue] = share_before(lots.lot[queue], consumers.households[queue])
+        late = (ahead - settings.first_year_share) / max(1 - settings.first_year_share, 1e-9)
+        self.wait = np.maximum(np.floor(late * settings.fill_in_years + 1e-9) + 1, 0).astype(int)
+        self.members = members_of(queue, lots.lot[queue])
+        # A lot is not built before anyone lives in it or beyond it.
+        self.wanted = np.array([self.start[rows].min() for rows in self.members])
+        for lot in np.flatnonzero(lots.feeder >= 0)[::-1]:
+            self.wanted[lots.feeder[lot]] = min(self.wanted[lots.feeder[lot]], self.wanted[lot])
+
+    def run(self, order: np.ndarray, budget_usd: np.ndarray, years: int = MOST_YEARS) -> Schedule:
+        """Each year pays for unfinished work, then for fill-ins that are due, then for new lots.
+
+        A lot that must wait for its people or for generation lets later ones pass.
+        """
+        lots, cap = self.lots, self.settings.generation_cap_kw
+        found = Schedule(
+            np.full(len(lots), NEVER), np.full(len(lots.lot), NEVER), np.zeros((years, len(MODES)))
+        )
+        spare_kw = None if cap is None else np.repeat(by_year(cap)[:, None], 24, axis=1)
+        last_change = max(self.start.max(), len(cap or ()))
+        jobs: deque[_Job] = deque()
+        due: dict[int, list[_Job]] = {}
+        unbuilt = order.tolist()
+        for year in range(years):
+            jobs += due.pop(year, ())
+            money_usd = self._pay(jobs, due, year, budget_usd[year], found)
+            passed = []
+            for lot in unbuilt:
+                fed = lots.feeder[lot] < 0 or found.lot_year[lots.feeder[lot]] <= year
+                ready = money_usd > 0 and fed and self.wanted[lot] <= year
+                if ready and self._reserve(lot, year, spare_kw):
+                    jobs.append(_Job(lot, None, lots.works_usd[[lot]]))
+                    money_usd = self._pay(jobs, due, year, money_usd, found)
+                else:
+                    passed.append(lot)
+            unbuilt = passed
+            if not (jobs or due) and (not unbuilt or (year > last_change and money_usd > 0)):
+                return found
+        if years == MOST_YEARS:
+            raise InputError(
+                f"rollout.budget_usd_per_year: at {budget_usd[-1]:,.0f} USD a year, the plan's "
+                f"{lots.investment_usd.sum():,.0f} USD is not built in {MOST_YEARS} years. Raise "
+                "the budget, or leave it out."
+            )
+        return found
+
+    def access_share(self, record_year: np.ndarray) -> np.ndarray:
+        """Connected over standing households, by year. With no households, all consumers count."""
+        connected, standing = self.households(record_year)
+        return np.divide(connected, standing, out=np.zeros(MOST_YEARS), where=standing > 0)
+
+    def households(self, record_year: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Households connected and standing by the end of each year, before population growth."""
+        district, before = self.district, self.district.connected
+        counted = district.types.household | ~self.is_home.any()
+        homes = district.consumers.households * counted[district.consumers.type_index]
+        already = 0 if before is None else before.households[counted[before.type_index]].sum()
+        connected, standing = (
+            yearly(y, homes).cumsum() + already for y in (record_year, self.start)
+        )
+        return connected, standing
+
+    def least_budget_usd(self, order: np.ndarray) -> float:
+        """The level budget, to three figures, that meets the target or comes as near as any can."""
+        s, total_usd = self.settings, max(self.lots.investment_usd.sum(), 1.0)
+
+        def access(usd: float) -> float:
+            schedule = self.run(order, np.full(MOST_YEARS, usd), s.target_years)
+            return self.access_share(schedule.record_year)[s.target_years - 1]
+
+        budgets = _round_figures(total_usd / s.longest_years, 1.02 * total_usd)
+        aim = min(s.access_target, access(budgets[-1])) - 1e-9
+        low, high = -1, len(budgets) - 1
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if access(budgets[middle]) >= aim else (middle, high)
+        return float(budgets[high])
+
+    def _years_of(self, lot: int, year: int) -> np.ndarray:
+        rows = self.members[lot]
+        return np.maximum(year + self.wait[rows], self.start[rows])
+
+    def _reserve(self, lot: int, year: int, spare_kw: np.ndarray | None) -> bool:
+        """Set generation aside for a lot, if there is enough in this and every later year."""
+        if spare_kw is None or self.lots.mode[lot] != GRID:
+            return True
+        s, rows = self.settings, self.members[lot]
+        kw = grid_load_kw(self.district, s, rows, self._years_of(lot, year), s.load_forecast)
+        if (kw > spare_kw + 1e-9).any():
+            return False
+        spare_kw -= kw
+        return True
+
+    def _pay(
+        self, jobs: deque[_Job], due: dict[int, list[_Job]], year: int, usd: float, found: Schedule
+    ) -> float:
+        """Work through the jobs in turn. Returns the money left, which is 0 unless all are done."""
+        while jobs:
+            job = jobs[0]
+            paid_usd = min(usd, job.owed_usd[-1])
+            found.spent_usd[year, self.lots.mode[job.lot]] += paid_usd
+            usd, job.owed_usd = usd - paid_usd, job.owed_usd - paid_usd
+            done = int(np.sum(job.owed_usd <= 1e-6))
+            if job.rows is not None:
+                found.record_year[job.rows[:done]] = year
+            if done < len(job.owed_usd):
+                job.owed_usd = job.owed_usd[done:]
+                job.rows = None if job.rows is None else job.rows[done:]
+                return 0.0
+            jobs.popleft()
+            if job.rows is None:
+                found.lot_year[job.lot] = year
+                years = self._years_of(job.lot, year)
+                for when in np.unique(years).tolist():
+                    rows = self.members[job.lot][years == when]
+                    connections = _Job(job.lot, rows, self.lots.connection_usd[rows].cumsum())
+                    (jobs if when == year else due.setdefault(when, [])).append(connections)
+        return usd
+
+
+def yearly(year: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The sum of the values in each year, leaving out those that never come."""
+    return np.bincount(np.minimum(year, MOST_YEARS), values, MOST_YEARS + 1)[YEARS].astype(float)
+
+
+def _round_figures(low: float, high: float) -> np.ndarray:
+    powers = np.arange(math.floor(math.log10(low)) - 2, math.floor(math.log10(high)) - 1)
+    figures = np.outer(10.0**powers, np.arange(100, 1000)).ravel()
+    return figures[(figures >= low) & (figures <= high)]
+
+
+def _start_years(given: np.ndarray, first_year: int) -> tuple[int, np.ndarray]:
+    """What the first year is called, and each record's start in years from it."""
+    dated = given >= _CALENDAR
+    if dated.any() and first_year < _CALENDAR:
+        first_year = int(given[dated].min())
+        warn(
+            f"Some buildings have calendar years as start_year, so the roll-out starts in the "
+            f"earliest, {first_year}. Set rollout.first_year to the true first year."
+        )
+    start = np.maximum(given - np.where(dated | (first_year < _CALENDAR), first_year, 1), 0)
+    if start.max() > _LATEST_START:
+        raise InputError(
+            f"district.buildings, column start_year: {given[start.argmax()]} is more than "
+            f"{_LATEST_START} years after the roll-out's first year, {first_year}. Mend it, or set "
+            "rollout.first_year."
+        )
+    return first_year, start

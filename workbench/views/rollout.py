@@ -1,0 +1,169 @@
+"""Maps and charts of a roll-out."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from workbench.planning.assignment import MODES
+from workbench.planning.rollout import Programme, Rollout
+from workbench.views.plans import (
+    MV_COLOUR,
+    district_panels,
+    dot_size,
+    map_legend,
+    mode_legend,
+    spans,
+)
+from workbench.views.style import MODE_COLOURS, MODE_LABELS, new_figure
+
+__all__ = ["access_curves", "load_forecast", "programme_bars", "revenue_and_cost", "year_maps"]
+
+ORDER_LABELS = {
+    "per_dollar": "connections per dollar",
+    "castalia": "Castalia's score",
+    "sofreco": "Sofreco's ranking",
+}
+WAITING = "Not yet connected"
+_INK = "#222222"
+# Not the modes' colours, since every order builds every mode.
+_STYLES = ((_INK, "-"), ("#D55E00", "--"), ("#CC79A7", "-."))
+
+
+def access_curves(rollout: Rollout) -> Figure:
+    """The share of households connected by each year's end, under each order."""
+    figure, ax = new_figure(height_in=3.2)
+    for (name, programme), (colour, dashes) in zip(rollout.items(), _STYLES, strict=True):
+        table, label = programme.table(), ORDER_LABELS[name].capitalize()
+        ax.plot(
+            table["year"], 100 * table["access_share"], dashes, c=colour, label=label, marker="."
+        )
+    target_pct = 100 * rollout.settings.access_target
+    mark = {"ms": 13, "mfc": "none", "c": "#555555", "clip_on": False}
+    ax.plot(rollout.target_year, target_pct, "o", label=f"Target of {target_pct:.0f}%", **mark)
+    _by_year(ax, "Households connected (%)")
+    ax.set_ylim(0, 103)
+    figure.legend(loc="outside lower center", ncols=4)
+    return figure
+
+
+def programme_bars(programme: Programme) -> Figure:
+    """Each year's connections and investment, by mode, with the budget and escalation."""
+    table = programme.table()
+    scale, unit = _money_unit(table["escalated_usd"].max())
+    figure, (left, right) = new_figure(1, 2, height_in=3.1)
+    for ax, column, divisor in ((left, "connections", 1), (right, "investment_usd", scale)):
+        below = np.zeros(len(table))
+        for mode in MODES:
+            if table[f"{mode}_connections"].any():
+                height = table[f"{mode}_{column}"].to_numpy() / divisor
+                label = MODE_LABELS[mode] if ax is left else None
+                ax.bar(table["year"], height, bottom=below, color=MODE_COLOURS[mode], label=label)
+                below += height
+    right.plot(table["year"], table["escalated_usd"] / scale, "o", c=_INK, ms=3, label="Escalated")
+    # A budget far above what is spent would flatten the bars.
+    budget = table["budget_usd"].where(table["budget_usd"] < 3 * table["investment_usd"].max())
+    if budget.notna().any():
+        ends = table["year"] - 0.5, table["year"] + 0.5
+        right.hlines(budget / scale, *ends, colors=_INK, lw=0.9, label="Budget")
+    left.use_sticky_edges = right.use_sticky_edges = False
+    _by_year(left, "New connections")
+    _by_year(right, f"Investment ({unit})")
+    figure.legend(loc="outside lower center", ncols=5)
+    return figure
+
+
+def year_maps(programme: Programme, panels: int = 4) -> Figure:
+    """Who is connected, and which MV is built, at the end of a few years."""
+    plan, table = programme.rollout.plan, programme.table().set_index("year")
+    district, connected = plan.district, programme.consumer_year
+    active = table.index[table["new_connections"] > 0]
+    active = active if len(active) else table.index[:1]
+    # Evenly spaced in connections made, since the last years hold only a few fill-ins.
+    made = table.loc[active, "new_connections"].cumsum().to_numpy()
+    places = np.searchsorted(made, made[-1] * np.linspace(0, 1, panels))
+    years = active[np.unique(places)]
+    figure, axes = district_panels(district, len(years))
+    xy, size = district.consumers.xy, dot_size(district, len(years))
+    for ax, year in zip(axes, years, strict=True):
+        ax.scatter(*xy[connected > year].T, s=size, color=MODE_COLOURS["unserved"], lw=0, zorder=2)
+        for code in reversed(range(len(MODES))):
+            rows = (connected <= year) & (plan.assignment.mode == code)
+            ax.scatter(*xy[rows].T, s=size, color=MODE_COLOURS[MODES[code]], lw=0, zorder=2)
+        lines = LineCollection(list(built_mv(programme, year)), colors=MV_COLOUR, linewidths=0.6)
+        ax.add_collection(lines, autolim=False).set_zorder(3)
+        ax.set_title(f"End of {year_name(year)}: {table.at[year, 'access_share']:.0%} connected")
+    handles = [
+        *mode_legend(),
+        Line2D([], [], ls="", marker="o", ms=5, color=MODE_COLOURS["unserved"], label=WAITING),
+        Line2D([], [], color=MV_COLOUR, lw=1, label="New MV"),
+    ]
+    map_legend(figure, district, handles)
+    return figure
+
+
+def load_forecast(programme: Programme) -> Figure:
+    """The new grid consumers' peak under both forecasts, with any cap."""
+    table, (figure, ax) = programme.load(), new_figure(height_in=2.8)
+    for column, label, (colour, dashes) in zip(
+        ("admd_peak_kw", "types_peak_kw"),
+        ("Sofreco's ADMD", "The plan's consumer types"),
+        _STYLES,
+        strict=False,
+    ):
+        ax.plot(table["year"], table[column], dashes, c=colour, label=label)
+    if "cap_kw" in table:
+        ax.step(table["year"], table["cap_kw"], ":", where="mid", c="#555555", label="Cap")
+    _by_year(ax, "New peak load on the grid (kW)")
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+def revenue_and_cost(programme: Programme) -> Figure:
+    """A panel a mode: yearly cost and revenue, with the subsidy between them."""
+    accounts = programme.accounts()
+    scale, unit = _money_unit(accounts[["cost_usd", "revenue_usd"]].to_numpy().max())
+    modes = accounts.groupby("mode", sort=False)
+    figure, axes = new_figure(1, len(modes), height_in=2.8, sharey=True, squeeze=False)
+    for ax, (mode, table) in zip(axes[0], modes, strict=True):
+        year, cost, revenue = table["year"], table["cost_usd"] / scale, table["revenue_usd"] / scale
+        ax.plot(year, cost, c=_INK, label="Cost")
+        ax.plot(year, revenue, "--", c=_INK, label="Revenue")
+        top = np.maximum(cost, revenue)
+        ax.fill_between(year, revenue, top, color="#cccccc", lw=0, label="Subsidy")
+        ax.set_title(MODE_LABELS[str(mode)])
+    for ax in axes[0]:
+        _by_year(ax, f"Yearly amount ({unit})" if ax is axes[0, 0] else "", ticks=4)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def built_mv(programme: Programme, year: float) -> np.ndarray:
+    """The two ends of each MV line that is finished by a year's end."""
+    plan = programme.rollout.plan
+    return np.concatenate(
+        [
+            spans(network, mv=True)[built[network.is_mv & (network.parent >= 0)] <= year]
+            for network, built in zip(
+                (plan.grid, plan.minigrids.network), programme.line_years, strict=True
+            )
+        ]
+    )
+
+
+def year_name(year: float) -> str:
+    return f"{year:.0f}" if year >= 1000 else f"year {year:.0f}"
+
+
+def _money_unit(most_usd: float) -> tuple[float, str]:
+    if most_usd >= 2e6:
+        return 1e6, "million USD"
+    return (1e3, "thousand USD") if most_usd >= 2e3 else (1, "USD")
+
+
+def _by_year(ax: Axes, label: str, ticks: int = 8) -> None:
+    ax.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, min_n_ticks=1))
+    ax.set(xlabel="Year", ylabel=label, ylim=(0, None))
+    ax.grid(axis="y")

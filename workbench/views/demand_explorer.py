@@ -69,7 +69,7 @@ class LoadExplorer(Explorer):
         name = self.estimate.value
         figure, ax = new_figure(height_in=2.8)
         # Fixed margins: working out a layout would double the wait.
-        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)
         figure.subplots_adjust(0.1, 0.15, 0.72, 0.97)
         charts.stack_categories(ax, demand.by_category(name), self._named)
         for load, style, text in [

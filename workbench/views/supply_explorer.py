@@ -73,18 +73,18 @@ class ReliabilityExplorer(Explorer):
 
         figure, axes = new_figure(1, 2, 1.5, sharey=True)
         # Fixed margins: working out a layout would double the wait.
-        figure.set_layout_engine("none")
-        figure.subplots_adjust(0.19, 0.3, 0.97, 0.97, wspace=0.12)
+        figure.set_layout_engine(None)
+        figure.subplots_adjust(0.2, 0.3, 0.97, 0.97, wspace=0.12)
         panels = {
             "Loss-of-load probability (%)": 100 * table.lolp,
             "Cost (USD/kWh)": table.usd_per_kwh.fillna(0),
         }
         for ax, (title, values) in zip(axes, panels.items(), strict=True):
-            ax.barh(table.case, values, 0.6, color=[PALETTE[6], PALETTE[0]])
+            ax.barh(table.case, values, 0.5, color=[PALETTE[6], PALETTE[0]])
             ax.set(xlabel=title, xlim=(0, None))
             ax.locator_params(axis="x", nbins=4)
         axes[0].axvline(100 * settings.lolp_target, color=PALETTE[5], linewidth=1, label="target")
-        axes[0].legend(loc="upper right")
+        axes[0].legend(loc="center right")
         axes[0].invert_yaxis()
         shown = ["case", "capacity_kw", "lolp", "unserved_kwh_per_day", "investment_usd"]
         return [describe_option(pd.Series(now)), figure, table[[*shown, "usd_per_kwh"]]]

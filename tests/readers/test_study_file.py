@@ -11,6 +11,7 @@ from workbench.study import check_study
 from workbench.study.init import init_study
 from workbench.study.overrides import parse_overrides
 from workbench.study.reference import headings
+from workbench.study.settlement_files import read_settlement_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
 
@@ -116,11 +117,13 @@ def test_the_templates_are_valid_inputs(fresh):
         "demand.series.meter": "load_series.xlsx",
         "supply.options": "supply_options.xlsx",
         "district.buildings": "buildings.xlsx",
-        "settlements": {"path": "settlements.xlsx", "grid": "grid.xlsx"},
+        "district.grid": "grid.xlsx",
     }
     result = check_study(write(fresh / "templates", ""), study)
     assert not result.problems
-    assert len(result.checked) == 8
+    assert len(result.checked) == 7
+    path = fresh / "templates/settlements.xlsx"
+    assert read_settlement_file(load_study(fresh), path, "EPSG:32735")[1] == "population"
 
 
 def test_each_remark_in_a_new_study_holds_the_true_default(fresh):

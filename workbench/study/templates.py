@@ -35,6 +35,8 @@ def templates() -> Iterator[tuple[str, bytes]]:
     for name, (sample, limit) in _FROM_SAMPLES.items():
         header, *rows = csv.reader((SAMPLES / sample).read_text("utf-8-sig").splitlines())
         yield f"{name}.xlsx", _workbook(name, header, [list(map(_typed, r)) for r in rows[:limit]])
+    # The supply options name it as a wind unit's power curve.
+    yield "v44_600.csv", (SAMPLES / "kasulu/v44_600.csv").read_bytes()
     for name, (header, *rows) in _GENERATED.items():
         yield f"{name}.xlsx", _workbook("generated example", header, rows)
     day = [[f"{hour:02}:00", kw] for hour, kw in enumerate(_EXAMPLE_DAY_KW)]

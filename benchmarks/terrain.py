@@ -120,8 +120,20 @@ def explorer() -> None:
         show(f"Route explorer, default study: {name}", tuple(seconds), "target 0.3 s")
 
 
+def large_map() -> None:
+    from workbench.views.leaflet import OfflineMap
+
+    bounds = (500_000, 9_750_000, 540_000, 9_780_000)
+    xy = np.random.default_rng(0).uniform(bounds[:2], bounds[2:], (40_000, 2))
+    view = OfflineMap("EPSG:32736", bounds)
+    view.points("Buildings", xy, "blue")
+    view.lines("Lines", shapely.linestrings(np.stack([xy, xy + 60], axis=1)), "black")
+    show("Map of 40,000 buildings and lines: redraw a view", timed(lambda: view.look_at(bounds)))
+
+
 def main() -> None:
     routers()
+    large_map()
     explorer()
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         peak_gb = pool.submit(peak_gb_at_4000).result()

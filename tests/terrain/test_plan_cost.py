@@ -20,5 +20,7 @@ def test_on_a_plateau_lines_overrun_by_the_altitude_penalty(tmp_path):
     flat = make_plan(read_district(study, terrain=False), "sofreco")
     budget_usd, built_usd = cases["investment_usd"][:2]
     assert budget_usd == pytest.approx(flat.investment_usd)
-    assert built_usd - budget_usd == pytest.approx(0.025 * flat.grid.line_usd.sum(), rel=1e-4)
+    covers_ground = (flat.grid.xy != flat.grid.xy[flat.grid.parent]).any(axis=1)
+    lines_usd = flat.grid.line_usd[covers_ground].sum()
+    assert built_usd - budget_usd == pytest.approx(0.025 * lines_usd, rel=1e-4)
     assert "further investment" in blind_plan_finding(cases)[0]

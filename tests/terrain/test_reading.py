@@ -144,6 +144,15 @@ def test_zones_need_no_elevation(tmp_path):
     assert np.isfinite(compare_routes(terrain.surface, terrain.ends)["effective_length_km"][2])
 
 
+def test_a_long_way_round_is_found_beyond_the_margin(tmp_path):
+    wall = [lon_lat(*corner) for corner in ((400, -6000), (600, -6000), (600, 9000), (400, 9000))]
+    route = {"name": "Round", "start": lon_lat(0, 0), "end": lon_lat(1000, 0)}
+    zones = [{"name": "Wall", "outline": wall, "forbidden": True}]
+    terrain = read_terrain(write_study(tmp_path, {"zones": zones, "routes": [route]}))
+    length_km = route_many(terrain.surface, *terrain.ends["Round"]).length_km[0]
+    assert length_km == pytest.approx(0.2 + 2 * np.hypot(0.4, 6), rel=0.01)
+
+
 def test_onsset_classes(tmp_path):
     """Drouin's table 3 by hand: classes 3, 5, 4, 5 or 3, and 1 or 5."""
     cover = np.where(COLUMN < 40, 11, 7).astype("uint8")

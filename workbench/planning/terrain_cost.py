@@ -45,7 +45,8 @@ def _overrun_usd(surface: CostSurface, network: Networks) -> float:
 
     A span that is blocked goes round, or with no way round pays the capped zone penalty.
     """
-    nodes = np.flatnonzero((network.parent >= 0) & (network.effective_length_km > 0))
+    flat_km = np.hypot(*(network.xy - network.xy[network.parent]).T) / 1000
+    nodes = np.flatnonzero((network.parent >= 0) & (flat_km > 0))
     start, end = network.xy[network.parent[nodes]], network.xy[nodes]
     km = route_many(surface, start, end, "straight").effective_length_km
     if (shut := np.isinf(km)).any():
@@ -54,4 +55,4 @@ def _overrun_usd(surface: CostSurface, network: Networks) -> float:
         cap = surface.settings.zone_price_cap
         opened = surface.with_penalties({z.name: min(z.penalty, cap) for z in surface.zones})
         km[shut] = route_many(opened, start[shut], end[shut], "straight").effective_length_km
-    return float(network.line_usd[nodes] @ (km / network.effective_length_km[nodes] - 1))
+    return float(network.line_usd[nodes] @ (km / flat_km[nodes] - 1))

@@ -29,7 +29,7 @@ from workbench.terrain.reach import Sources
 from workbench.terrain.settings import Zone
 from workbench.terrain.surface import MAX_CELLS, CostSurface, ZoneCells
 
-_WHOLE_CELLS = 2_000_000  # elevation of up to this size is used whole
+_WHOLE_CELLS = 2_000_000  # terrain of up to this size is used whole
 _REMOTENESS_M = 100  # distances to roads and substations are found at about this spacing
 
 
@@ -172,7 +172,8 @@ def _study_area(
     for pair in _route_ends(study, crs).values():
         wanted.append(_around(pair, terrain.margin_m + np.hypot(*(pair[1] - pair[0])) / 2 + 1))
     if not tiles:
-        return _hull(wanted or _extent_of_layers(study, crs))
+        known = _hull(wanted + _extent_of_layers(study, crs))
+        return known if not wanted or _is_small(known, terrain.cell_m) else _hull(wanted)
     extents = [tile.bounds(crs) for tile in tiles]
     if lived_in and not any(_overlap(lived_in[0], extent) for extent in extents):
         raise InputError(
@@ -181,9 +182,7 @@ def _study_area(
         )
     # Ground with no elevation would look cheap, so it is left out unless people live on it.
     known = _hull(extents + lived_in)
-    if (known[2] - known[0]) * (known[3] - known[1]) <= _WHOLE_CELLS * terrain.cell_m**2:
-        return known
-    if not wanted:
+    if not wanted or _is_small(known, terrain.cell_m):
         return known
     # Routes that all miss the raster are refused by name later, for which any small part will do.
     return _overlap(_hull(wanted), known) or _around(np.array([known[:2]]), terrain.cell_m)
@@ -212,6 +211,10 @@ def _hull(boxes: Sequence[Bounds]) -> Bounds:
 def _overlap(a: Bounds, b: Bounds) -> Bounds | None:
     box = max(a[0], b[0]), max(a[1], b[1]), min(a[2], b[2]), min(a[3], b[3])
     return box if box[0] < box[2] and box[1] < box[3] else None
+
+
+def _is_small(box: Bounds, cell_m: float) -> bool:
+    return (box[2] - box[0]) * (box[3] - box[1]) <= _WHOLE_CELLS * cell_m**2
 
 
 def _is_raster(path: Path) -> bool:

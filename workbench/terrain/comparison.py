@@ -12,7 +12,7 @@ from workbench.errors import Problems
 from workbench.terrain.reach import Sources
 from workbench.terrain.routes import Routes, price_lines
 from workbench.terrain.routing import METHODS, route_many
-from workbench.terrain.surface import CostSurface
+from workbench.terrain.surface import TILT_X, CostSurface
 
 Ends = Mapping[str, np.ndarray]  # by route name: [start, end] in metres
 VILLAGE_M = 500  # buildings in one square of this side count as a village
@@ -122,13 +122,15 @@ def profile(surface: CostSurface, line: shapely.LineString) -> pd.DataFrame:
     along_m = np.linspace(0, line.length, min(int(line.length / surface.cell_m), 2000) + 2)
     xy = shapely.get_coordinates(shapely.line_interpolate_point(line, along_m))
     cells = surface.lattice.index(xy)
+    off_centre = surface.lattice.to_cells(xy) - np.column_stack(cells[::-1]) - 0.5
+    rise_m = (surface.cells[cells][:, TILT_X:] * off_centre).sum(axis=1) * surface.cell_m
     in_zone = np.zeros(len(xy), bool)
     for zone in surface.zones:
         in_zone |= zone.mask[cells] & (zone.penalty > 0)
     return pd.DataFrame(
         {
             "distance_km": along_m / 1000,
-            "elevation_m": surface.elevation_m[cells],
+            "elevation_m": surface.elevation_m[cells] + rise_m,
             "multiplier": surface.routing[cells],
             "in_zone": in_zone,
         }

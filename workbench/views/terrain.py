@@ -114,6 +114,8 @@ def draw_profiles(ax: Any, surface: CostSurface, lines: gpd.GeoDataFrame) -> boo
         if along["in_zone"].any():
             zoned = True
             ax.plot(x, y.where(along["in_zone"]), color=colour, lw=5, alpha=0.35)
+    if not any(np.isfinite(drawn.get_ydata()).any() for drawn in ax.lines):
+        ax.text(0.5, 0.5, "No elevation along these lines", ha="center", transform=ax.transAxes)
     ax.set(xlabel="Distance from the start (km)", ylabel="Elevation (m)")
     ax.margins(x=0)
     ax.grid(axis="y")
@@ -216,7 +218,7 @@ def _draw_grid(ax: Any, terrain: Terrain) -> list[Any]:
 
 def _legend(figure: Figure, handles: Sequence[Any], columns: int = 4) -> None:
     if handles:
-        labels = [short(handle.get_label(), 42) for handle in handles]
+        labels = [short(handle.get_label(), 36) for handle in handles]
         figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 

@@ -1,7 +1,7 @@
 """The two greedy merges of REM-style clustering (Drouin, 2.4 and 3.3.2), compiled."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -11,42 +11,49 @@ from workbench.settlements.geometry import find
 from workbench.supply.lookup import lookup_cost
 
 # Columns of an off-grid cluster. Those up to DIESEL are sums over its members.
-WEIGHT, X, Y, TRUE_KM, EFFECTIVE_KM, SPARE_USD, DIESEL, HYDRO_KW, PEAK_KW, SUPPLY_USD = range(10)
+WEIGHT, X, Y, TRUE_KM, EFFECTIVE_KM, SPARE_USD, DIESEL = range(7)
+HYDRO_KW, HYDRO_LINE_USD, PEAK_KW, SUPPLY_USD, COLUMNS = range(7, 12)
 # Columns of a grid cluster: yearly costs off the grid and on it (less its feeder), and its feeder.
 OFF_USD, ON_USD, LOAD_KW, FEEDER_KM = range(4)
 
 
+class Ties(NamedTuple):
+    """Neighbours, cheapest first, and the yearly prices of what may join them."""
+
+    pairs: np.ndarray
+    length_km: np.ndarray
+    effective_km: np.ndarray
+    lines: Any  # as `line_usd` reads them
+    transformer_usd: float
+    drop_km: float  # a lone consumer's last metres are a service drop,
+    drop_saving_usd_per_km: float  # which costs this much less than a line
+    simultaneous: bool  # a cluster merges only once a round
+
+
 @njit(cache=True, nogil=True)
-def _tie_usd(
-    lines: Any, two_transformers_usd: float, kw: float, km: float, effective_km: float
-) -> float:
-    lv_usd = line_usd(lines, False, kw, km, effective_km)
-    if lv_usd <= two_transformers_usd:
+def _tie_usd(ties: Ties, kw: float, km: float, effective_km: float) -> float:
+    lv_usd = line_usd(ties.lines, False, kw, km, effective_km)
+    if lv_usd <= 2 * ties.transformer_usd:
         return lv_usd
-    return min(lv_usd, line_usd(lines, True, kw, km, effective_km) + two_transformers_usd)
+    return min(lv_usd, line_usd(ties.lines, True, kw, km, effective_km) + 2 * ties.transformer_usd)
 
 
 @njit(cache=True, nogil=True)
 def merge_offgrid(
-    pairs: np.ndarray,
-    length_km: np.ndarray,
-    effective_km: np.ndarray,
+    ties: Ties,
     leader: np.ndarray,
     clusters: np.ndarray,
     counts: np.ndarray,
     design_kw: np.ndarray,
     table: Any,
-    lines: Any,
-    two_transformers_usd: float,
     pair_factor: float,
-    simultaneous: bool,
 ) -> None:
     """Merge clusters, in place, while the supply cost saved exceeds the line between them.
 
-    `pairs` come cheapest first. In the simultaneous order a cluster merges once a round.
-    Neither side pays more for a tie than it saves over standalone systems.
+    Sharing a site would seem to pay for a line to any farm within a mile, so each side must also
+    be able to afford the gap from what it saves over standalone systems.
     """
-    live, left = np.arange(len(pairs)), len(pairs)
+    live, left = np.arange(len(ties.pairs)), len(ties.pairs)
     changed = np.zeros(len(leader), np.int64)  # the last round in which each cluster merged
     joint = np.empty(counts.shape[1])
     turn, merged = 0, True
@@ -54,51 +61,52 @@ def merge_offgrid(
         turn, merged, kept = turn + 1, False, 0
         for place in range(left):
             k = live[place]
-            a, b = find(leader, pairs[k, 0]), find(leader, pairs[k, 1])
+            a, b = find(leader, ties.pairs[k, 0]), find(leader, ties.pairs[k, 1])
             if a == b:
                 continue
             live[kept] = k
             kept += 1
             last = max(changed[a], changed[b])
-            if last < turn - 1 or (simultaneous and last == turn):
+            if last < turn - 1 or (ties.simultaneous and last == turn):
                 continue
             one, other = clusters[a], clusters[b]
+            km, effective_km = ties.length_km[k], ties.effective_km[k]
+            kw = min(one[PEAK_KW], other[PEAK_KW])
+            gap_usd = _tie_usd(ties, kw, km, effective_km)
+            if min(changed[a], changed[b]) == 0:
+                gap_usd -= ties.drop_saving_usd_per_km * min(ties.drop_km, km)
+            if gap_usd > min(one[SPARE_USD], other[SPARE_USD]):
+                continue
+
             for t in range(len(joint)):
                 joint[t] = counts[a, t] + counts[b, t]
-            weight = one[WEIGHT] + other[WEIGHT]
-            hydro_kw = max(one[HYDRO_KW], other[HYDRO_KW])
-            supply_usd = lookup_cost(table, joint, (one[DIESEL] + other[DIESEL]) / weight, hydro_kw)
-            saving_usd = one[SUPPLY_USD] + other[SUPPLY_USD] - supply_usd
-            saving_usd = min(saving_usd, one[SPARE_USD], other[SPARE_USD])
-
+            diesel = (one[DIESEL] + other[DIESEL]) / (one[WEIGHT] + other[WEIGHT])
+            supply_usd = lookup_cost(table, joint, diesel, 0.0)
+            site = one if one[HYDRO_LINE_USD] <= other[HYDRO_LINE_USD] else other
+            if site[HYDRO_KW] > 0:
+                hydro_usd = lookup_cost(table, joint, diesel, site[HYDRO_KW])
+                supply_usd = min(supply_usd, hydro_usd + site[HYDRO_LINE_USD])
             apart_km = 1e-3 * math.hypot(
                 one[X] / one[WEIGHT] - other[X] / other[WEIGHT],
                 one[Y] / one[WEIGHT] - other[Y] / other[WEIGHT],
             )
             # Between the centres, a line crosses the gap as routed, then ground like their own.
-            inside_km = max(apart_km - length_km[k], 0.0)
-            true_km = one[TRUE_KM] + other[TRUE_KM] + length_km[k]
-            ground_km = one[EFFECTIVE_KM] + other[EFFECTIVE_KM] + effective_km[k]
+            inside_km = max(apart_km - km, 0.0)
             stretch = (one[EFFECTIVE_KM] + other[EFFECTIVE_KM] + 1e-9) / (
-                true_km - length_km[k] + 1e-9
+                one[TRUE_KM] + other[TRUE_KM] + 1e-9
             )
-            kw = min(one[PEAK_KW], other[PEAK_KW])
-            gap_usd = _tie_usd(lines, two_transformers_usd, kw, length_km[k], effective_km[k])
-            centres_usd = _tie_usd(
-                lines,
-                two_transformers_usd,
-                kw,
-                length_km[k] + inside_km,
-                effective_km[k] + inside_km * stretch,
-            )
+            centres_usd = _tie_usd(ties, kw, km + inside_km, effective_km + inside_km * stretch)
+            saving_usd = one[SUPPLY_USD] + other[SUPPLY_USD] - supply_usd
             if saving_usd <= min(centres_usd, pair_factor * gap_usd):
                 continue
 
             for column in range(DIESEL + 1):
                 one[column] += other[column]
-            one[TRUE_KM], one[EFFECTIVE_KM] = true_km, ground_km
+            one[TRUE_KM] += km
+            one[EFFECTIVE_KM] += effective_km
             one[SPARE_USD] -= gap_usd
-            one[HYDRO_KW], one[SUPPLY_USD], one[PEAK_KW] = hydro_kw, supply_usd, 0.0
+            one[HYDRO_KW], one[HYDRO_LINE_USD] = site[HYDRO_KW], site[HYDRO_LINE_USD]
+            one[SUPPLY_USD], one[PEAK_KW] = supply_usd, 0.0
             for t in range(len(joint)):
                 counts[a, t] = joint[t]
             for hour in range(design_kw.shape[1]):
@@ -115,46 +123,42 @@ def merge_offgrid(
 
 @njit(cache=True, nogil=True)
 def merge_for_grid(
-    pairs: np.ndarray,
-    tie_km: np.ndarray,
-    leader: np.ndarray,
-    clusters: np.ndarray,
-    lines: Any,
-    transformer_usd: float,
-    simultaneous: bool,
+    ties: Ties, gap_km: np.ndarray, leader: np.ndarray, clusters: np.ndarray
 ) -> None:
     """Merge clusters, in place, where one feeder and a tie beat every way of keeping them apart.
 
     The ways are: joined, and fed from either side over an LV or an MV tie; both fed separately;
-    and either one fed while the other stays off the grid. An LV tie saves a transformer.
+    and either one fed while the other stays off the grid. Power flows from centre to centre. An
+    LV tie saves a transformer, and needs new line only across the `gap_km`.
     """
-    changed = np.zeros(len(leader), np.int64)
+    changed, lines = np.zeros(len(leader), np.int64), ties.lines
     turn, merged = 0, True
     while merged:
         turn, merged = turn + 1, False
-        for k in range(len(pairs)):
-            a, b = find(leader, pairs[k, 0]), find(leader, pairs[k, 1])
+        for k in range(len(ties.pairs)):
+            a, b = find(leader, ties.pairs[k, 0]), find(leader, ties.pairs[k, 1])
             last = max(changed[a], changed[b])
-            if a == b or last < turn - 1 or (simultaneous and last == turn):
+            if a == b or last < turn - 1 or (ties.simultaneous and last == turn):
                 continue
-            kw = clusters[a, LOAD_KW] + clusters[b, LOAD_KW]
+            kw, km = clusters[a, LOAD_KW] + clusters[b, LOAD_KW], ties.length_km[k]
             apart_usd, joined_usd, inside_usd, feeder_km = np.inf, np.inf, 0.0, 0.0
             for side in range(2):
                 near, far = (clusters[a], clusters[b]) if side == 0 else (clusters[b], clusters[a])
-                near_km, far_km = near[FEEDER_KM], far[FEEDER_KM]
+                near_km, far_km, far_kw = near[FEEDER_KM], far[FEEDER_KM], far[LOAD_KW]
                 if near_km == np.inf:
                     continue
                 far_usd = far[OFF_USD]
                 if far_km < np.inf:
-                    fed_usd = far[ON_USD] + line_usd(lines, True, far[LOAD_KW], far_km, far_km)
+                    fed_usd = far[ON_USD] + line_usd(lines, True, far_kw, far_km, far_km)
                     far_usd = min(far_usd, fed_usd)
                 near_usd = near[ON_USD] + line_usd(lines, True, near[LOAD_KW], near_km, near_km)
                 apart_usd = min(apart_usd, near_usd + far_usd)
-                tie_usd = min(
-                    line_usd(lines, True, far[LOAD_KW], tie_km[k], tie_km[k]),
-                    line_usd(lines, False, far[LOAD_KW], tie_km[k], tie_km[k]) - transformer_usd,
-                )
-                both_usd = near[ON_USD] + far[ON_USD] + tie_usd
+                # What a heavier conductor adds is paid from centre to centre.
+                span_km = ties.effective_km[k]
+                built_usd = line_usd(lines, False, 0.0, km, span_km - gap_km[k])
+                lv_usd = line_usd(lines, False, far_kw, km, span_km) - built_usd
+                mv_usd = line_usd(lines, True, far_kw, km, span_km)
+                both_usd = near[ON_USD] + far[ON_USD] + min(mv_usd, lv_usd - ties.transformer_usd)
                 total_usd = both_usd + line_usd(lines, True, kw, near_km, near_km)
                 if total_usd < joined_usd:
                     joined_usd, inside_usd, feeder_km = total_usd, both_usd, near_km

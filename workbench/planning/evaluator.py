@@ -98,6 +98,16 @@ class Evaluator:
         return max(self.district.catalogue.mv_usd_per_km * self.designer.yearly_share, 1e-9)
 
     @property
+    def lv_usd_per_km(self) -> float:
+        return self.district.catalogue.lv_usd_per_km * self.designer.yearly_share
+
+    @property
+    def drop_saving_usd_per_km(self) -> float:
+        """How much less a service drop costs a year than the lightest LV line."""
+        drop_usd = self.district.network.service_usd_per_m * 1000 * self.designer.yearly_share
+        return max(self.lv_usd_per_km - drop_usd, 0.0)
+
+    @property
     def transformer_usd(self) -> float:
         """The yearly cost of the smallest transformer."""
         price_usd = self.district.catalogue.transformer_usd(np.array([1e-3]))[0]

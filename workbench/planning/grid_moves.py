@@ -164,7 +164,6 @@ class Regrowth:
         old, new = zone[pairs].max(axis=1), new_zone[pairs].max(axis=1)
         facing = np.flatnonzero((old >= 0) & (new >= 0))
         facing = facing[np.unique(new[facing], return_index=True)[1]]
-        usd_per_km = evaluator.district.catalogue.lv_usd_per_km * evaluator.designer.yearly_share
         # A tie carries a whole zone, so it takes about twice the lightest line.
-        tie_usd = 2 * effective_km[facing] * usd_per_km - evaluator.transformer_usd
+        tie_usd = 2 * effective_km[facing] * evaluator.lv_usd_per_km - evaluator.transformer_usd
         return new[facing], old[facing], np.maximum(tie_usd, 0)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.planning.evaluator import Evaluator
+from workbench.planning.ground import span_km
 
 _TYPICAL_CONSUMERS = 80
 
@@ -53,3 +54,17 @@ def per_type_usd(
     more = (counts[:, None, :] + np.eye(types)).reshape(-1, types)
     after = table.cost(more, np.repeat(diesel, types), np.repeat(hydro_kw, types))
     return after.reshape(-1, types) - table.cost(counts, diesel, hydro_kw)[:, None]
+
+
+def hydro_lines(evaluator: Evaluator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Records within reach of a hydro site, the site, and a line from it; dearest line first."""
+    near, site = evaluator.near_hydro.T
+    ground = evaluator.ground
+    km = span_km(ground.surface, ground.site_xy[site], ground.xy[near], longest_routed_km=0)[1]
+    # Such a line carries a village, so it is twice the lightest LV, or else MV.
+    usd = np.minimum(
+        2 * km * evaluator.lv_usd_per_km,
+        km * evaluator.mv_usd_per_km + 2 * evaluator.transformer_usd,
+    )
+    order = np.argsort(-usd, kind="stable")
+    return near[order], site[order], usd[order]

@@ -5,22 +5,22 @@ import numpy as np
 from workbench.network import Networks
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
 from workbench.planning.evaluator import Evaluator
+from workbench.planning.ground import span_km
 from workbench.planning.marginal import MinigridModel, per_type_usd
 from workbench.planning.plan import Plan
 from workbench.planning.trees import Forest, choose, grow
+from workbench.settlements.geometry import distance_km, neighbour_pairs
 
 
 def lv_forest(evaluator: Evaluator, free: np.ndarray, seeds: np.ndarray) -> Forest:
     """The shortest LV that hangs the `free` records from the `seeds` (both masks), priced."""
-    district = evaluator.district
     pairs, _, effective_km = evaluator.ground.neighbours
     among = (free | seeds)[pairs].all(axis=1)
     forest = grow(pairs[among], effective_km[among], ~free)
-    km, network = forest.cost, district.network
+    drop_km = np.minimum(forest.cost, evaluator.district.network.service_max_m / 1000)
     leaf = ~np.isin(forest.node, forest.parent)
-    drop = leaf & (km * 1000 <= network.service_max_m)
-    usd_per_km = np.where(drop, network.service_usd_per_m * 1000, district.catalogue.lv_usd_per_km)
-    return Forest(forest.node, forest.parent, km * usd_per_km * evaluator.designer.yearly_share)
+    usd = forest.cost * evaluator.lv_usd_per_km - leaf * drop_km * evaluator.drop_saving_usd_per_km
+    return Forest(forest.node, forest.parent, usd)
 
 
 def load_usd_per_kw(evaluator: Evaluator, network: Networks) -> float:
@@ -102,20 +102,7 @@ def reshaped(
 def merged(evaluator: Evaluator, plan: Plan) -> Assignment:
     """Neighbouring mini-grids joined in pairs, where the real design of the pair costs less."""
     assignment, minigrids = plan.assignment, plan.minigrids
-    system = np.where(assignment.mode == MINIGRID, assignment.group, -1)
-    forest = lv_forest(evaluator, assignment.mode == STANDALONE, system >= 0)
-    nearest, way_usd = np.append(system, -1), np.zeros(len(system) + 1)
-    for _ in range(8):  # a pair may face each other across a few standalone consumers
-        nearest[forest.node] = nearest[forest.parent]
-        way_usd[forest.node] = way_usd[forest.parent] + forest.cost
-    pairs, _, effective_km = evaluator.ground.neighbours
-    ends = np.sort(nearest[pairs], axis=1)
-    usd_per_km = evaluator.district.catalogue.lv_usd_per_km * evaluator.designer.yearly_share
-    tie_usd = effective_km * usd_per_km + way_usd[pairs].sum(axis=1)
-    fixed_usd = minigrids.supply.site_usd + minigrids.supply.management_usd
-    facing = np.flatnonzero((ends[:, 0] >= 0) & (ends[:, 0] != ends[:, 1]))
-    cheap = tie_usd[facing] < (fixed_usd + 0.3 * minigrids.annual_usd)[ends[facing]].min(axis=1)
-    ends = np.unique(ends[facing[cheap]], axis=0)
+    ends = _worth_joining(evaluator, plan)
     if not len(ends):
         return assignment
     members = minigrids.members()
@@ -129,6 +116,31 @@ def merged(evaluator: Evaluator, plan: Plan) -> Assignment:
             group[joined[k]] = ends[k, 0]
             used.update(ends[k])
     return Assignment(assignment.mode, group)
+
+
+def _worth_joining(evaluator: Evaluator, plan: Plan) -> np.ndarray:
+    """Pairs of mini-grids whose joint plant would save about what a tie between them costs."""
+    district, minigrids = evaluator.district, plan.minigrids
+    network, count = minigrids.network, len(minigrids.supply)
+    if count < 2:
+        return np.empty((0, 2), np.int64)
+    nodes = np.flatnonzero((network.row >= 0) | (network.parent < 0) | network.is_mv)
+    pairs = nodes[neighbour_pairs(network.xy[nodes])]
+    pairs = pairs[np.not_equal(*network.system[pairs].T)]
+    pairs = pairs[np.argsort(distance_km(network.xy, pairs), kind="stable")]
+    ends, closest = np.unique(np.sort(network.system[pairs], axis=1), axis=0, return_index=True)
+
+    table, counts = district.offgrid.table, district.counts(network.rows, minigrids.system, count)
+    diesel, hydro_kw = evaluator.diesel_usd_per_litre.mean(), np.append(evaluator.site_kw, 0)
+    hydro_kw = hydro_kw[minigrids.hydro_site]
+    saving_usd = table.cost(counts, diesel, hydro_kw)[ends].sum(axis=1)
+    saving_usd -= table.cost(counts[ends].sum(axis=1), diesel, hydro_kw[ends].max(axis=1))
+    # Of two systems with hydro, one would no longer need its line from the site.
+    feeder_usd = network.by_system(network.annual_usd * network.is_mv) * (hydro_kw > 0)
+    saving_usd += feeder_usd[ends].min(axis=1)
+    gap_km = span_km(district.surface, *network.xy[pairs[closest].T], longest_routed_km=0)[1]
+    flat_km = distance_km(network.xy, pairs[closest])
+    return ends[saving_usd > np.minimum(gap_km, 2 * flat_km) * evaluator.lv_usd_per_km]
 
 
 def dissolved(evaluator: Evaluator, plan: Plan) -> Assignment:

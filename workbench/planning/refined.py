@@ -29,12 +29,13 @@ def refined(evaluator: Evaluator, starts: Sequence[Plan]) -> Plan:
     rounds, records = evaluator.district.planning.refine_rounds, len(evaluator.district)
     if not rounds:
         return search.best
-    search.afresh()
+    search.offer(search.afresh(), "afresh")
+    if records < _MANY_RECORDS:
+        for start in sorted(starts, key=_cost)[1:2]:
+            search.offer(start.assignment, "second")
     idle = 0
     for turn in range(rounds):
         before_usd = _cost(search.best)
-        if turn < 2:
-            search.regroup(hydro=turn == 1)
         search.improve(_LOAD_FACTORS[turn % len(_LOAD_FACTORS)], hydro=turn % 2 == 1)
         gained = before_usd - _cost(search.best) > _WORTH_ANOTHER_ROUND * before_usd
         idle = 0 if gained else idle + 1
@@ -86,28 +87,19 @@ class _Search:
                 self.best.assignment,
             )
 
-    def afresh(self) -> None:
-        """Offer what is left of a grid for everyone, once its dear branches are pruned."""
-        evaluator, count = self.evaluator, len(self.evaluator.district)
-        if evaluator.has_grid:
-            network = evaluator.grid_network(np.arange(count))
-            everyone = Assignment(np.where(network.unreachable, STANDALONE, GRID))
-            prize = minigrid_prize(evaluator, self.models[1], 0.0)
-            load_usd = load_usd_per_kw(evaluator, network)
-            site_usd = self.models[1].site_usd
-            pruning = Regrowth(
-                evaluator, everyone, network, np.zeros(count), prize, site_usd, load_usd
-            )
-            self.offer(pruning.propose(), "afresh")
-
-    def regroup(self, hydro: bool) -> None:
-        """Offer mini-grids formed anew from all who are off the grid."""
-        evaluator, model, assignment = self.evaluator, self.models[hydro], self.best.assignment
-        if hydro and not len(evaluator.near_hydro):
-            return
-        load_usd = load_usd_per_kw(evaluator, self.best.minigrids.network)
-        prize, free = minigrid_prize(evaluator, model, load_usd), assignment.mode != GRID
-        self.offer(regrouped(evaluator, assignment, free, prize, model.site_usd), "regroup")
+    def afresh(self) -> Assignment:
+        """What is left of a grid for everyone once its dear branches are pruned, and mini-grids."""
+        evaluator, count, model = self.evaluator, len(self.evaluator.district), self.models[0]
+        prize = minigrid_prize(evaluator, model, 0.0)
+        if not evaluator.has_grid:
+            free = np.ones(count, bool)
+            return regrouped(evaluator, self.best.assignment, free, prize, model.site_usd)
+        network = evaluator.grid_network(np.arange(count))
+        everyone = Assignment(np.where(network.unreachable, STANDALONE, GRID))
+        load_usd, saved_usd = load_usd_per_kw(evaluator, network), np.zeros(count)
+        return Regrowth(
+            evaluator, everyone, network, saved_usd, prize, model.site_usd, load_usd
+        ).propose()
 
     def improve(self, load_factor: float, hydro: bool) -> None:
         evaluator, model = self.evaluator, self.models[hydro]

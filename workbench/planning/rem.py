@@ -1,5 +1,7 @@
 """REM-style planning (Drouin, 2.4 and 3.3.2): cluster twice, then compare real designs."""
 
+from typing import Any
+
 import numpy as np
 
 from workbench.planning import clustering as c
@@ -7,7 +9,7 @@ from workbench.planning.assignment import Assignment, renumber
 from workbench.planning.castalia import cells
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import centres, components
-from workbench.planning.marginal import minigrid_model
+from workbench.planning.marginal import hydro_lines, minigrid_model
 from workbench.planning.places import Places, internal_grid_usd, price_places, scarcity_price
 
 
@@ -22,14 +24,14 @@ def rem(evaluator: Evaluator, label: np.ndarray | None = None) -> Assignment:
 def offgrid_clusters(evaluator: Evaluator) -> np.ndarray:
     """Each record's cluster, from 0, when only off-grid supply is considered."""
     district, settings = evaluator.district, evaluator.district.planning
-    pairs, length_km, effective_km = evaluator.ground.neighbours
+    pairs, *lengths_km = evaluator.ground.neighbours
     start, rows = _start(evaluator), np.arange(len(district))
     count = start.max() + 1
     counts = district.counts(rows, start, count)
     weight = np.maximum(district.energy_kwh, 1e-9)
     model = minigrid_model(evaluator, hydro=True)
 
-    clusters = np.zeros((count, 10))
+    clusters = np.zeros((count, c.COLUMNS))
     x, y = (district.consumers.xy - district.consumers.xy.min(axis=0)).T
     for column, values in (
         (c.WEIGHT, weight),
@@ -39,29 +41,39 @@ def offgrid_clusters(evaluator: Evaluator) -> np.ndarray:
         (c.SPARE_USD, evaluator.standalone_usd - model.consumer_usd),
     ):
         clusters[:, column] = np.bincount(start, values)
-    near, site = evaluator.near_hydro.T
-    np.maximum.at(clusters[:, c.HYDRO_KW], start[near], evaluator.site_kw[site])
     clusters[:, c.PEAK_KW] = (counts @ district.types.design_kw).max(axis=1)
+    clusters[:, c.HYDRO_LINE_USD] = np.inf
+    near, site, line_usd = hydro_lines(evaluator)
+    clusters[start[near], c.HYDRO_KW] = evaluator.site_kw[site]
+    clusters[start[near], c.HYDRO_LINE_USD] = line_usd
     table = district.offgrid.table
     diesel = clusters[:, c.DIESEL] / clusters[:, c.WEIGHT]
-    clusters[:, c.SUPPLY_USD] = table.cost(counts, diesel, clusters[:, c.HYDRO_KW])
-
-    leader = np.arange(count)
-    c.merge_offgrid(
-        start[pairs],
-        length_km,
-        effective_km,
-        leader,
-        clusters,
-        counts,
-        np.ascontiguousarray(district.types.design_kw),
-        table.arrays,
-        evaluator.designer.line_arrays(model.energy_usd_per_kwh, grid=False),
-        2 * evaluator.transformer_usd,
-        float(settings.rem_pair_factor),
-        settings.rem_order == "simultaneous",
+    clusters[:, c.SUPPLY_USD] = np.minimum(
+        table.cost(counts, diesel),
+        table.cost(counts, diesel, clusters[:, c.HYDRO_KW]) + clusters[:, c.HYDRO_LINE_USD],
     )
+
+    lines = evaluator.designer.line_arrays(model.energy_usd_per_kwh, grid=False)
+    ties, leader = _priced(evaluator, start[pairs], *lengths_km, lines), np.arange(count)
+    design_kw, factor = np.ascontiguousarray(district.types.design_kw), settings.rem_pair_factor
+    c.merge_offgrid(ties, leader, clusters, counts, design_kw, table.arrays, float(factor))
     return renumber(leader[start])
+
+
+def _priced(
+    evaluator: Evaluator, pairs: np.ndarray, km: np.ndarray, effective_km: np.ndarray, lines: Any
+) -> c.Ties:
+    district = evaluator.district
+    return c.Ties(
+        np.ascontiguousarray(pairs),
+        km,
+        effective_km,
+        lines,
+        evaluator.transformer_usd,
+        district.network.service_max_m / 1000,
+        evaluator.drop_saving_usd_per_km,
+        district.planning.rem_order == "simultaneous",
+    )
 
 
 def _start(evaluator: Evaluator) -> np.ndarray:
@@ -90,18 +102,13 @@ class _GridStage:
         feeder_km = np.minimum(reach.lookup(middles)[0], mean_km)
         on_usd = internal_grid_usd(evaluator, label)
         self.clusters = np.column_stack([places.offgrid_usd, on_usd, places.peak_kw, feeder_km])
-        self.pairs, self.tie_km = _ties(evaluator, label, middles)
-        self.lines = evaluator.designer.line_arrays(evaluator.tariff.energy_usd_per_kwh)
+        self.ties, self.gap_km = _cluster_ties(evaluator, label, middles)
 
     def merge(self, price: float) -> tuple[np.ndarray, np.ndarray]:
         """Each cluster's candidate, and whether by estimate that candidate pays."""
         clusters, leader = self.clusters.copy(), np.arange(len(self.places))
         clusters[:, c.ON_USD] += price * clusters[:, c.LOAD_KW]
-        simultaneous = self.evaluator.district.planning.rem_order == "simultaneous"
-        transformer_usd = self.evaluator.transformer_usd
-        c.merge_for_grid(
-            self.pairs, self.tie_km, leader, clusters, self.lines, transformer_usd, simultaneous
-        )
+        c.merge_for_grid(self.ties, self.gap_km, leader, clusters)
         saving_usd = clusters[:, c.OFF_USD] - clusters[:, c.ON_USD]
         return leader, (saving_usd / self.evaluator.mv_usd_per_km > clusters[:, c.FEEDER_KM])[
             leader
@@ -138,10 +145,10 @@ class _GridStage:
                 on_grid[label[rows]] = True
 
 
-def _ties(
+def _cluster_ties(
     evaluator: Evaluator, label: np.ndarray, middles: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Neighbouring clusters, closest first, and the effective km between their centres."""
+) -> tuple[c.Ties, np.ndarray]:
+    """Lines between neighbouring clusters' centres, closest first, and the gaps in effective km."""
     pairs, length_km, effective_km = evaluator.ground.neighbours
     ends = np.sort(label[pairs], axis=1)
     between = ends[:, 0] != ends[:, 1]
@@ -152,4 +159,6 @@ def _ties(
     stretch = (effective_km[inner].sum() + 1e-9) / (length_km[inner].sum() + 1e-9)
     apart_km = np.hypot(*(middles[ends[first, 0]] - middles[ends[first, 1]]).T) / 1000
     inside_km = np.maximum(apart_km - length_km[first], 0)
-    return np.ascontiguousarray(ends[first]), effective_km[first] + inside_km * stretch
+    km, gap_km = length_km[first] + inside_km, effective_km[first]
+    lines = evaluator.designer.line_arrays(evaluator.tariff.energy_usd_per_kwh)
+    return _priced(evaluator, ends[first], km, gap_km + inside_km * stretch, lines), gap_km

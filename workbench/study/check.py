@@ -22,6 +22,7 @@ _AREAS = {
     "district.read_district": ("district.buildings",),
     "settlements.read_settlements": ("settlements.",),
     "review.read_review": ("review.",),
+    "rollout.read_rollout": ("rollout.",),
     "national.read_national": ("national.",),
 }
 

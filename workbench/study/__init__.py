@@ -1,8 +1,6 @@
 """The study's schema and readers: the only code that reads users' files."""
 
-from importlib import import_module
-from typing import Any
-
+from workbench.lazy import exports
 from workbench.study.study import Study, load_study
 
 # Loaded on first use, so that a chapter waits only for the libraries that it needs.
@@ -12,6 +10,7 @@ _READERS = {
     "read_district": "district",
     "read_national": "national",
     "read_review": "review",
+    "read_rollout": "rollout",
     "read_settlements": "settlements",
     "read_supply": "supply",
     "read_surface": "terrain",
@@ -22,9 +21,4 @@ _READERS = {
 }
 
 __all__ = ["Study", "load_study", *_READERS]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _READERS:
-        return getattr(import_module(f"{__name__}.{_READERS[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = exports(__name__, _READERS)

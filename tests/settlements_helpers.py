@@ -132,7 +132,7 @@ def plain_parshall(km, mvmax_km):
 def plain_pooled(km, mvmax_km):
     n = len(mvmax_km)
     group, budget = np.arange(n + 1), np.append(mvmax_km, np.inf)
-    for d, i, j in sorted((km[i, j], i, j) for j in range(n + 1) for i in range(j)):
+    for d, i, j in sorted((km[pair], *pair) for pair in itertools.combinations(range(n + 1), 2)):
         a, b = group[i], group[j]
         if a != b and d < np.inf and 0 < min(budget[a], budget[b]) >= d:
             budget[a] += budget[b] - d

@@ -78,7 +78,7 @@ def test_shortcuts_change_no_optimum_and_search_is_near_it(seed):
 
 
 def ring_of_relays(**options):
-    """Five towns, each between two relays that touch the grid: the relaxation takes half of each."""
+    """Five towns, each between two relays on the grid: the relaxation takes half of each."""
     angle = np.arange(10) * np.pi / 5
     xy = 3000 * np.column_stack([np.cos(angle), np.sin(angle)])
     return make(xy, [30, -1.5] * 5, grid_km=[np.inf, 0.1] * 5, **options)

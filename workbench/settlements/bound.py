@@ -18,7 +18,8 @@ from workbench.settlements.geometry import find
 from workbench.settlements.omitted import TINY_KM, Nesting, OmittedLinks
 from workbench.settlements.trees import Graph, Tree
 
-_ROUNDS = 6
+_ROUNDS = 24  # of adding links; a quarter as many for over `_LARGE` settlements
+_LARGE = 5000
 _MEMBERS = 20_000_000  # of all overlapping sets together, which bounds memory
 _NEW, _GROWING, _SPENT, _FED = 0, 1, 2, 3
 
@@ -40,7 +41,7 @@ def ascend(graph: Graph) -> Ascent:
     """Raise the bound, add the links that it overloads, and repeat."""
     omitted = OmittedLinks(graph.links.xy)
     best, trees = 0.0, []
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if graph.count <= _LARGE else _ROUNDS // 4):
         ascent, reach, nesting = _ascend_once(graph)
         trees += ascent.trees
         margin = 0.15 if graph.links.surface is None else 0.0

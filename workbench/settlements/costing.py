@@ -109,7 +109,7 @@ def _generation(
 
 
 def lv_km_of_households(households: np.ndarray, area_km2: np.ndarray) -> np.ndarray:
-    """LV line for homes spread evenly over an area: a spanning tree's n − 1 spans of 0.65·√(A/n)."""
+    """LV line for homes spread evenly over an area: a tree of n − 1 spans of 0.65·√(A/n)."""
     return np.maximum(households - 1, 0) * SPAN * np.sqrt(area_km2 / np.maximum(households, 1))
 
 

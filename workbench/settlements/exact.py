@@ -63,8 +63,8 @@ class _Relaxation:
         self.sets, self.inward = csr_array((0, n + 1)), np.empty(0)
         self.tails = self.heads = np.empty(0, np.int64)
         self.highs = highspy.Highs()
-        for option in {"output_flag": False, "presolve": "off", "solver": "simplex"}.items():
-            self.highs.setOptionValue(*option)
+        self.highs.silent()
+        self.highs.setOptionValue("presolve", "off")
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Devex restarts cheaply
         self.highs.addVars(n, np.zeros(n), np.ones(n))
         self.highs.changeColsCost(n, np.arange(n), -graph.prize)

@@ -51,15 +51,16 @@ class Experiment:
     ) -> pd.DataFrame:
         rule, best = self.trials[f"{method}_{unit}"], self.trials[f"exact_{unit}"]
         error, percent = (sign * (rule - best)).round(2), self.error_pct(method, unit)
+        suffix = "_usd" if unit == "usd" else ""
         table = pd.DataFrame(
             {
                 "trials": name,
                 f"{sides[0]}_share": (error[rows] > 0).mean(),
                 f"{sides[1]}_share": (error[rows] < 0).mean(),
                 "equal_share": (error[rows] == 0).mean(),
-                f"mean_error_{unit}": error[rows].abs().mean(),
+                f"mean_error{suffix}": error[rows].abs().mean(),
                 "mean_error_pct": percent[rows].mean(),
-                f"largest_error_{unit}": error[rows].abs().max(),
+                f"largest_error{suffix}": error[rows].abs().max(),
                 "largest_error_pct": percent[rows].max(),
                 f"exact_std_{unit}": best[rows].std(),
                 f"rule_std_{unit}": rule[rows].std(),

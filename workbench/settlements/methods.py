@@ -12,7 +12,7 @@ from workbench.errors import InputError, suggest, warn
 from workbench.settlements import rules
 from workbench.settlements.bound import Ascent, ascend
 from workbench.settlements.plan import SettlementPlan, price_tree
-from workbench.settlements.problem import COST_COLUMNS, Settlements
+from workbench.settlements.problem import Settlements
 from workbench.settlements.search import search
 from workbench.settlements.trees import Graph, Tree, shortest_network
 
@@ -73,7 +73,7 @@ class _Planner:
         plan = self._price(method, tree.on, tree)
         given, price = self.settlements, self.settlements.line_usd_per_km
         stranded_km = np.maximum(self.mvmax_km[self.links.cut_off], 0).sum()
-        bound_usd = given.table[COST_COLUMNS].min(axis=1).sum() + (bound_km + stranded_km) * price
+        bound_usd = given.costs_usd.min(axis=0).sum() + (bound_km + stranded_km) * price
         if plan.total_cost_usd - bound_usd <= _PROVEN_KM * price + 1e-13 * plan.total_cost_usd:
             bound_usd = plan.total_cost_usd
         return replace(plan, lower_bound_usd=float(bound_usd))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError, suggest
-from workbench.settlements.problem import COST_COLUMNS, MODES, Settlements
+from workbench.settlements.problem import MODES, Settlements
 from workbench.settlements.trees import Tree, shortest_network
 
 
@@ -104,7 +104,7 @@ def price_tree(
     on[rows] = tree.on
     island = (modes == "grid") & ~on
     modes = np.where(on, "grid", np.where(island, settlements.offgrid_mode, modes))
-    supply_usd = np.select([modes == mode for mode in MODES], given[COST_COLUMNS].to_numpy().T)
+    supply_usd = np.select([modes == mode for mode in MODES], list(settlements.costs_usd))
     if (unpriced := np.isinf(supply_usd)).any():
         first = unpriced.argmax()
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from workbench.errors import InputError
 from workbench.finance import annuity_factor
 from workbench.settlements.links import Links
 from workbench.settlements.settings import SettlementSettings
@@ -60,10 +61,18 @@ class Settlements:
         number = np.arange(1, len(table) + 1)
         absent = {"id": number, "name": "", "row": number, "population": np.nan, "connected": False}
         absent |= dict.fromkeys(COST_COLUMNS[1:], np.inf)
-        table = table.assign(**{k: v for k, v in absent.items() if k not in table})
-        table = table.reset_index(drop=True).astype(dict.fromkeys(COST_COLUMNS, float))
-        done, xy = table["connected"].to_numpy(bool), table[["x", "y"]].to_numpy(float)
-        table.loc[done, COST_COLUMNS] = 0.0
+        columns: dict[str, Any] = absent | {name: table[name].to_numpy() for name in table}
+        done = np.broadcast_to(columns["connected"], len(table)).astype(bool)
+        columns |= {name: np.where(done, 0.0, columns[name]) for name in COST_COLUMNS}
+        table = pd.DataFrame(columns | {"connected": done})
+        xy = np.column_stack([columns["x"], columns["y"]]).astype(float)
+        grid_usd, minigrid_usd, standalone_usd = (columns[name] for name in COST_COLUMNS)
+        needed = np.column_stack([xy, grid_usd, np.minimum(minigrid_usd, standalone_usd)])
+        if not (np.isfinite(needed).all() and 0 < line_usd_per_km < np.inf):
+            raise InputError(
+                "Each settlement needs a finite x, y, grid_usd and off-grid cost, and line must "
+                "cost more than nothing. Give a mode that is not on offer an infinite cost."
+            )
         drawn = np.asarray([] if grid is None else grid, dtype=object)
         given_km = table["grid_km"].to_numpy(float)[~done] if "grid_km" in table else None
         links = Links(xy[~done], np.append(drawn, shapely.points(xy[done])), surface, given_km)
@@ -77,6 +86,11 @@ class Settlements:
         return self.table[["x", "y"]].to_numpy(float)
 
     @cached_property
+    def costs_usd(self) -> np.ndarray:
+        """One row a mode."""
+        return np.array([self.table[name].to_numpy(float) for name in COST_COLUMNS])
+
+    @cached_property
     def open_rows(self) -> np.ndarray:
         """The settlements that are not connected yet."""
         return np.flatnonzero(~self.table["connected"].to_numpy(bool))
@@ -84,11 +98,11 @@ class Settlements:
     @cached_property
     def offgrid_mode(self) -> np.ndarray:
         """Each settlement's cheaper mode off the grid."""
-        cheaper = self.table["minigrid_usd"] < self.table["standalone_usd"]
-        return np.where(cheaper, "minigrid", "standalone")
+        _, minigrid, standalone = self.costs_usd
+        return np.where(minigrid < standalone, "minigrid", "standalone")
 
     @cached_property
     def mvmax_km(self) -> np.ndarray:
         """The longest link that each settlement's own saving pays for; negative if it has none."""
-        grid, minigrid, standalone = self.table[COST_COLUMNS].to_numpy().T
+        grid, minigrid, standalone = self.costs_usd
         return (np.minimum(minigrid, standalone) - grid) / self.line_usd_per_km

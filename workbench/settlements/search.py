@@ -11,6 +11,7 @@ from workbench.settlements.trees import Graph, Tree, spanning
 
 _WIDEST = 8  # links of one settlement that a move looks at
 _PASSES = 30
+_ONE_START = 20_000  # beyond this many settlements, only the best start is improved
 
 
 def search(graph: Graph, starts: Iterable[Tree], bound_km: float) -> Tree:
@@ -19,8 +20,8 @@ def search(graph: Graph, starts: Iterable[Tree], bound_km: float) -> Tree:
     trees = sorted((_pruned(graph, _worthwhile(graph, tree)) for tree in starts), key=graph.loss)
     if graph.loss(trees[0]) <= bound_km + TINY_KM:
         return trees[0]
-    if graph.count > 20_000:
-        trees = trees[:2]
+    if graph.count > _ONE_START:
+        trees = trees[:1]
     trees = [improve(graph, tree.on) for tree in trees]
     best = min(trees, key=graph.loss)
     for other in trees:

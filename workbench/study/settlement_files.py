@@ -84,7 +84,7 @@ def read_settlement_file(study: Study, path: Path, crs: Any) -> tuple[gpd.GeoDat
 def _basis(rows: pd.DataFrame, label: str, headers: list[str]) -> str:
     """The first of costs, MVmax and population that the file has; every row must then have it."""
     offgrid = (*_MINIGRID, *_STANDALONE)
-    needs = {
+    needs: dict[str, list[tuple[str, ...]]] = {
         "costs": [("grid_internal_usd",), offgrid],
         "mvmax": [("mvmax_m",)],
         "population": [("population", "households")],

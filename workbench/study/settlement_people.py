@@ -118,8 +118,8 @@ def _solar_years(
     usable = ghi.between(*_YEARLY_GHI)
     if usable.mean() < 0.5:
         raise InputError(
-            f"{label}, column {rows.attrs['found']['ghi']}: values such as {ghi.median():g} are not "
-            "kWh/m² a year. Multiply daily values by 365, or set district.solar."
+            f"{label}, column {rows.attrs['found']['ghi']}: values such as {ghi.median():g} are "
+            "not kWh/m² a year. Multiply daily values by 365, or set district.solar."
         )
     if not usable.all():
         warn(

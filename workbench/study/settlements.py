@@ -46,8 +46,8 @@ def read_settlements(study: Study) -> Settlements:
         warn("Every settlement is connected already, so there is nothing to plan.")
     elif links.cut_off.all():
         warn(
-            "No existing grid can be reached, so every settlement is planned off the grid. If there "
-            "is one, set settlements.grid, or give a column grid_distance_km or connected."
+            "No existing grid can be reached, so every settlement is planned off the grid. If "
+            "there is one, set settlements.grid, or a column grid_distance_km or connected."
         )
     elif links.cut_off.any():
         warn(f"Forbidden zones cut {links.cut_off.sum():,} settlements off from the grid.")
@@ -185,13 +185,14 @@ def _from_buildings(study: Study) -> Settlements:
     )
     if len(centres) > settings.settlements.max_settlements:
         raise InputError(
-            f"{study.path.name}: the buildings form {len(centres):,} settlements, which is over the "
-            "limit. Raise settlements.group_gap_m or settlements.max_settlements."
+            f"{study.path.name}: the buildings form {len(centres):,} settlements, which is over "
+            "the limit. Raise settlements.group_gap_m or settlements.max_settlements."
         )
     people = (
         communities.counts @ district.types.household * settings.settlements.people_per_household
     )
-    table = pd.DataFrame(centres, columns=["x", "y"]).assign(population=people, grid_usd=0.0)
+    table = pd.DataFrame(centres, columns=["x", "y"]).assign(population=people)
+    table[COST_COLUMNS] = 0.0  # until `reprice_settlements`
     grid = _read_grid(study, district.crs, None) if settings.settlements.grid else district.taps
     return Settlements.from_table(
         table,

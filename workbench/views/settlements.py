@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import shapely
@@ -32,6 +33,8 @@ def groups(plan: SettlementPlan) -> dict[str, tuple[str, np.ndarray]]:
     if plan.settlements.basis == "mvmax":  # the file does not say which off-grid mode
         off = masks.pop(MODE_LABELS["minigrid"])[1] | masks.pop(MODE_LABELS["standalone"])[1]
         masks = {"Off grid": (MODE_COLOURS["standalone"], off), **masks}
+    elif plan.settlements.basis == "costs":  # which may be of wind
+        masks = {"Standalone": masks.pop(MODE_LABELS["standalone"]), **masks}
     masks = {CONNECTED: (EXISTING_COLOUR, done), **masks}
     return {label: (colour, np.flatnonzero(mask)) for label, (colour, mask) in masks.items()}
 
@@ -50,7 +53,7 @@ def map_bounds(settlements: Settlements) -> tuple[float, float, float, float]:
     if len(grid):
         link = shapely.shortest_line(grid, shapely.multipoints(xy[:: 1 + len(xy) // 500]))
         xy = np.vstack([xy, shapely.get_coordinates(link[shapely.length(link).argmin()])])
-    return bounds_of(xy, margin=0.08)
+    return bounds_of(xy, margin=0.06)
 
 
 def panels(settlements: Settlements, count: int = 1) -> tuple[Figure, list[Axes]]:
@@ -59,7 +62,7 @@ def panels(settlements: Settlements, count: int = 1) -> tuple[Figure, list[Axes]
     columns = min(count, 2)
     rows = math.ceil(count / columns)
     shape = (bounds[3] - bounds[1]) / (bounds[2] - bounds[0])
-    height_in = min(rows * (TEXT_WIDTH_IN / columns * shape + 0.25), 8 if rows > 1 else 5)
+    height_in = min(rows * (TEXT_WIDTH_IN / columns * shape + 0.4), 8 if rows > 1 else 5)
     figure, grid = new_figure(rows, columns, height_in=height_in + 0.5, squeeze=False)
     for ax in grid.flat[count:]:
         ax.remove()
@@ -78,11 +81,11 @@ def draw_plan(ax: Axes, plan: SettlementPlan) -> dict[str, Line2D]:
     size = np.clip(130 / math.sqrt(len(xy)), 0.3, 36) * weight * np.ones(len(xy))
     for label, (colour, rows) in groups(plan).items():
         if len(rows):
-            ax.scatter(*xy[rows].T, s=size[rows], color=colour, lw=0, zorder=4)
+            ax.scatter(xy[rows, 0], xy[rows, 1], s=size[rows], color=colour, lw=0, zorder=4)
             handles[label] = Line2D([], [], ls="", marker="o", ms=5, color=colour)
     if (island := plan.table["island"].to_numpy()).any():
-        ring = {"facecolors": "none", "edgecolors": ISLAND_COLOUR, "linewidths": 0.7, "zorder": 3}
-        ax.scatter(*xy[island].T, s=2.5 * size[island] + 8, **ring)
+        ring: dict[str, Any] = {"fc": "none", "ec": ISLAND_COLOUR, "lw": 0.7, "zorder": 3}
+        ax.scatter(xy[island, 0], xy[island, 1], s=2.5 * size[island] + 8, **ring)
         handles[ISLAND] = Line2D([], [], ls="", marker="o", ms=7, mfc="none", color=ISLAND_COLOUR)
     if len(lines := plan.lines().geometry.dropna()):
         draw_lines(ax, lines.to_numpy(), colors=MV_COLOUR, linewidths=0.8, zorder=3)
@@ -91,17 +94,29 @@ def draw_plan(ax: Axes, plan: SettlementPlan) -> dict[str, Line2D]:
 
 
 def plan_maps(plans: Mapping[str, SettlementPlan]) -> Figure:
-    """Each plan's settlements by mode and its new lines, under its name and cost."""
+    """Each plan's settlements by mode and its new lines. Plans that agree share a map."""
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for name, plan in plans.items():
+        alike.setdefault(tuple(plan.modes), []).append(name)
+    plans = {
+        ", ".join(names): max(
+            (plans[name] for name in names), key=lambda p: p.table["island"].sum()
+        )
+        for names in alike.values()
+    }
     settlements = next(iter(plans.values())).settlements
     figure, axes = panels(settlements, len(plans))
     handles: dict[str, Line2D] = {}
     for ax, (name, plan) in zip(axes, plans.items(), strict=True):
         handles |= draw_plan(ax, plan)
-        ax.set_title(f"{name}: {usd(plan.total_cost_usd)}, {plan.grid_settlements:,} to the grid")
+        ax.set_title(f"{name}\n{usd(plan.total_cost_usd)}, {plan.grid_settlements:,} to the grid")
     lines, points = existing_grid(settlements)
     if len(lines) or len(points):
-        style = {"marker": "s" if len(points) else "", "ls": "-" if len(lines) else ""}
-        handles["Existing grid"] = Line2D([], [], color=EXISTING_COLOUR, ms=4, **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = {
+            "marker": "s" if len(points) else "",
+            "ls": "-" if len(lines) else "",
+        }
+        handles["Existing grid"] = Line2D([], [], color=EXISTING_COLOUR, ms=4, **style)
     zones = zone_legend(settlements.links.surface)
     labels = [*handles, *(str(zone.get_label()) for zone in zones)]
     figure.legend([*handles.values(), *zones], labels, loc="outside lower center", ncols=4)
@@ -124,7 +139,7 @@ def error_chart(experiment: Experiment) -> Figure:
                 ends = [km.min(), km.max()]
                 ax.plot(ends, np.polyval(np.polyfit(km, error, 1), ends), color=PALETTE[colour])
     for ax, factor, between in zip(axes[1], FACTORS, sums, strict=True):
-        ax.set_xlabel(f"{factor.capitalize()}: sum of distances {between} (km)")
+        ax.set_xlabel(f"{factor.capitalize()}:\nsum of distances {between} (km)")
         ax.locator_params(axis="x", nbins=5)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure

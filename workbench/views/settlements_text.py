@@ -26,8 +26,8 @@ _ESTIMATED = (
 )
 _BASES = {
     "costs": "The cost of each mode is as the file gives it.",
-    "mvmax": "The file gives only MVmax, so a plan's cost here is that of its lines, plus the value "
-    "of the MVmax of the settlements that it leaves off the grid. It is not a budget.",
+    "mvmax": "The file gives only MVmax, so a plan's cost here is that of its lines, plus the "
+    "value of the MVmax of the settlements that it leaves off the grid. It is not a budget.",
     "population": f"Costs follow from each one's population. {_ESTIMATED}",
     "buildings": _ESTIMATED,
 }

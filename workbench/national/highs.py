@@ -12,10 +12,15 @@ from workbench.national.problem import Problem
 # The interior point's time grows with about the square of the size; a first-order method's
 # grows with the size, but it stops short of the exact optimum.
 MOST_EXACT_DECISIONS = 100_000
-METHODS: dict[str, dict[str, Any]] = {
-    "interior_point": {"solver": "ipx"},
-    "simplex": {"solver": "simplex"},
-    "first_order": {"solver": "hipdlp"},
+# Each method's solvers, tried in turn until one reaches a verdict. HiPDLP is two to three times
+# quicker than PDLP, but its fixed step rests on an estimate of a norm, and now and then diverges.
+METHODS: dict[str, list[dict[str, Any]]] = {
+    "interior_point": [{"solver": "ipx"}, {"solver": "simplex"}],
+    "simplex": [{"solver": "simplex"}],
+    "first_order": [
+        {"solver": "hipdlp", "pdlp_iteration_limit": 50_000},
+        {"solver": "pdlp", "pdlp_iteration_limit": 10**9},
+    ],
 }
 
 
@@ -48,17 +53,12 @@ def optimise(problem: Problem, shortfall: bool = False) -> Answer | None:
         raise RuntimeError("The national model has no rows.")
     matrix = sparse.csr_array(lp.A)
     column_unit, row_unit = np.ones(matrix.shape[1]), np.ones(matrix.shape[0])
-    options = {**METHODS[method], "time_limit": problem.settings.time_limit_s}
+    options: dict[str, Any] = {"output_flag": False}
     if method == "first_order":
         column_unit, row_unit = _units(problem, columns, lp.vlabels, matrix)
         options["kkt_tolerance"] = problem.settings.first_order_tolerance
     scaled = (sparse.diags_array(1 / row_unit) @ matrix @ sparse.diags_array(column_unit)).tocsc()
 
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    for option, value in options.items():
-        if highs.setOptionValue(option, value) != highspy.HighsStatus.kOk:
-            raise RuntimeError(f"HiGHS {highs.version()} has no {option} = {value}. Upgrade it.")
     data = highspy.HighsLp()
     data.num_row_, data.num_col_ = scaled.shape
     data.col_cost_ = lp.c * column_unit
@@ -67,30 +67,45 @@ def optimise(problem: Problem, shortfall: bool = False) -> Answer | None:
     data.row_upper_ = np.where(lp.sense == ">", np.inf, lp.b / row_unit)
     data.a_matrix_.start_, data.a_matrix_.index_ = scaled.indptr, scaled.indices
     data.a_matrix_.value_ = scaled.data
-    highs.passModel(data)
-    highs.run()
-
-    known = highspy.HighsModelStatus
-    # No cost is negative, so the model is never unbounded.
-    infeasible = (known.kInfeasible, known.kUnboundedOrInfeasible)
-    if method == "interior_point" and highs.getModelStatus() in (known.kUnknown, known.kSolveError):
-        highs.setOptionValue("solver", "simplex")
-        highs.run()
-    status, found = highs.getModelStatus(), highs.getSolution()
-    if status in infeasible:
+    found = _run(data, [options | attempt for attempt in METHODS[method]], problem)
+    if found is None:
         return None
-    loose = method == "first_order" and status == known.kUnknown and found.value_valid
-    if status != known.kOptimal and not loose:
-        raise InputError(
-            f"The solver stopped with no plan ({highs.modelStatusToString(status).lower()}). Raise "
-            "national.time_limit_s, national.years_per_period or national.hours_per_block; a "
-            'case that may be infeasible needs national.solver = "interior_point".'
-        )
     return Answer(
         _by_name(columns, lp.vlabels, np.array(found.col_value) * column_unit),
         _by_name(columns, lp.vlabels, np.array(found.col_dual) / column_unit),
         _by_name(rows, lp.clabels, np.array(found.row_dual) / row_unit),
         exact=method != "first_order",
+    )
+
+
+def _run(data: Any, attempts: list[dict[str, Any]], problem: Problem) -> Any:
+    """HiGHS's solution, or None if the model is infeasible."""
+    import highspy
+
+    known, left_s = highspy.HighsModelStatus, float(problem.settings.time_limit_s)
+    for options in attempts:
+        highs = highspy.Highs()
+        for option, value in (options | {"time_limit": left_s}).items():
+            highs.setOptionValue(option, value)
+        if highs.getOptions().solver != options["solver"]:
+            continue  # an older HiGHS
+        highs.passModel(data)
+        highs.run()
+        status, found = highs.getModelStatus(), highs.getSolution()
+        # No cost is negative, so the model is never unbounded.
+        if status in (known.kInfeasible, known.kUnboundedOrInfeasible):
+            return None
+        # A first-order solver may meet its own test and still miss HiGHS's last one.
+        loose = "kkt_tolerance" in options and status == known.kUnknown and found.value_valid
+        if status == known.kOptimal or loose:
+            return found
+        left_s -= highs.getRunTime()
+        if left_s <= 0:
+            break
+    raise InputError(
+        f"The solver stopped with no plan ({highs.modelStatusToString(status).lower()}). Raise "
+        "national.time_limit_s, national.years_per_period or national.hours_per_block; a "
+        'case that may be infeasible needs national.solver = "interior_point".'
     )
 
 

@@ -16,7 +16,7 @@ def test_the_explorer_saves_a_study_that_gives_its_plan(tmp_path):
     assert explorer.solution.discounted_cost_usd < before
     saved = load_study(explorer.save(tmp_path / "saved"))
     assert solve(saved).discounted_cost_usd == pytest.approx(explorer.solution.discounted_cost_usd)
-    explorer.map.pick(30, 0)
+    explorer.show_region(*explorer.map.pick(30, 0))
     assert "Roof" in explorer.detail.value
 
 

@@ -59,6 +59,8 @@ class Comparison:
         usd = table[keys].merge(base, how="left")["discounted_cost_usd"]
         table = table.reset_index(drop=True)
         added = table["discounted_cost_usd"] / usd.where(usd > 0) - 1
+        millions = table["discounted_cost_usd"] / 1e6
+        table.insert(table.columns.get_loc("status"), "discounted_cost_musd", millions)
         # Equal costs differ by the solver's last digits, which would print as a negative zero.
         table.insert(table.columns.get_loc("status"), "added_share", added.round(7) + 0)
         return table

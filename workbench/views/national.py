@@ -52,7 +52,9 @@ def cost_by_target(comparison: Comparison) -> Figure:
     axes[0, 0].set_ylim(top=1.06 * cases["discounted_cost_usd"].max() / scale or 1)
     if compared:
         axes[0, 1].set(title="What fairness adds", ylabel="Above the national policy")
-        axes[0, 1].yaxis.set_major_formatter(PercentFormatter(1))
+        axes[0, 1].yaxis.set_major_formatter(
+            PercentFormatter(1, decimals=None if cases["added_share"].max() < 0.01 else 1)
+        )
     for ax in axes[0]:
         _year_axis(ax, np.unique(cases["full_access_year"]), "Year of full access")
     figure.legend(loc="outside lower center", ncols=4)
@@ -90,7 +92,7 @@ def day_dispatch(solution: Solution) -> Figure:
     figure, axes = new_figure(1, len(shown), height_in=3.6, sharey=True, squeeze=False)
     table, edges = solution.dispatch(), np.arange(25)
     for ax, year in zip(axes[0], shown, strict=True):
-        below, first = np.zeros(24), year == shown[0]
+        below, first = np.zeros(24), bool(year == shown[0])
         day = table[table["year"] == year]
         for name, look in _looks(solution).items():
             above = below + day.loc[day["generator"] == name, "supply_mw"].to_numpy()
@@ -120,7 +122,8 @@ def transmission_map(solution: Solution) -> Figure:
         rows = lines[lines[column] > SHOWN_MW]
         for row in rows.itertuples():
             width = 0.5 + 4.5 * (getattr(row, column) / largest) ** 0.5
-            ax.plot(*xy[[row.from_region, row.to_region]].T, color=colour, linewidth=width)
+            ends = xy[[row.from_region, row.to_region]]
+            ax.plot(*ends.T, color=colour, lw=width, zorder=2 - width / 10)  # the thinner on top
         for mw in sorted({f"{v:.2g}" for v in rows[column].quantile([0, 1]).dropna()}, key=float):
             width = 0.5 + 4.5 * (float(mw) / largest) ** 0.5
             keys.append(Line2D([], [], color=colour, lw=width, label=f"{label}, {float(mw):,g} MW"))
@@ -130,10 +133,10 @@ def transmission_map(solution: Solution) -> Figure:
     if mw.max() > SHOWN_MW:
         ax.scatter(*xy.T, s=400 * mw / mw.max(), color=PALETTE[0], alpha=0.55, lw=0, zorder=2.5)
         look: dict[str, Any] = {"ls": "", "marker": "o", "ms": 20, "mew": 0, "alpha": 0.55}
-        label = f"Central plants, {mw.max():,.0f} MW" if mw.max() > 9 else f"{mw.max():.2g} MW"
+        label = f"Central plants, {float(f'{mw.max():.3g}'):,g} MW"
         keys.append(Line2D([], [], color=PALETTE[0], label=label, **look))
     if keys:
-        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), borderpad=1)
+        figure.legend(handles=keys, loc="outside lower center", ncols=3, borderpad=1)
     _name_regions(ax, xy, country.regions["name"], np.argsort(-mw, kind="stable"))
     return figure
 
@@ -214,7 +217,8 @@ def _looks(solution: Solution) -> dict[str, dict[str, Any]]:
     for i, resource in enumerate([resource for resource, hue in hues.items() if not hue]):
         hues[resource] = spare[i % len(spare)]
     hue = kinds["resource"].map(hues)
-    tint = 1 - 0.6 ** hue.groupby(hue).cumcount()
+    shown = pd.Series(present > 1e-4 * present.max())
+    tint = 1 - 0.6 ** (shown.groupby(hue).cumsum() - 1)
     return {
         kind.name: {
             "facecolor": np.add(to_rgb(hue[i]), tint[i] * (1 - np.array(to_rgb(hue[i])))),
@@ -223,7 +227,7 @@ def _looks(solution: Solution) -> dict[str, dict[str, Any]]:
             "linewidth": 0,
         }
         for i, kind in enumerate(kinds.itertuples())
-        if present[i] > 1e-4 * present.max()
+        if shown[i]
     }
 
 

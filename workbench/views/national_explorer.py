@@ -55,7 +55,7 @@ class NationalExplorer(Explorer):
         crs, self._xy, bounds = charts.region_places(self.country)
         self.map = OfflineMap(crs, bounds)
         self.detail = widgets.HTML()
-        self.map.on_pick(self._picked)
+        self.map.on_pick(self.show_region)
         self.refresh()
 
     def render(self, study: Study) -> Iterator[Any]:
@@ -81,7 +81,8 @@ class NationalExplorer(Explorer):
         self.detail.value = "Click a region for its plants in the last year."
         yield from (text.transmission_text(plan), self.map, self.detail)
 
-    def _picked(self, layer: str, row: int) -> None:
+    def show_region(self, layer: str, row: int) -> None:
+        """List the plants of the region that was clicked."""
         if layer == "Regions" and self.solution is not None:
             plants = self.solution.plants()
             here = plants["region"] == self.country.regions["name"].iloc[row]

@@ -88,7 +88,7 @@ def target_finding(comparison: Comparison) -> str:
     plan, cases = comparison.main, comparison.cases().dropna(subset="discounted_cost_usd")
     year, cost = plan.case.full_access_year, plan.discounted_cost_usd
     text = (
-        f"Full national access by {year} costs {usd(cost)}, discounted, over "
+        f"Full access by {year} costs {usd(cost)}, discounted, over "
         f"{plan.country.years[0]} to {plan.country.years[-1]}."
     )
     others = cases[(cases["policy"] == plan.case.policy) & (cases["full_access_year"] != year)]
@@ -113,7 +113,7 @@ def fairness_finding(comparison: Comparison) -> str:
             ]
             return (
                 f"Against a national share alone, raising access {_POLICY_WORDS[policy]} "
-                f"{', and '.join(parts)}."
+                f"{' and '.join(parts)}."
             )
     return ""
 
@@ -122,7 +122,10 @@ def cost_parts(plan: Solution) -> pd.DataFrame:
     """The discounted cost by component."""
     parts = pd.Series({k.capitalize(): v for k, v in plan.costs_usd.items() if abs(v) > 0.5})
     table = parts.astype(float).rename_axis("component").reset_index(name="discounted_cost_usd")
-    return table.assign(cost_share=table["discounted_cost_usd"] / plan.discounted_cost_usd)
+    return table.assign(
+        discounted_cost_musd=table["discounted_cost_usd"] / 1e6,
+        cost_share=table["discounted_cost_usd"] / plan.discounted_cost_usd,
+    )
 
 
 def sources_text(plan: Solution) -> str:
@@ -187,7 +190,7 @@ def prices_text(plan: Solution, capped: Solution | None = None) -> str:
     if priced.co2_usd_per_t.max() > 1e-3:
         year = priced.timeline.years[priced.co2_usd_per_t.round(3).argmax()]
         text += (
-            f" Under the cap, the last tonne avoided costs most in {year}: "
+            f" Held to {_two_digits(priced.by_year().set_index('year')['co2_t'][year])} t, the last tonne avoided costs most in {year}: "
             f"{usd(priced.co2_usd_per_t.max())}."
         )
     elif capped is not None:

@@ -20,6 +20,7 @@ from planning_helpers import (
 from workbench import InputError
 from workbench.planning import METHODS, Evaluator, Infeasible, compare, disagreements, make_plan
 from workbench.planning.castalia import cells
+from workbench.planning.merge_trial import merge_agreement
 from workbench.planning.trees import choose
 
 VILLAGES = [(400, 500), (1300, 900), (2100, 400), (12000, 600)]
@@ -143,6 +144,20 @@ def test_refined_is_within_one_per_cent_of_the_best_of_all_assignments():
         evaluator = Evaluator(small_case(seed))
         gaps.append(make_plan(evaluator).annual_cost_usd / best_of_all_usd(evaluator) - 1)
     assert min(gaps) > -1e-9 and np.mean(gaps) < 0.01
+
+
+def test_the_estimator_clusters_about_as_well_as_the_line():
+    xy = hamlets(0, [(2000 * i, 2000 * j) for i in range(1, 5) for j in range(1, 4)], spread_m=150)
+    line, fitted = (
+        Evaluator(district_of(xy, grid=(), planning={"rem_merge": way}))
+        for way in ("line", "estimator")
+    )
+    table = merge_agreement(fitted, pairs=40)
+    assert (table["pairs"] == 40).all() and (table["agreement_share"] > 0.8).all()
+    plan = make_plan(fitted, "rem")
+    check_plan(plan)
+    assert plan.annual_cost_usd == pytest.approx(make_plan(line, "rem").annual_cost_usd, rel=0.02)
+    assert merge_agreement(Evaluator(district_of(xy[:20]))).empty
 
 
 def test_an_unknown_method_is_named():

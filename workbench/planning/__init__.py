@@ -15,6 +15,7 @@ _HOMES = {
     "cost_of_ignoring_terrain": "terrain_cost",
     "disagreements": "explain",
     "make_plan": "methods",
+    "merge_agreement": "merge_trial",
     "terrain_blind": "explain",
 }
 

@@ -11,8 +11,8 @@ from workbench.settlements.geometry import find
 from workbench.supply.lookup import lookup_cost
 
 # Columns of an off-grid cluster. Those up to DIESEL are sums over its members.
-WEIGHT, X, Y, TRUE_KM, EFFECTIVE_KM, SPARE_USD, DIESEL = range(7)
-HYDRO_KW, HYDRO_LINE_USD, PEAK_KW, SUPPLY_USD, COLUMNS = range(7, 12)
+WEIGHT, X, Y, TRUE_KM, EFFECTIVE_KM, SPARE_USD, HEADS, DIESEL = range(8)
+HYDRO_KW, HYDRO_LINE_USD, PEAK_KW, SUPPLY_USD, COLUMNS = range(8, 13)
 # Columns of a grid cluster: yearly costs off the grid and on it (less its feeder), and its feeder.
 OFF_USD, ON_USD, LOAD_KW, FEEDER_KM = range(4)
 
@@ -31,7 +31,8 @@ class Ties(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def _tie_usd(ties: Ties, kw: float, km: float, effective_km: float) -> float:
+def tie_usd(ties: Ties, kw: float, km: float, effective_km: float) -> float:
+    """The cheaper of an LV line, and an MV line between two transformers."""
     lv_usd = line_usd(ties.lines, False, kw, km, effective_km)
     if lv_usd <= 2 * ties.transformer_usd:
         return lv_usd
@@ -47,11 +48,13 @@ def merge_offgrid(
     design_kw: np.ndarray,
     table: Any,
     pair_factor: float,
+    apart_from: float,
 ) -> None:
     """Merge clusters, in place, while the supply cost saved exceeds the line between them.
 
     Sharing a site would seem to pay for a line to any farm within a mile, so each side must also
-    be able to afford the gap from what it saves over standalone systems.
+    be able to afford the gap from what it saves over standalone systems. Two clusters that both
+    have `apart_from` consumers are left apart.
     """
     live, left = np.arange(len(ties.pairs)), len(ties.pairs)
     changed = np.zeros(len(leader), np.int64)  # the last round in which each cluster merged
@@ -70,9 +73,11 @@ def merge_offgrid(
             if last < turn - 1 or (ties.simultaneous and last == turn):
                 continue
             one, other = clusters[a], clusters[b]
+            if min(one[HEADS], other[HEADS]) >= apart_from:
+                continue
             km, effective_km = ties.length_km[k], ties.effective_km[k]
             kw = min(one[PEAK_KW], other[PEAK_KW])
-            gap_usd = _tie_usd(ties, kw, km, effective_km)
+            gap_usd = tie_usd(ties, kw, km, effective_km)
             if min(changed[a], changed[b]) == 0:
                 gap_usd -= ties.drop_saving_usd_per_km * min(ties.drop_km, km)
             if gap_usd > min(one[SPARE_USD], other[SPARE_USD]):
@@ -95,7 +100,7 @@ def merge_offgrid(
             stretch = (one[EFFECTIVE_KM] + other[EFFECTIVE_KM] + 1e-9) / (
                 one[TRUE_KM] + other[TRUE_KM] + 1e-9
             )
-            centres_usd = _tie_usd(ties, kw, km + inside_km, effective_km + inside_km * stretch)
+            centres_usd = tie_usd(ties, kw, km + inside_km, effective_km + inside_km * stretch)
             saving_usd = one[SUPPLY_USD] + other[SUPPLY_USD] - supply_usd
             if saving_usd <= min(centres_usd, pair_factor * gap_usd):
                 continue

@@ -15,7 +15,7 @@ from workbench.planning.evaluator import Evaluator
 from workbench.planning.mvmax import mvmax
 from workbench.planning.plan import Plan
 from workbench.planning.refined import refined
-from workbench.planning.rem import rem
+from workbench.planning.rem import offgrid_clusters, rem
 from workbench.runner import Failure, run_tasks
 
 _RULES: dict[str, Callable[[Evaluator], Assignment]] = {
@@ -23,7 +23,7 @@ _RULES: dict[str, Callable[[Evaluator], Assignment]] = {
     "sofreco": lambda evaluator: Assignment(np.full(len(evaluator.district), GRID)),
     "castalia": castalia,
     "mvmax": mvmax,
-    "rem": rem,
+    "rem": lambda evaluator: rem(evaluator, _clusters(evaluator)),
 }
 METHODS = (*_RULES, "refined")
 
@@ -85,6 +85,16 @@ def compare(district: District | Evaluator, methods: Iterable[str] = METHODS) ->
         {method: plans[method] for method in wanted if method in plans},
         {method: infeasible[method] for method in wanted if method in infeasible},
     )
+
+
+def _clusters(evaluator: Evaluator) -> np.ndarray:
+    if evaluator.district.planning.rem_merge == "estimator":
+        from workbench.planning.merge_trial import MergeTrial
+
+        trial = MergeTrial(evaluator)
+        if trial.estimator is not None:
+            return trial.clusters()
+    return offgrid_clusters(evaluator)
 
 
 def _run(evaluator: Evaluator, method: str) -> Plan | str:

@@ -20,7 +20,6 @@ _WORTH_A_DESIGN = 1e-4
 _MANY_RECORDS = 10_000  # from here on, one idle round ends the search rather than two
 _FEW_RECORDS = 40  # up to here, single moves are tried one by one
 _MOST_TRIALS = 1500
-LOG = False  # temporary
 
 
 def refined(evaluator: Evaluator, starts: Sequence[Plan]) -> Plan:
@@ -29,10 +28,10 @@ def refined(evaluator: Evaluator, starts: Sequence[Plan]) -> Plan:
     rounds, records = evaluator.district.planning.refine_rounds, len(evaluator.district)
     if not rounds:
         return search.best
-    search.offer(search.afresh(), "afresh")
+    search.offer(search.afresh())
     if records < _MANY_RECORDS:
         for start in sorted(starts, key=_cost)[1:2]:
-            search.offer(start.assignment, "second")
+            search.offer(start.assignment)
     idle = 0
     for turn in range(rounds):
         before_usd = _cost(search.best)
@@ -63,7 +62,7 @@ class _Search:
         except Infeasible:
             return None
 
-    def offer(self, assignment: Assignment, name: str = "") -> None:
+    def offer(self, assignment: Assignment) -> None:
         """Price a proposal, then price it again with only those of its changes that helped."""
         old = self.best
         new = None if assignment == old.assignment else self.price(assignment)
@@ -77,15 +76,6 @@ class _Search:
             part = old.assignment.mixed(new.assignment, np.flatnonzero(helped[found.label]))
             plans.append(self.price(part) or old)
         self.best = min(plans, key=_cost)
-        if LOG:
-            print(
-                name,
-                [round(p.annual_cost_usd) for p in plans],
-                helped.sum(),
-                len(helped) - 1,
-                round(found.extra_usd[helped[:-1]].sum()),
-                self.best.assignment,
-            )
 
     def afresh(self) -> Assignment:
         """What is left of a grid for everyone once its dear branches are pruned, and mini-grids."""
@@ -105,11 +95,9 @@ class _Search:
         evaluator, model = self.evaluator, self.models[hydro]
         offgrid_usd = load_factor * load_usd_per_kw(evaluator, self.best.minigrids.network)
         prize = minigrid_prize(evaluator, model, offgrid_usd)
-        self.offer(
-            offgrid_moves.reshaped(evaluator, self.best, self.models[0], offgrid_usd), "reshape"
-        )
-        self.offer(offgrid_moves.merged(evaluator, self.best), "merge")
-        self.offer(offgrid_moves.dissolved(evaluator, self.best), "dissolve")
+        self.offer(offgrid_moves.reshaped(evaluator, self.best, self.models[0], offgrid_usd))
+        self.offer(offgrid_moves.merged(evaluator, self.best))
+        self.offer(offgrid_moves.dissolved(evaluator, self.best))
         if evaluator.has_grid:
             plan = self.best
             in_minigrid = plan.assignment.mode == MINIGRID
@@ -118,7 +106,7 @@ class _Search:
             regrowth = Regrowth(
                 evaluator, plan.assignment, plan.grid, saved_usd, prize, model.site_usd, load_usd
             )
-            self.offer(regrowth.propose(), "regrow")
+            self.offer(regrowth.propose())
 
     def polish(self, starts: Sequence[Plan]) -> None:
         """Descend by single moves from the best plan, and then from each other start."""

@@ -13,15 +13,15 @@ from workbench.planning.marginal import hydro_lines, minigrid_model
 from workbench.planning.places import Places, internal_grid_usd, price_places, scarcity_price
 
 
-def rem(evaluator: Evaluator, label: np.ndarray | None = None) -> Assignment:
-    """Each off-grid cluster takes its cheapest mode, alone or as part of a grid extension."""
-    places = price_places(evaluator, offgrid_clusters(evaluator) if label is None else label)
+def rem(evaluator: Evaluator, label: np.ndarray) -> Assignment:
+    """Each off-grid cluster of `label` takes its cheapest mode, alone or as part of a grid extension."""
+    places = price_places(evaluator, label)
     if not evaluator.has_grid:
         return places.assignment(False)
     return places.assignment(_GridStage(evaluator, places).decide())
 
 
-def offgrid_clusters(evaluator: Evaluator) -> np.ndarray:
+def offgrid_clusters(evaluator: Evaluator, apart_from: float = np.inf) -> np.ndarray:
     """Each record's cluster, from 0, when only off-grid supply is considered."""
     district, settings = evaluator.district, evaluator.district.planning
     pairs, *lengths_km = evaluator.ground.neighbours
@@ -37,6 +37,7 @@ def offgrid_clusters(evaluator: Evaluator) -> np.ndarray:
         (c.WEIGHT, weight),
         (c.X, weight * x),
         (c.Y, weight * y),
+        (c.HEADS, district.consumers.households),
         (c.DIESEL, weight * evaluator.diesel_usd_per_litre),
         (c.SPARE_USD, evaluator.standalone_usd - model.consumer_usd),
     ):
@@ -56,7 +57,9 @@ def offgrid_clusters(evaluator: Evaluator) -> np.ndarray:
     lines = evaluator.designer.line_arrays(model.energy_usd_per_kwh, grid=False)
     ties, leader = _priced(evaluator, start[pairs], *lengths_km, lines), np.arange(count)
     design_kw, factor = np.ascontiguousarray(district.types.design_kw), settings.rem_pair_factor
-    c.merge_offgrid(ties, leader, clusters, counts, design_kw, table.arrays, float(factor))
+    c.merge_offgrid(
+        ties, leader, clusters, counts, design_kw, table.arrays, float(factor), float(apart_from)
+    )
     return renumber(leader[start])
 
 
@@ -102,7 +105,8 @@ class _GridStage:
         feeder_km = np.minimum(reach.lookup(middles)[0], mean_km)
         on_usd = internal_grid_usd(evaluator, label)
         self.clusters = np.column_stack([places.offgrid_usd, on_usd, places.peak_kw, feeder_km])
-        self.ties, self.gap_km = _cluster_ties(evaluator, label, middles)
+        lines = evaluator.designer.line_arrays(evaluator.tariff.energy_usd_per_kwh)
+        self.ties, self.gap_km = cluster_ties(evaluator, label, middles, lines)
 
     def merge(self, price: float) -> tuple[np.ndarray, np.ndarray]:
         """Each cluster's candidate, and whether by estimate that candidate pays."""
@@ -110,9 +114,8 @@ class _GridStage:
         clusters[:, c.ON_USD] += price * clusters[:, c.LOAD_KW]
         c.merge_for_grid(self.ties, self.gap_km, leader, clusters)
         saving_usd = clusters[:, c.OFF_USD] - clusters[:, c.ON_USD]
-        return leader, (saving_usd / self.evaluator.mv_usd_per_km > clusters[:, c.FEEDER_KM])[
-            leader
-        ]
+        pays = saving_usd / self.evaluator.mv_usd_per_km > clusters[:, c.FEEDER_KM]
+        return leader, pays[leader]
 
     def decide(self) -> np.ndarray:
         """Which clusters go on the grid: each candidate as a whole, then each left over alone."""
@@ -145,8 +148,8 @@ class _GridStage:
                 on_grid[label[rows]] = True
 
 
-def _cluster_ties(
-    evaluator: Evaluator, label: np.ndarray, middles: np.ndarray
+def cluster_ties(
+    evaluator: Evaluator, label: np.ndarray, middles: np.ndarray, lines: Any
 ) -> tuple[c.Ties, np.ndarray]:
     """Lines between neighbouring clusters' centres, closest first, and the gaps in effective km."""
     pairs, length_km, effective_km = evaluator.ground.neighbours
@@ -160,5 +163,4 @@ def _cluster_ties(
     apart_km = np.hypot(*(middles[ends[first, 0]] - middles[ends[first, 1]]).T) / 1000
     inside_km = np.maximum(apart_km - length_km[first], 0)
     km, gap_km = length_km[first] + inside_km, effective_km[first]
-    lines = evaluator.designer.line_arrays(evaluator.tariff.energy_usd_per_kwh)
     return _priced(evaluator, ends[first], km, gap_km + inside_km * stretch, lines), gap_km

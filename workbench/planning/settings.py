@@ -42,6 +42,9 @@ class PlanningSettings(Section):
     rem_order: Literal["sequential", "simultaneous"] = setting(
         "sequential", "Merge one pair of clusters at a time, or many in each round", source=DROUIN
     )
+    rem_merge: Literal["line", "estimator"] = setting(
+        "line", "What prices a merge: the line between the centres, or the fitted estimator"
+    )
     rem_start: Literal["consumers", "cells", "distance"] = setting(
         "consumers", "The clusters that `rem` starts from", source=DROUIN
     )

@@ -3,11 +3,14 @@
 from workbench.lazy import exports
 
 _HOMES = {
+    "Appraisal": "appraisal",
+    "Candidates": "appraisal",
     "Catalogue": "catalogue",
     "Designer": "designer",
     "Estimator": "estimator",
     "NetworkSettings": "settings",
     "Networks": "networks",
+    "appraise": "appraisal",
     "default_catalogue": "catalogue",
     "fit_estimator": "fitting",
     "minigrid_metrics": "metrics",

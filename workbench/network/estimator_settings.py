@@ -37,5 +37,5 @@ class EstimatorSettings(Section):
     )
     confidence: float = setting(0.9, "Coverage of the prediction interval", "fraction", gt=0, lt=1)
     most_checked: int = setting(
-        5000, "Most further candidates that the report designs, to check the estimates", ge=0
+        50_000, "Most further candidates that the report designs, to check the estimates", ge=0
     )

@@ -13,11 +13,10 @@ from workbench.network import sampling
 from workbench.network.designer import Designer
 from workbench.network.estimator import RANGED, Estimator, Model, Trial, basis_of, usd_per_km
 from workbench.network.estimator_settings import EstimatorSettings
-from workbench.network.metrics import LEVELS, minigrid_metrics
+from workbench.network.metrics import LEVELS, in_batches, minigrid_metrics
 from workbench.network.regression import Regression, hierarchical, regress
 
 COUNTS_TRIED = 10  # of medoids, evenly spaced in their logarithm
-_BATCH = 100_000  # consumers designed at once, which bounds memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +53,15 @@ def design_costs(
     designer: Designer, rows: Any, system: Any, loss_usd_per_kwh: Any, chosen: ndarray
 ) -> pd.DataFrame:
     """Yearly cost without connections (`usd`), and `has_mv`, of the `chosen` systems in full."""
-    rows, system, chosen = np.asarray(rows), np.asarray(system), np.asarray(chosen, np.int64)
-    count = int(system.max(initial=-1)) + 1
-    price = np.broadcast_to(np.asarray(loss_usd_per_kwh, float), count)
-    batch = np.cumsum(np.bincount(system, minlength=count)[chosen]) // _BATCH
-    usd, has_mv = np.zeros(len(chosen)), np.zeros(len(chosen), bool)
-    for these in (np.flatnonzero(batch == k) for k in np.unique(batch)):
-        place = np.full(count, -1)
-        place[chosen[these]] = np.arange(len(these))
-        members = place[system] >= 0
-        built = designer.minigrids(rows[members], place[system[members]], price[chosen[these]])
-        these = these[: built.n_systems]
-        usd[these] = built.by_system(built.annual_usd - built.connection_usd * built.yearly_share)
-        has_mv[these] = built.by_system(built.is_mv) > 0
-    return pd.DataFrame({"usd": usd, "has_mv": has_mv}, pd.Index(chosen, name="system_id"))
+    rows, system, chosen = (np.asarray(each, np.int64) for each in (rows, system, chosen))
+    price = np.asarray(loss_usd_per_kwh, float)
+
+    def design(rows: ndarray, system: ndarray, ids: ndarray) -> ndarray:
+        built = designer.minigrids(rows, system, price[ids] if price.ndim else price)
+        return np.column_stack([built.network_usd, built.by_system(built.is_mv)])
+
+    usd, mv_lines = in_batches(design, rows, system, chosen, 2).T
+    return pd.DataFrame({"usd": usd, "has_mv": mv_lines > 0}, pd.Index(chosen, name="system_id"))
 
 
 def fit_to_metrics(

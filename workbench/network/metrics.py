@@ -1,5 +1,8 @@
 """What drives the cost of a mini-grid network (Ciller and others 2021, section 2)."""
 
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,11 +16,12 @@ if TYPE_CHECKING:
     from workbench.network.designer import Designer
     from workbench.network.points import Points
 
+_BATCH = 50_000  # consumers
 _POWERS = {order: [(p, order - p) for p in range(order, -1, -2)] for order in (2, 4, 6)}
-# The paper's table 2. `beyond_drops_km` and `loaded_km` are ours.
+# The paper's table 2. `drop_saving_km` and `loaded_km` are ours.
 LEVELS = (
     ("mst_km",),
-    ("beyond_drops_km", "consumers"),
+    ("drop_saving_km", "consumers"),
     ("loaded_km", "mu_20", "mu_02"),
     *(tuple(f"mu_{p}{q}" for p, q in _POWERS[order]) for order in (4, 6)),
     ("rectangle_width_km", "rectangle_area_km2", "rectangle_perimeter_km"),
@@ -34,8 +38,48 @@ def minigrid_metrics(designer: "Designer", rows: Any, system: Any) -> pd.DataFra
     each consumer by its peak, in kW and km. On flat ground, moving or turning changes nothing.
     """
     rows, system = np.asarray(rows, np.int64), np.asarray(system, np.int64)
-    count, loads = int(system.max(initial=-1)) + 1, designer.loads
-    table = pd.DataFrame(0.0, pd.RangeIndex(count, name="system_id"), METRICS)
+    index = pd.RangeIndex(int(system.max(initial=-1)) + 1, name="system_id")
+
+    def measure(rows: ndarray, system: ndarray, ids: ndarray) -> ndarray:
+        return _measure(designer, rows, system, len(ids))
+
+    table = in_batches(measure, rows, system, index.to_numpy(), len(METRICS))
+    return pd.DataFrame(table, index, METRICS)
+
+
+def in_batches(
+    work: Callable[[ndarray, ndarray, ndarray], ndarray],
+    rows: ndarray,
+    system: ndarray,
+    chosen: ndarray,
+    columns: int,
+) -> ndarray:
+    """A row of results for each `chosen` system, in batches that bound memory and share the cores.
+
+    `work` gets a batch's rows, their systems numbered from 0, and those systems' own numbers.
+    """
+    order, sizes = np.argsort(system, kind="stable"), np.bincount(system)
+    firsts, results = np.cumsum(sizes) - sizes, np.zeros((len(chosen), columns))
+    places = np.flatnonzero(sizes[chosen])
+    batch = np.cumsum(sizes[chosen[places]]) // _BATCH
+
+    def run(these: ndarray) -> None:
+        ids = chosen[these]
+        own = np.repeat(np.arange(len(ids)), sizes[ids])
+        members = order[firsts[ids][own] + np.arange(len(own)) - np.searchsorted(own, own)]
+        results[these] = work(rows[members], own, ids)
+
+    batches = [places[batch == k] for k in np.unique(batch)]
+    if len(batches) == 1:
+        run(batches[0])
+    else:
+        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+            list(pool.map(run, batches))
+    return results
+
+
+def _measure(designer: "Designer", rows: ndarray, system: ndarray, count: int) -> ndarray:
+    table, loads = np.zeros((count, len(METRICS))), designer.loads
     within = loads.region[rows] > 0
     if not within.any():
         return table
@@ -43,26 +87,25 @@ def minigrid_metrics(designer: "Designer", rows: Any, system: Any) -> pd.DataFra
     members, generators = loads.in_minigrids(rows, within, system, sites, no_price)
     points, consumers, types = members.points, designer.consumers, designer.types
     label = np.searchsorted(generators.label, points.label)
-    mix = csr_matrix(
-        (consumers.households[members.rows], (label, consumers.type_index[members.rows])),
-        (len(generators), len(types.names)),
-    )
+    mix = np.zeros((len(generators), len(types.names)))
+    np.add.at(mix, (label, consumers.type_index[members.rows]), consumers.households[members.rows])
     found = {
-        "consumers": mix @ np.ones(len(types.names)),
+        "consumers": mix.sum(axis=1),
         "demand_kwh": mix @ types.energy_kwh_per_year,
         "peak_kw": (mix @ types.design_kw).max(axis=1),
         **_tree(designer, points.plus(generators), label),
         **moments(points.uv / 1000, points.peak_kw, label),
         **rectangles(points.uv / 1000, label),
     }
-    table.iloc[generators.label] = np.column_stack([found[name] for name in METRICS])
+    table[generators.label] = np.column_stack([found[name] for name in METRICS])
     return table
 
 
 def _tree(designer: "Designer", points: "Points", label: ndarray) -> dict[str, ndarray]:
-    """Lengths of the spanning tree: all of it; past a service drop; and weighed by √kW carried.
+    """The spanning tree's length, what service drops save of it, and its length by √kW carried.
 
     The last stands for heavier conductors and MV, whose cost rises more slowly than load does.
+    `points` are the consumers, whose systems are `label`, and then the generators.
     """
     from workbench.network import trees
 
@@ -75,16 +118,37 @@ def _tree(designer: "Designer", points: "Points", label: ndarray) -> dict[str, n
     order = breadth_first_order(graph, size, return_predecessors=False)
     place = np.empty(size + 1, np.int64)
     place[order] = np.arange(size + 1)
-    kw = trees.downstream(
-        np.append(-1, place[above[order[1:]]]), np.append(points.peak_kw, 0)[order]
-    )
-    km, flat_m = metres[:count] / 1000, np.hypot(*(points.uv - points.uv[parent])[:count].T)
-    beyond = km * np.maximum(1 - designer.settings.service_max_m / np.maximum(flat_m, 1e-9), 0)
+    own_kw = np.append(points.peak_kw, 0)[order]
+    kw = trees.downstream(np.append(-1, place[above[order[1:]]]), own_kw)[place[:count]]
+    km = metres[:count] / 1000
+    sketch_km = _with_drops(designer, points.uv, parent[:count], metres[:count]) / 1000
     return {
         "mst_km": np.bincount(label, km),
-        "beyond_drops_km": np.bincount(label, beyond),
-        "loaded_km": np.bincount(label, km * np.sqrt(kw[place[:count]])),
+        "drop_saving_km": np.bincount(label, km - sketch_km),
+        "loaded_km": np.bincount(label, km * np.sqrt(kw)),
     }
+
+
+def _with_drops(designer: "Designer", uv: ndarray, parent: ndarray, metres: ndarray) -> ndarray:
+    """Each link's worth in metres of LV line, once neighbours share poles and take service drops."""
+    from workbench.network import trees
+
+    reach_m, count = float(designer.settings.service_max_m), len(parent)
+    share = min(1000 * designer.settings.service_usd_per_m / designer.catalogue.lv_usd_per_km, 1)
+    links = np.column_stack([np.arange(count), parent])
+    flat_m = trees.distance_m(uv, links)
+    near = np.flatnonzero((flat_m <= 2 * reach_m) & (parent < count))
+    circles, pole = np.column_stack([uv, np.zeros(len(uv))]), np.arange(len(uv))
+    near = near[np.argsort(flat_m[near], kind="stable")]
+    trees.gather(links[near], circles, np.array([reach_m]), pole, True)
+    ends, at = pole[links], circles[:, :2]
+    span_m = trees.distance_m(at, ends)
+    # A pole with no line beyond it can stand back as far as its drops allow.
+    last = np.bincount(ends[ends[:, 0] != ends[:, 1], 1], minlength=len(uv)) == 0
+    spare_m = np.minimum((reach_m - circles[:, 2]) * np.where(last, 1, 0.25), reach_m)[ends[:, 0]]
+    drop_m = np.hypot(*(uv[:count] - at[ends[:, 0]]).T)
+    worth_m = span_m - (1 - share) * np.minimum(spare_m, span_m) + share * drop_m
+    return worth_m * np.where(flat_m > 1, metres / np.maximum(flat_m, 1), 1)
 
 
 def moments(xy: ndarray, weight: ndarray, label: ndarray) -> dict[str, ndarray]:

@@ -93,6 +93,11 @@ class Networks:
     def annual_usd(self) -> ndarray:
         return self.investment_usd * self.yearly_share + self.loss_usd
 
+    @property
+    def network_usd(self) -> ndarray:
+        """Each system's yearly cost without its connections."""
+        return self.by_system(self.annual_usd - self.connection_usd * self.yearly_share)
+
     @cached_property
     def is_service(self) -> ndarray:
         return self.conductor == len(self.catalogue.conductors) - 1

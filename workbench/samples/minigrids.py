@@ -3,9 +3,23 @@
 import numpy as np
 
 from workbench.demand.consumers import Consumers
+from workbench.network import Candidates, Designer
+from workbench.study import Study
+from workbench.study.catalogue import read_catalogue
+from workbench.study.consumer_types import read_types
+
+__all__ = ["generated_candidates"]
 
 TYPE_NAMES = ("tier1", "tier2", "tier3", "school", "clinic", "market", "mill", "anchor")
 _PRODUCTIVE_SHARE = (0.004, 0.001, 0.002, 0.005, 0.0005)  # of consumers, in the order above
+
+
+def generated_candidates(study: Study, count: int, loss_usd_per_kwh: float = 0.4) -> Candidates:
+    """`count` generated mini-grids on flat ground, with the study's catalogue and demands."""
+    settings = study.settings
+    consumers, system = generate_minigrids(count, settings.seed)
+    given = read_types(study, TYPE_NAMES), read_catalogue(study), settings.network, settings.finance
+    return Candidates(Designer(consumers, *given), np.arange(len(system)), system, loss_usd_per_kwh)
 
 
 def generate_minigrids(count: int, seed: int = 0) -> tuple[Consumers, np.ndarray]:
@@ -14,7 +28,7 @@ def generate_minigrids(count: int, seed: int = 0) -> tuple[Consumers, np.ndarray
     Each has its own density, wealth and shape, from one round village to hamlets along a road.
     """
     random = np.random.default_rng(seed)
-    size = np.clip(5 + random.gamma(1.25, 48.4, count), 5, 650).astype(int)
+    size = np.clip(5 + random.gamma(1.1, 55, count), 5, 650).astype(int)
     system = np.repeat(np.arange(count), size)
     total = len(system)
     spacing_m = np.exp(random.uniform(np.log(15), np.log(110), count))

@@ -1,0 +1,29 @@
+import pandas as pd
+from pyproj import Transformer
+
+from workbench.network import appraise
+from workbench.planning import candidate_minigrids
+from workbench.samples import write_district
+from workbench.study import load_study, read_district
+from workbench.views.network import design_figure, examples
+from workbench.views.network_explorer import NetworkExplorer
+
+
+def test_the_explorer_redesigns_and_its_state_can_be_saved(tmp_path):
+    study = load_study(write_district(tmp_path / "district", 300))
+    district = read_district(study)
+    explorer = NetworkExplorer(study, district)
+    assert explorer.error is None and explorer.networks.voltage_drop_pct.max() > 2
+    explorer.controls["network.lv_drop_limit"].value = 0.02
+    assert explorer.error is None and explorer.networks.consumer_drop_pct.max() <= 2.01
+
+    candidates = explorer.appraisal.candidates
+    xy = district.consumers.xy[candidates.rows[candidates.system == 1][0]]
+    explorer.map.pick(*Transformer.from_crs(district.crs, 4326, always_xy=True).transform(*xy))
+    assert explorer.candidate.value == 1
+
+    explorer.save(tmp_path / "saved")
+    saved = load_study(tmp_path / "saved")
+    again = appraise(candidate_minigrids(read_district(saved)), saved.settings.estimator)
+    pd.testing.assert_frame_equal(again.table, explorer.appraisal.table)
+    assert len(design_figure(again, examples(again)).axes) in (4, 6)

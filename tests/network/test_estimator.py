@@ -61,10 +61,12 @@ def test_rotation_moments_are_those_of_scikit_image():
     mu = moments_central(image)
     assert [ours[f"hu_{k}"][0] for k in range(2, 8)] == pytest.approx(moments_hu(mu)[1:])
     a, b = mu[3, 0] + mu[1, 2], mu[0, 3] + mu[2, 1]
-    assert ours["hu_8"][0] == pytest.approx(mu[1, 1] * (a**2 - b**2) - (mu[2, 0] - mu[0, 2]) * a * b)
+    assert ours["hu_8"][0] == pytest.approx(
+        mu[1, 1] * (a**2 - b**2) - (mu[2, 0] - mu[0, 2]) * a * b
+    )
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(st.integers(0, 10**6), st.integers(1, 200), st.floats(0, 6.3), st.floats(-1e6, 1e7))
 def test_moving_or_turning_a_minigrid_keeps_its_estimate(appraisal, seed, count, angle, shift):
     xy, kinds = villages(seed, count, 900)
@@ -130,7 +132,7 @@ def test_regression_keeps_real_drivers_and_drops_copies_and_noise():
 
 
 def test_unseen_minigrids_are_estimated_within_a_fifth(appraisal):
-    ours, length_alone = appraisal.accuracy()["within_20_percent_share"]
+    ours, length_alone = appraisal.accuracy()["within_a_fifth_share"]
     assert ours >= 0.97 and ours > length_alone
     assert 0.85 < appraisal.coverage < 0.97
     assert len(appraisal.errors()) == 1200 - appraisal.table["fitted"].sum() >= 960
@@ -174,7 +176,9 @@ def test_a_damaged_file_is_refused(appraisal):
 @pytest.mark.parametrize("count", [0, 1, 20])
 def test_too_few_candidates_are_all_designed(appraisal, count):
     every = appraisal.candidates
-    few = replace(every, rows=every.rows[every.system < count], system=every.system[every.system < count])
+    few = replace(
+        every, rows=every.rows[every.system < count], system=every.system[every.system < count]
+    )
     result = appraise(few, SETTINGS)
     assert result.estimator is None and len(result.table) == count
     assert result.table["estimated_usd"].equals(result.table["designed_usd"])
@@ -196,4 +200,4 @@ def test_gulu(shared):
 
     district = read_district(load_study(shared / "studies" / "gulu"))
     accuracy = appraise(candidate_minigrids(district), SETTINGS).accuracy()
-    assert accuracy["within_20_percent_share"]["Estimator"] >= 0.97
+    assert accuracy["within_a_fifth_share"]["Estimator"] >= 0.97

@@ -19,7 +19,8 @@ def test_the_explorer_redesigns_and_its_state_can_be_saved(tmp_path):
 
     candidates = explorer.appraisal.candidates
     xy = district.consumers.xy[candidates.rows[candidates.system == 1][0]]
-    explorer.map.pick(*Transformer.from_crs(district.crs, 4326, always_xy=True).transform(*xy))
+    place = Transformer.from_crs(district.crs, 4326, always_xy=True).transform(*xy)
+    explorer._picked(*explorer.map.pick(*place))
     assert explorer.candidate.value == 1
 
     explorer.save(tmp_path / "saved")

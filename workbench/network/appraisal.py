@@ -57,8 +57,8 @@ class Appraisal:
     def accuracy(self) -> pd.DataFrame:
         errors = self.errors().abs()
         table = {
-            "within_10_percent_share": (errors <= 0.1).mean(),
-            "within_20_percent_share": (errors <= TOLERANCE).mean(),
+            "within_a_tenth_share": (errors <= 0.1).mean(),
+            "within_a_fifth_share": (errors <= TOLERANCE).mean(),
             "median_error_share": errors.median(),
             "largest_error_share": errors.max(),
         }
@@ -83,11 +83,13 @@ class Appraisal:
             settings = self.settings.model_copy(update={"band_ratio": ratio})
             fit = fitting.fit_to_metrics(self.metrics, design, self.candidates.designer, settings)
             table = fit.estimator.estimate(self.metrics, warn_outside=False)
-            table = table.assign(designed_usd=known, fitted=known.index.isin(fit.designed_usd.index))
+            table = table.assign(
+                designed_usd=known, fitted=known.index.isin(fit.designed_usd.index)
+            )
             errors = _errors(table)["Estimator"].abs()
             counts = len(fit.estimator.bands), len(fit.designed_usd)
             rows.append((ratio, *counts, (errors <= TOLERANCE).mean(), errors.median()))
-        columns = ["q", "bands", "designs", "within_20_percent_share", "median_error_share"]
+        columns = ["q", "bands", "designs", "within_a_fifth_share", "median_error_share"]
         return pd.DataFrame(rows, columns=columns)
 
 

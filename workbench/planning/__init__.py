@@ -11,6 +11,7 @@ _HOMES = {
     "Evaluator": "evaluator",
     "Infeasible": "assignment",
     "Plan": "plan",
+    "candidate_minigrids": "candidates",
     "compare": "methods",
     "cost_of_ignoring_terrain": "terrain_cost",
     "disagreements": "explain",

@@ -8,6 +8,7 @@ _READERS = {
     "check_study": "check",
     "read_demand": "demand",
     "read_district": "district",
+    "read_estimator": "estimator",
     "read_national": "national",
     "read_review": "review",
     "read_rollout": "rollout",

@@ -36,7 +36,7 @@ def conductor_styles(networks: Networks) -> dict[int, tuple[str, str, float]]:
     listed, styles = networks.catalogue.arrays, {}
     for row in np.unique(networks.conductor[networks.parent >= 0]).tolist():
         lv = _LV_COLOURS[row % len(_LV_COLOURS)], 1.2 + 0.25 * min(row, 5)
-        look = {"lv": lv, "mv": ("black", 2.2), "service": ("#999999", 0.5)}[listed["level"][row]]
+        look = {"lv": lv, "mv": ("black", 2.2), "service": ("#999999", 0.4)}[listed["level"][row]]
         styles[row] = (listed["name"][row], *look)
     return styles
 
@@ -44,17 +44,17 @@ def conductor_styles(networks: Networks) -> dict[int, tuple[str, str, float]]:
 def design_figure(appraisal: Appraisal, designs: Mapping[int, Networks]) -> Figure:
     """Each design as a map, above its voltage profile."""
     designer = appraisal.candidates.designer
-    figure, axes = new_figure(2, len(designs), height_in=5.2, height_ratios=(3, 2), squeeze=False)
+    figure, axes = new_figure(2, len(designs), height_in=5.0, height_ratios=(3, 2), squeeze=False)
     styles: dict[int, tuple[str, str, float]] = {}
     for (system, networks), (above, below) in zip(designs.items(), axes.T, strict=True):
         base_map(above, designer.surface, _square(networks.xy))
         _draw(above, networks, networks.xy)
         homes = networks.xy[networks.kind == CONSUMER]
-        above.plot(*homes.T, ".", color="#333333", markersize=2 if len(homes) < 150 else 0.6)
+        above.scatter(*homes.T, 3 if len(homes) < 150 else 1, "#333333", linewidths=0, zorder=1)
         for kind, _, marker in _SOURCES:
             sites = networks.xy[networks.kind == kind].T
             above.plot(*sites, marker, color="white", markeredgecolor="black", markersize=5)
-        above.set_title(f"Candidate {system}: {networks.households.sum():,.0f} consumers")
+        above.set_title(f"Candidate {system}\n{networks.households.sum():,.0f} consumers")
         draw_profile(below, networks, 100 * designer.settings.lv_drop_limit)
         styles |= conductor_styles(networks)
     axes[1, 0].set_ylabel("Voltage drop (%)")
@@ -108,7 +108,7 @@ def error_figure(appraisal: Appraisal) -> Figure:
 
 
 def _square(xy: np.ndarray) -> tuple[float, float, float, float]:
-    west, south, east, north = bounds_of(xy, margin=0.1)
+    west, south, east, north = bounds_of(xy, margin=0.17)
     x, y, half = (west + east) / 2, (south + north) / 2, max(east - west, north - south, 60) / 2
     return x - half, y - half, x + half, y + half
 

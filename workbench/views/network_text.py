@@ -122,12 +122,12 @@ def level_table(estimator: Estimator) -> pd.DataFrame:
 def estimator_finding(appraisal: Appraisal) -> tuple[str, str]:
     """The finding, and what to do about it."""
     assert appraisal.estimator is not None
-    ours, length = appraisal.accuracy()["within_20_percent_share"]
+    ours, length = appraisal.accuracy()["within_a_fifth_share"]
     table = appraisal.table.loc[appraisal.errors().index]
     total = table[["estimated_usd", "designed_usd"]].sum()
     text = (
         f"The estimator is within {TOLERANCE:.0%} of the full design for {ours:.1%} of the "
-        f"{len(table):,} mini-grids that it had not seen; length alone is for {length:.1%}. It "
+        f"{len(table):,} mini-grids that it had not seen; by length alone, {length:.1%} are. It "
         f"puts their networks at {usd(total['estimated_usd'])} a year, against "
         f"{usd(total['designed_usd'])} designed. Its {appraisal.estimator.confidence:.0%} "
         f"interval holds {appraisal.coverage:.0%} of them."

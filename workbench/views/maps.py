@@ -23,7 +23,11 @@ _ZONE_COLOURS = ("#b5d6a7", "#d9c7a0", "#d5b8d6", "#a9d8d0", "#e0b5ad")
 
 
 def base_map(
-    ax: Axes, surface: CostSurface | None, bounds: Bounds | None = None, zones: bool = True
+    ax: Axes,
+    surface: CostSurface | None,
+    bounds: Bounds | None = None,
+    zones: bool = True,
+    bar_at_right: bool = False,
 ) -> None:
     """Prepare axes for a map in working-CRS metres over `bounds` (west, south, east, north).
 
@@ -44,7 +48,7 @@ def base_map(
     ax.set_autoscale_on(False)
     for spine in ax.spines.values():
         spine.set(visible=True, color="#bbbbbb")
-    _scale_bar(ax, east - west)
+    _scale_bar(ax, east - west, bar_at_right)
 
 
 def bounds_of(*layers: Any, margin: float = 0.05) -> Bounds:
@@ -134,13 +138,14 @@ def show(ax: Axes, image: np.ndarray, lattice: Lattice) -> None:
     ax.imshow(image, extent=(west, east, south, north), zorder=0)
 
 
-def _scale_bar(ax: Axes, width_m: float) -> None:
+def _scale_bar(ax: Axes, width_m: float, at_right: bool) -> None:
     power = 10 ** math.floor(math.log10(width_m / 4))
     length_m = max(n * power for n in (1, 2, 5) if n * power <= width_m / 4 * 1.0001)
     label = f"{length_m / 1000:g} km" if length_m >= 1000 else f"{length_m:g} m"
     on_top: dict[str, Any] = {"color": "#222222", "path_effects": HALO, "zorder": 20}
-    ends = (0.04, 0.04 + length_m / width_m)
+    left = 0.96 - length_m / width_m if at_right else 0.04
+    ends = (left, left + length_m / width_m)
     bar = ax.plot(ends, (0.04, 0.04), transform=ax.transAxes, lw=1.5, marker="|", ms=4, **on_top)
     bar[0].set_in_layout(False)
     place: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
-    ax.annotate(label, (0.04, 0.04), (0, 4), fontsize=7.5, **place, **on_top)
+    ax.annotate(label, (left, 0.04), (0, 4), fontsize=7.5, **place, **on_top)

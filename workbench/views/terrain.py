@@ -41,7 +41,7 @@ CAUSES = {
 }
 _STEPS = (1, 1.1, 1.15, 1.25, 1.5, 1.75, 2, 5, 10, 20)
 _RAMP = "#ffffe5 #fff7bc #fee391 #fec44f #fe9929 #ec7014 #cc4c02 #993404 #662506 #301208".split()
-_FORBIDDEN = "#9dbfd9"
+_FORBIDDEN, _UNKNOWN = "#9dbfd9", "#e2e2e2"
 _CASING = [patheffects.withStroke(linewidth=3.2, foreground="white")]
 
 
@@ -53,7 +53,11 @@ def multiplier_map(terrain: Terrain) -> Figure:
     lattice, cells = maps.sample(surface.lattice, surface.bounds)
     routing = surface.routing[cells]
     step = np.searchsorted(_STEPS[1:], routing, side="right") + np.isinf(routing)
-    rgb = np.array([to_rgb(colour) for colour in (*_RAMP, _FORBIDDEN)], np.float32)[step]
+    unknown = np.isnan(surface.elevation_m[cells]) & bool(surface.settings.elevation)
+    for zone in surface.zones:
+        unknown &= ~zone.mask[cells]
+    step[unknown] = -1
+    rgb = np.array([to_rgb(c) for c in (*_RAMP, _FORBIDDEN, _UNKNOWN)], np.float32)[step]
     maps.show(ax, maps.shaded(rgb, maps.hillshade(surface, cells)), lattice)
     scale = ScalarMappable(BoundaryNorm(_STEPS, len(_RAMP), extend="max"), ListedColormap(_RAMP))
     label = "Multiplier (km of effective length per km of line)"
@@ -61,6 +65,8 @@ def multiplier_map(terrain: Terrain) -> Figure:
     handles = _draw_grid(ax, terrain)
     if np.isinf(routing).any():
         handles.append(Patch(facecolor=_FORBIDDEN, label="Forbidden"))
+    if unknown.any():
+        handles.append(Patch(facecolor=_UNKNOWN, label="No elevation, taken as flat"))
     _legend(figure, handles)
     return figure
 
@@ -182,7 +188,9 @@ def _lines_map(
     west, south, east, north = np.clip(corners, low, high).ravel()
     bounds = west, south, east, north
     figure, ax = new_figure(height_in=_map_height(bounds, 6.8) + 0.6)
-    maps.base_map(ax, terrain.surface, bounds)
+    x, y = shapely.get_coordinates(routes.geometry).T
+    low_x = (x[y < south + 0.15 * (north - south)] - west) / (east - west)
+    maps.base_map(ax, terrain.surface, bounds, bar_at_right=low_x.min(initial=1) < 0.3)
     handles = _draw_grid(ax, terrain)
     if len(terrain.places_xy):
         places = terrain.places_xy[:: 1 + len(terrain.places_xy) // 50_000]

@@ -53,7 +53,11 @@ def compare_plans(plans: Mapping[str, SettlementPlan]) -> pd.DataFrame:
     return table.assign(
         lower_bound_usd=table["lower_bound_usd"].fillna(np.minimum(bound, cost)),
         excess_usd=(cost - cost.min()).round(6),
-        gap_pct=(100 * (cost - bound).clip(lower=0).round(6) / cost.where(cost > 0, 1)),
+        gap_pct=(
+            100
+            * (cost - bound).clip(lower=0).round(6)
+            / (bound if bound > 0 else cost.clip(lower=1))
+        ),
     )
 
 

@@ -177,8 +177,8 @@ class Evaluator:
         """Each mini-grid's plant, at its consumers' mean diesel price to the nearest cent."""
         district, count = self.district, len(hydro_kw)
         weight = district.consumers.households[rows]
-        diesel = np.bincount(system, weight * self.diesel_usd_per_litre[rows], count)
-        diesel = diesel / np.maximum(np.bincount(system, weight, count), 1e-12)
+        total = np.bincount(system, weight * self.diesel_usd_per_litre[rows], count)
+        diesel = total / np.maximum(np.bincount(system, weight, count), 1e-12)
         base = district.offgrid.settings.diesel_usd_per_litre
         diesel = base + np.maximum(np.round(diesel - base, 2), 0)
         return district.offgrid.size(district.counts(rows, system, count), diesel, hydro_kw)

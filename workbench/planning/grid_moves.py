@@ -134,7 +134,7 @@ class Regrowth:
         pairs = unique_pairs(neighbour_pairs(middles), count)
         straight_usd = np.hypot(*np.subtract(*middles[pairs.T]).T) / 1000 * evaluator.mv_usd_per_km
         pairs = pairs[straight_usd < feeder_usd[pairs].max(axis=1)]
-        pair_usd = span_km(district.surface, *middles[pairs.T], _LONGEST_ROUTED_KM)[1]
+        pair_usd = span_km(district.surface, middles[pairs.T], _LONGEST_ROUTED_KM)[1]
         pairs = np.vstack([pairs, np.column_stack([np.arange(count), np.full(count, count)])])
         usd = np.minimum(np.append(pair_usd * evaluator.mv_usd_per_km, feeder_usd), 1e12)
         forest = grow(pairs, usd, np.arange(count + 1) == count)
@@ -151,7 +151,7 @@ class Regrowth:
             spans = shapely.linestrings(np.stack([start, along + 1e-6], axis=1))
             line = shapely.STRtree(spans).nearest(shapely.points(xy))
             ways = shapely.get_coordinates(shapely.shortest_line(spans[line], shapely.points(xy)))
-            branch_km = span_km(evaluator.district.surface, ways[::2], xy, _LONGEST_ROUTED_KM)[1]
+            branch_km = span_km(evaluator.district.surface, (ways[::2], xy), _LONGEST_ROUTED_KM)[1]
             feeder, km = np.where(branch_km < km, mv[line], -1), np.minimum(branch_km, km)
         return feeder, km * evaluator.mv_usd_per_km
 

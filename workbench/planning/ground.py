@@ -1,6 +1,7 @@
 """Where consumers stand among each other and the terrain. No price changes any of it."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -27,7 +28,7 @@ class Ground:
     def neighbours(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Delaunay pairs that a line can join, cheapest first, with true and effective km."""
         pairs = unique_pairs(neighbour_pairs(self.xy), len(self.xy))
-        length_km, effective_km = span_km(self.surface, *self.xy[pairs.T], _LONGEST_ROUTED_KM)
+        length_km, effective_km = span_km(self.surface, self.xy[pairs.T], _LONGEST_ROUTED_KM)
         order = np.argsort(effective_km, kind="stable")[: np.isfinite(effective_km).sum()]
         return pairs[order], length_km[order], effective_km[order]
 
@@ -54,9 +55,10 @@ class Ground:
 
 
 def span_km(
-    surface: CostSurface | None, start: np.ndarray, end: np.ndarray, longest_routed_km: float
+    surface: CostSurface | None, ends: Any, longest_routed_km: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """True and effective length of spans, routed wherever that may change a decision."""
+    """True and effective length from each start to each end, routed where that may matter."""
+    start, end = ends
     spans = route_many(surface, start, end, "straight")
     length_km, effective_km = spans.length_km.copy(), spans.effective_length_km.copy()
     if surface is not None:

@@ -60,7 +60,7 @@ def hydro_lines(evaluator: Evaluator) -> tuple[np.ndarray, np.ndarray, np.ndarra
     """Records within reach of a hydro site, the site, and a line from it; dearest line first."""
     near, site = evaluator.near_hydro.T
     ground = evaluator.ground
-    km = span_km(ground.surface, ground.site_xy[site], ground.xy[near], longest_routed_km=0)[1]
+    km = span_km(ground.surface, (ground.site_xy[site], ground.xy[near]), longest_routed_km=0)[1]
     # Such a line carries a village, so it is twice the lightest LV, or else MV.
     usd = np.minimum(
         2 * km * evaluator.lv_usd_per_km,

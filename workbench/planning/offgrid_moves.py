@@ -110,7 +110,8 @@ def merged(evaluator: Evaluator, plan: Plan) -> Assignment:
     label = np.repeat(np.arange(len(joined)), [len(rows) for rows in joined])
     joined_usd = evaluator.minigrids(np.concatenate(joined), label, rivals=False).annual_usd
     saving_usd = minigrids.annual_usd[ends].sum(axis=1) - joined_usd
-    group, used = assignment.group.copy(), set()
+    group = assignment.group.copy()
+    used: set[int] = set()
     for k in np.argsort(-saving_usd, kind="stable")[: (saving_usd > 0).sum()]:
         if used.isdisjoint(ends[k]):
             group[joined[k]] = ends[k, 0]
@@ -138,7 +139,7 @@ def _worth_joining(evaluator: Evaluator, plan: Plan) -> np.ndarray:
     # Of two systems with hydro, one would no longer need its line from the site.
     feeder_usd = network.by_system(network.annual_usd * network.is_mv) * (hydro_kw > 0)
     saving_usd += feeder_usd[ends].min(axis=1)
-    gap_km = span_km(district.surface, *network.xy[pairs[closest].T], longest_routed_km=0)[1]
+    gap_km = span_km(district.surface, network.xy[pairs[closest].T], longest_routed_km=0)[1]
     flat_km = distance_km(network.xy, pairs[closest])
     return ends[saving_usd > np.minimum(gap_km, 2 * flat_km) * evaluator.lv_usd_per_km]
 

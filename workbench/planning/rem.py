@@ -14,7 +14,7 @@ from workbench.planning.places import Places, internal_grid_usd, price_places, s
 
 
 def rem(evaluator: Evaluator, label: np.ndarray) -> Assignment:
-    """Each off-grid cluster of `label` takes its cheapest mode, alone or as part of a grid extension."""
+    """Each off-grid cluster takes its cheapest mode, alone or as part of a grid extension."""
     places = price_places(evaluator, label)
     if not evaluator.has_grid:
         return places.assignment(False)
@@ -24,7 +24,7 @@ def rem(evaluator: Evaluator, label: np.ndarray) -> Assignment:
 def offgrid_clusters(evaluator: Evaluator, apart_from: float = np.inf) -> np.ndarray:
     """Each record's cluster, from 0, when only off-grid supply is considered."""
     district, settings = evaluator.district, evaluator.district.planning
-    pairs, *lengths_km = evaluator.ground.neighbours
+    pairs, km, effective_km = evaluator.ground.neighbours
     start, rows = _start(evaluator), np.arange(len(district))
     count = start.max() + 1
     counts = district.counts(rows, start, count)
@@ -55,7 +55,7 @@ def offgrid_clusters(evaluator: Evaluator, apart_from: float = np.inf) -> np.nda
     )
 
     lines = evaluator.designer.line_arrays(model.energy_usd_per_kwh, grid=False)
-    ties, leader = _priced(evaluator, start[pairs], *lengths_km, lines), np.arange(count)
+    ties, leader = _priced(evaluator, start[pairs], km, effective_km, lines), np.arange(count)
     design_kw, factor = np.ascontiguousarray(district.types.design_kw), settings.rem_pair_factor
     c.merge_offgrid(
         ties, leader, clusters, counts, design_kw, table.arrays, float(factor), float(apart_from)

@@ -61,7 +61,7 @@ def read_district(study: Study, terrain: bool = True) -> District:
             return found
         return None
 
-    around = {
+    around: dict[str, Any] = {
         "grid": _shapes(*(layer(path, "any", margin_m=_FAR_M) for path in given.grid)),
         "substations": _shapes(layer(given.substations, "points", margin_m=_FAR_M)),
         "roads": _shapes(layer(settings.terrain.roads, "any")),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ def district_panels(district: District, count: int = 1) -> tuple[Figure, list[Ax
     for ax in axes:
         base_map(ax, district.surface, bounds)
         draw_lines(ax, district.grid, colors=EXISTING_COLOUR, linewidths=1.4, zorder=5)
-        ax.scatter(*district.substation_xy.T, s=18, marker="s", c=EXISTING_COLOUR, lw=0, zorder=6)
+        dots(ax, district.substation_xy, 18, marker="s", c=EXISTING_COLOUR, zorder=6)
     return figure, axes
 
 
@@ -85,11 +86,15 @@ def dot_size(district: District, panels: int = 1) -> float:
     return float(np.clip(250 / math.sqrt(len(district) * panels), 0.35, 16))
 
 
+def dots(ax: Axes, xy: np.ndarray, size: float, **style: Any) -> None:
+    ax.scatter(xy[:, 0], xy[:, 1], s=size, lw=0, **style)
+
+
 def draw_plan(ax: Axes, plan: Plan, size: float) -> None:
     xy = plan.district.consumers.xy
     for mode in reversed(range(len(MODES))):
         rows = plan.assignment.rows(mode)
-        ax.scatter(*xy[rows].T, s=size, color=MODE_COLOURS[MODES[mode]], lw=0, zorder=2)
+        dots(ax, xy[rows], size, color=MODE_COLOURS[MODES[mode]], zorder=2)
     for network in (plan.grid, plan.minigrids.network):
         lines = LineCollection(list(spans(network, mv=True)), colors=MV_COLOUR, linewidths=0.6)
         ax.add_collection(lines, autolim=False).set_zorder(3)
@@ -128,15 +133,20 @@ def disagreement_map(castalia: Plan, rem: Plan, cells: pd.DataFrame, named: int 
         draw_lines(ax, district.cells.geometry.values, colors="#888888", linewidths=0.4, zorder=1)
     xy, size = district.consumers.xy, dot_size(district)
     same = castalia.assignment.mode == rem.assignment.mode
-    ax.scatter(*xy[same].T, s=size, color="#aaaaaa", lw=0, zorder=2)
+    dots(ax, xy[same], size, color="#aaaaaa", zorder=2)
     handles = [Line2D([], [], ls="", marker="o", ms=5, color="#aaaaaa", label="Both agree")]
     for mode, handle in enumerate(mode_legend()):
         rows = ~same & (rem.assignment.mode == mode)
-        ax.scatter(*xy[rows].T, s=1.5 * size, color=handle.get_color(), lw=0, zorder=3)
+        dots(ax, xy[rows], 1.5 * size, color=handle.get_color(), zorder=3)
         handle.set_label(f"Only REM: {str(handle.get_label()).lower()}")
         handles.append(handle)
     for rank, cell in enumerate(cells.head(named).itertuples(), 1):
-        style = {"weight": "bold", "path_effects": HALO, "ha": "center", "va": "center"}
+        style: dict[str, Any] = {
+            "weight": "bold",
+            "path_effects": HALO,
+            "ha": "center",
+            "va": "center",
+        }
         ax.text(cell.x_m, cell.y_m, str(rank), size=12, color=PALETTE[5], zorder=9, **style)
     map_legend(figure, district, handles)
     return figure

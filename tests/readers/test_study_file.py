@@ -117,11 +117,12 @@ def test_the_templates_are_valid_inputs(fresh):
         "demand.series.meter": "load_series.xlsx",
         "supply.options": "supply_options.xlsx",
         "district.buildings": "buildings.xlsx",
+        "network": {n: f"{n}.xlsx" for n in ("conductors", "transformers")},
         "district.grid": "grid.xlsx",
     }
     result = check_study(write(fresh / "templates", ""), study)
     assert not result.problems
-    assert len(result.checked) == 7
+    assert len(result.checked) == 9
     path = fresh / "templates/settlements.xlsx"
     assert read_settlement_file(load_study(fresh), path, "EPSG:32735")[1] == "population"
 

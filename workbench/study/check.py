@@ -21,6 +21,7 @@ _AREAS = {
     "catalogue.read_catalogue": ("network.",),
     "district.read_district": ("district.buildings",),
     "settlements.read_settlements": ("settlements.",),
+    "estimator.read_estimator": ("estimator.",),
     "review.read_review": ("review.",),
     "rollout.read_rollout": ("rollout.",),
     "national.read_national": ("national.",),

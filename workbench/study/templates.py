@@ -10,6 +10,8 @@ from openpyxl.styles import Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from workbench.bundle import SAMPLES
+from workbench.network.catalogue import default_conductors, default_transformers
+from workbench.network.settings import NetworkSettings
 
 _FROM_SAMPLES = {
     "survey": ("kasulu/survey.csv", None),
@@ -39,6 +41,11 @@ def templates() -> Iterator[tuple[str, bytes]]:
     yield "v44_600.csv", (SAMPLES / "kasulu/v44_600.csv").read_bytes()
     for name, (header, *rows) in _GENERATED.items():
         yield f"{name}.xlsx", _workbook("generated example", header, rows)
+    network = NetworkSettings()
+    catalogue = {"conductors": default_conductors, "transformers": default_transformers}
+    for name, default in catalogue.items():
+        frame = default(network)
+        yield f"{name}.xlsx", _workbook(name, list(frame), frame.to_numpy(object).tolist())
     day = [[f"{hour:02}:00", kw] for hour, kw in enumerate(_EXAMPLE_DAY_KW)]
     yield "load_series.xlsx", _workbook("generated example", ["time", "load_kw"], day)
 

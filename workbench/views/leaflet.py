@@ -95,7 +95,8 @@ class OfflineMap(leaflet.Map):
         self.add_class("workbench-map")
         self._zones = widgets.HTML(_CSS, layout={"margin": "0"})
         self._legend = widgets.VBox()
-        self._legend.add_class("workbench-key").add_class(NO_MATHS)
+        for css_class in ("workbench-key", *NO_MATHS.split()):
+            self._legend.add_class(css_class)
         self.add(leaflet.WidgetControl(widget=self._legend, position="topright"))
         self.add(leaflet.ScaleControl(position="bottomleft", imperial=False, max_width=140))
         self.look_at(bounds)

@@ -86,6 +86,7 @@ def year_maps(programme: Programme, panels: int = 4) -> Figure:
     places = np.searchsorted(made, made[-1] * np.linspace(0, 1, panels))
     years = active[np.unique(places)]
     figure, axes = district_panels(district, len(years))
+    figure.set_figheight(figure.get_figheight() + 0.4)  # for a legend of three rows
     xy, size = district.consumers.xy, dot_size(district, len(years))
     for ax, year in zip(axes, years, strict=True):
         ax.scatter(*xy[connected > year].T, s=size, color=MODE_COLOURS["unserved"], lw=0, zorder=2)

@@ -23,7 +23,7 @@ _MODE_WORDS = dict(zip(MODES, ("the grid", "mini-grids", "standalone systems"), 
 
 def lots(rollout: Rollout) -> str:
     table, plan = rollout.chosen.lots(), rollout.plan
-    kinds = {"grid": "grid lot", "minigrid": "mini-grid", "standalone": "standalone lot"}
+    kinds = {"grid": "grid lot", "minigrid": "mini-grid lot", "standalone": "standalone lot"}
     counts = table["mode"].value_counts()
     parts = [_count(counts[mode], word) for mode, word in kinds.items() if mode in counts]
     waiting = table["feeder_lot_id"].notna().sum()
@@ -100,11 +100,12 @@ def capital(programme: Programme) -> str:
     connections, active = table["new_connections"].sum(), table[table["new_connections"] > 0]
     text = "The programme connects nobody."
     if connections:
+        total = table.sum()
         text = (
             f"The programme makes {_count(connections, 'connection')} by the end of "
-            f"{year_name(active['year'].iloc[-1])}, {table['fill_in_connections'].sum():,.0f} of "
-            f"them as fill-ins after their lot's year. It costs {usd(table['investment_usd'].sum())}"
-            f" at today's prices, and {usd(table['escalated_usd'].sum())} when prices rise by "
+            f"{year_name(active['year'].iloc[-1])}, {total['fill_in_connections']:,.0f} of them "
+            f"as fill-ins after their lot's year. It costs {usd(total['investment_usd'])} at "
+            f"today's prices, and {usd(total['escalated_usd'])} when prices rise by "
             f"{100 * s.escalation:g}% a year."
         )
     if (added := table["growth_connections"].sum()) >= 0.5:
@@ -157,7 +158,7 @@ def subsidy_finding(rollout: Rollout) -> tuple[str, str]:
     """The finding on revenue against cost, and its recommendation."""
     table = rollout.subsidy()
     text = (
-        f"With the whole plan in service, tariffs and fees bring in "
+        f"With the whole plan in service, the assumed tariffs and fees bring in "
         f"{usd(table['revenue_usd_per_year'].sum())} a year against a cost of "
         f"{usd(table['cost_usd_per_year'].sum())}."
     )
@@ -175,8 +176,12 @@ def subsidy_finding(rollout: Rollout) -> tuple[str, str]:
         if pd.notna(row.break_even_usd_per_kwh)
     ]
     advice = f"Secure {usd(short['subsidy_usd_per_year'].sum())} a year, or its worth in grants."
+    text += f" The yearly subsidy needed is {_listed(each)}."
+    surplus_usd = (table["revenue_usd_per_year"] - table["cost_usd_per_year"]).clip(lower=0).sum()
+    if surplus_usd > 0:
+        text += f" That is before any transfer of the {usd(surplus_usd)} surplus in other modes."
     return (
-        f"{text} The yearly subsidy needed is {_listed(each)}.",
+        text,
         advice + (f" With none, a kWh would have to sell at {_listed(even)}." if even else ""),
     )
 

@@ -44,17 +44,19 @@ class Lots:
 
 
 def make_lots(plan: Plan, most_consumers: int) -> Lots:
-    """Grid lots are neighbouring transformer zones with their MV. A mini-grid is one lot.
+    """A lot is neighbouring transformer zones with their MV, or standalone systems in one cell.
 
-    Standalone systems form lots within each cell.
+    A mini-grid's plant goes with the lot that holds its generator.
     """
     district, grid, minigrids = plan.district, plan.grid, plan.minigrids
     supply, alone = minigrids.supply, plan.assignment.rows(STANDALONE)
-    grid_node_lot, grid_feeder = _grid_lots(grid, most_consumers)
+    grid_node_lot, grid_feeder = _network_lots(grid, most_consumers)
+    minigrid_node_lot, minigrid_feeder = _network_lots(minigrids.network, most_consumers)
     alone_lot = _standalone_lots(plan, alone, most_consumers)
-    sizes = len(grid_feeder), len(supply), alone_lot.max(initial=-1) + 1
+    sizes = len(grid_feeder), len(minigrid_feeder), alone_lot.max(initial=-1) + 1
     mode = np.repeat([GRID, MINIGRID, STANDALONE], sizes)
-    minigrid_node_lot = sizes[0] + minigrids.network.system
+    minigrid_node_lot += sizes[0]
+    minigrid_feeder[minigrid_feeder >= 0] += sizes[0]
 
     lot = np.empty(len(district), int)
     connection, running, served = np.zeros((3, len(district)))
@@ -78,8 +80,10 @@ def make_lots(plan: Plan, most_consumers: int) -> Lots:
     each_usd = district.offgrid.settings.minigrid_management_usd_per_year
     management_usd = each_usd * district.consumers.households[rows]
     share = district.energy_kwh[rows] / np.maximum(supply.demand_kwh[system], 1e-12)
-    works[mode == MINIGRID] += supply.investment_usd
-    works_yearly[mode == MINIGRID] += (
+    generators = np.flatnonzero(minigrids.network.parent < 0)
+    plant_lot = minigrid_node_lot[generators[np.argsort(minigrids.network.system[generators])]]
+    works[plant_lot] += supply.investment_usd
+    works_yearly[plant_lot] += (
         supply.generation_usd
         + supply.site_usd
         + supply.management_usd
@@ -94,7 +98,7 @@ def make_lots(plan: Plan, most_consumers: int) -> Lots:
     served[alone] = plan.alone.served_kwh * plan.alone_households
     return Lots(
         mode=mode,
-        feeder=np.concatenate([grid_feeder, np.full(sum(sizes[1:]), -1)]),
+        feeder=np.concatenate([grid_feeder, minigrid_feeder, np.full(sizes[2], -1)]),
         works_usd=works,
         works_usd_per_year=works_yearly,
         lot=lot,
@@ -106,17 +110,17 @@ def make_lots(plan: Plan, most_consumers: int) -> Lots:
     )
 
 
-def _grid_lots(grid: Networks, most_consumers: int) -> tuple[np.ndarray, np.ndarray]:
+def _network_lots(network: Networks, most_consumers: int) -> tuple[np.ndarray, np.ndarray]:
     """Each node's lot and each lot's feeder. From the ends inwards, small branches join up.
 
     A lot is connected and holds at least one zone, so a shared trunk goes with one of its branches.
     """
-    if not len(grid):
+    if not len(network):
         return np.zeros(0, int), np.zeros(0, int)
-    head = np.where(grid.zone >= 0, grid.zone, np.arange(len(grid)))
+    head = np.where(network.zone >= 0, network.zone, np.arange(len(network)))
     trunk = np.unique(head).tolist()
-    parent = grid.parent.tolist()
-    size = np.bincount(head, grid.households, len(grid)).tolist()
+    parent = network.parent.tolist()
+    size = np.bincount(head, network.households, len(network)).tolist()
     branches: dict[int, list[int]] = {}
     joins_parent = set()
     for node in reversed(trunk):
@@ -125,7 +129,7 @@ def _grid_lots(grid: Networks, most_consumers: int) -> tuple[np.ndarray, np.ndar
                 size[node] += size[branch]
                 joins_parent.add(branch)
         branches.setdefault(parent[node], []).append(node)
-    lot, feeder = np.full(len(grid), -1), []
+    lot, feeder = np.full(len(network), -1), []
     for node in trunk:
         above = lot[parent[node]] if parent[node] >= 0 else -1
         if node in joins_parent:

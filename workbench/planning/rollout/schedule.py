@@ -59,7 +59,7 @@ class Scheduler:
             self.wanted[lots.feeder[lot]] = min(self.wanted[lots.feeder[lot]], self.wanted[lot])
 
     def run(self, order: np.ndarray, budget_usd: np.ndarray, years: int = MOST_YEARS) -> Schedule:
-        """Each year pays for unfinished work, then for fill-ins that are due, then for new lots.
+        """Each year pays for connections that are due, then for unfinished works, then new lots.
 
         A lot that must wait for its people or for generation lets later ones pass.
         """
@@ -73,7 +73,8 @@ class Scheduler:
         due: dict[int, list[_Job]] = {}
         unbuilt = order.tolist()
         for year in range(years):
-            jobs += due.pop(year, ())
+            works = [jobs.pop()] if jobs and jobs[-1].rows is None else []
+            jobs += [*due.pop(year, ()), *works]
             money_usd = self._pay(jobs, due, year, budget_usd[year], found)
             passed = []
             for lot in unbuilt:

@@ -1,9 +1,8 @@
-"""The inputs of off-grid generation."""
+"""The solar year of a study."""
 
 import numpy as np
 
 from workbench.errors import warn
-from workbench.study.consumer_types import read_types
 from workbench.study.study import Study
 from workbench.supply.solar import generate_solar_year
 
@@ -25,8 +24,3 @@ def read_solar_year(study: Study, lon: float, lat: float) -> np.ndarray:
             f"({year.sum():,.0f} kWh/kWp). Set district.solar or generation.monthly_insolation."
         )
     return year
-
-
-def read_generation(study: Study) -> None:
-    """Check the study's own consumer types. The solar year is read with its place."""
-    read_types(study, ())

@@ -14,7 +14,7 @@ CRITICAL_KW, LEVEL_KW, COLUMNS = range(24, 27)
 # Places in `constants`, after the 24 hours' shares of the year's sunshine.
 SITE_USD, CONSUMER_USD, BASE_DIESEL, GENSET_MIN_KW, GENSET_USD = range(24, 29)
 HYDRO_USD, SHIFT_USD, INVERTER_USD, ROUND_TRIP = range(29, 33)
-SHEET_MEAN, SHEET_START, CONSTANTS = 33, 36, 40
+SHEET_MEAN, SHEET_START, PEAK_HOURS, CONSTANTS = 33, 36, 40, 41
 
 SOLAR, GENSET, HYDRO = range(3)
 FEATURES = 14
@@ -31,6 +31,7 @@ SCALES = np.array(
 _USED = (6, 8, 14)
 # Sheets hold the logarithm of yearly cost per mean kW plus this, so that a free supply has one too.
 FLOOR_USD = 100.0
+_SUN_MARGIN = 1.3  # about what a least-cost array makes, over the energy that it must give
 WORK = COLUMNS + FEATURES
 
 TableArrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -94,34 +95,49 @@ def _read(arrays: TableArrays, sheet: int, work: np.ndarray) -> float:
 
 
 @_inner
+def _storage(constants: np.ndarray, hydro: float, sun: float, work: np.ndarray) -> float:
+    """What a battery must shift, of a day's energy, when hydro and the sun give these shares.
+
+    Its size follows the deepest fall of its charge, and its wear follows all that passes through.
+    """
+    fall, deepest, through, fastest = 0.0, 0.0, 0.0, 0.0
+    for step in range(48):
+        hour = step if step < 24 else step - 24
+        short = work[hour] - hydro - 24 * sun * constants[hour]
+        fall = max(fall + (short if short > 0 else short * constants[ROUND_TRIP]), 0.0)
+        deepest, fastest = max(deepest, fall), max(fastest, short)
+        through += max(short, 0.0) / 2
+    return max(0.6 * min(deepest, through) + 0.4 * through, fastest * constants[PEAK_HOURS]) / 24
+
+
+@_inner
 def _guess_hydro(constants: np.ndarray, offer: float, dry_usd: float, work: np.ndarray) -> float:
     """A first guess at the cost per mean kW with hydro, which the hydro sheet corrects.
 
     The cost without hydro is split into storage, peak and energy, and each part is charged on what
     hydro leaves. Spare hydro is stored for the peak where that is cheaper than new energy.
     """
-    peak, dark = 0.0, 0.0
+    peak = 0.0
     for hour in range(24):
         peak = max(peak, work[hour])
-        dark += max(work[hour] - 60 * constants[hour], 0.0) / 24
     shift_usd, peak_usd = constants[SHIFT_USD], constants[INVERTER_USD]
-    energy_usd = dry_usd - shift_usd * dark - peak_usd * peak
+    energy_usd = dry_usd - shift_usd * _storage(constants, 0.0, _SUN_MARGIN, work) - peak_usd * peak
     most = min(offer, peak)
     least, best = min(most, 1.0), dry_usd
     for step in range(8 if most > 1 else 1):
         hydro = least + (most - least) * (step / 7) ** 2
-        left, dark = 0.0, 0.0
+        left = 0.0
         for hour in range(24):
             left += max(work[hour] - hydro, 0.0) / 24
-        for hour in range(24):
-            dark += max(work[hour] - hydro - 60 * constants[hour] * left, 0.0) / 24
         stored = min(left, (hydro - 1 + left) * constants[ROUND_TRIP])
-        saving = max(energy_usd - shift_usd * (1 - dark / (left + 1e-9)), 0.0) * stored
-        usd = constants[HYDRO_USD] * hydro + peak_usd * (peak - hydro) + shift_usd * dark
-        best = min(best, usd + energy_usd * left - saving)
+        storage = _storage(constants, hydro, _SUN_MARGIN * (left - stored), work)
+        usd = shift_usd * storage + energy_usd * (left - stored)
         if step == 0:
             work[COLUMNS + 8], work[COLUMNS + 9] = left, stored
-            work[COLUMNS + 12], work[COLUMNS + 13] = dark, (left - stored) / (left + 0.02)
+            work[COLUMNS + 12], work[COLUMNS + 13] = storage, (left - stored) / (left + 0.02)
+            storage = _storage(constants, hydro, _SUN_MARGIN * left, work)
+            usd = min(usd, shift_usd * storage + energy_usd * left)
+        best = min(best, usd + constants[HYDRO_USD] * hydro + peak_usd * (peak - hydro))
     work[COLUMNS + 10], work[COLUMNS + 11] = min(offer, 1.2), most / peak
     return max(best, 0.0)
 

@@ -91,7 +91,7 @@ def make_table(
         kernel = (1 + lengths[:, None] + lengths - 2 * centres @ centres.T) ** -0.5
         weights = np.linalg.solve(kernel + noise * np.eye(len(rows)), values - values.mean())
         constants[lookup.SHEET_MEAN + sheet] = values.mean()
-        constants[lookup.SHEET_START + sheet + 1 :] += len(rows)
+        constants[lookup.SHEET_START + sheet + 1 : lookup.PEAK_HOURS] += len(rows)
         all_centres = np.ascontiguousarray(np.hstack([arrays[2], centres.T]))
         arrays = profiles, constants, all_centres, np.concatenate([arrays[3], weights])
     return CostTable(arrays)
@@ -116,6 +116,7 @@ def _constants(sizer: Sizer, finance: FinanceSettings) -> np.ndarray:
     delivered = s.battery_depth_of_discharge * constants[lookup.ROUND_TRIP] ** 0.5
     battery_usd = s.battery_usd_per_kwh * finance.yearly_share(life_years)
     constants[lookup.SHIFT_USD] = 24 * battery_usd / delivered
+    constants[lookup.PEAK_HOURS] = s.battery_depth_of_discharge / s.battery_kw_per_kwh
     return constants
 
 

@@ -87,12 +87,19 @@ def year_maps(programme: Programme, panels: int = 4) -> Figure:
     years = active[np.unique(places)]
     figure, axes = district_panels(district, len(years))
     figure.set_figheight(figure.get_figheight() + 0.4)  # for a legend of three rows
-    xy, size = district.consumers.xy, dot_size(district, len(years))
+    (x, y), size = district.consumers.xy.T, dot_size(district, len(years))
     for ax, year in zip(axes, years, strict=True):
-        ax.scatter(*xy[connected > year].T, s=size, color=MODE_COLOURS["unserved"], lw=0, zorder=2)
+        ax.scatter(
+            x[connected > year],
+            y[connected > year],
+            s=size,
+            color=MODE_COLOURS["unserved"],
+            lw=0,
+            zorder=2,
+        )
         for code in reversed(range(len(MODES))):
             rows = (connected <= year) & (plan.assignment.mode == code)
-            ax.scatter(*xy[rows].T, s=size, color=MODE_COLOURS[MODES[code]], lw=0, zorder=2)
+            ax.scatter(x[rows], y[rows], s=size, color=MODE_COLOURS[MODES[code]], lw=0, zorder=2)
         lines = LineCollection(list(built_mv(programme, year)), colors=MV_COLOUR, linewidths=0.6)
         ax.add_collection(lines, autolim=False).set_zorder(3)
         ax.set_title(f"End of {year_name(year)}: {table.at[year, 'access_share']:.0%} connected")

@@ -129,7 +129,8 @@ def _network_lots(network: Networks, most_consumers: int) -> tuple[np.ndarray, n
                 size[node] += size[branch]
                 joins_parent.add(branch)
         branches.setdefault(parent[node], []).append(node)
-    lot, feeder = np.full(len(network), -1), []
+    lot = np.full(len(network), -1)
+    feeder: list[int] = []
     for node in trunk:
         above = lot[parent[node]] if parent[node] >= 0 else -1
         if node in joins_parent:

@@ -22,7 +22,7 @@ from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods import decide
 from workbench.planning.network_parts import joined
 from workbench.planning.partition import Patches, bundle, likely_on_grid, trunk_ends
-from workbench.planning.plan import GridTariff, Minigrids, Plan, members_of
+from workbench.planning.plan import Minigrids, Plan, members_of
 from workbench.runner import Failure, run_tasks
 from workbench.supply.offgrid import Supply
 from workbench.terrain import CostSurface, sweep
@@ -81,7 +81,6 @@ def plan_in_parts(
         joined([empty, *grids], [empty.rows, *(part.rows for part in feeders)]),
         _joined_minigrids(areas, [minigrids for _, minigrids in decided], group),
         whole.alone.take(assignment.rows(STANDALONE)),
-        GridTariff.of(district),
     )
 
 

@@ -104,6 +104,11 @@ class District:
         """The joint design-year load of some records, by hour."""
         return self.counts(rows, np.zeros(len(rows), int), 1)[0] @ self.types.design_kw
 
+    def kw_at_peak(self, rows: np.ndarray) -> np.ndarray:
+        """Each record's load in the hour of their joint peak."""
+        consumers, hour = self.consumers, self.load_kw(rows).argmax()
+        return self.types.design_kw[consumers.type_index[rows], hour] * consumers.households[rows]
+
     def take(self, rows: np.ndarray) -> "District":
         """The same district with only some of its records."""
         return replace(self, consumers=self.consumers.take(rows), input_row=self.input_row[rows])

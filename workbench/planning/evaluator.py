@@ -13,7 +13,8 @@ from workbench.planning.design_store import DesignStore
 from workbench.planning.district import District
 from workbench.planning.ground import Ground
 from workbench.planning.hydro_sites import share_hydro
-from workbench.planning.plan import GridTariff, Minigrids, Plan
+from workbench.planning.plan import Minigrids, Plan
+from workbench.planning.tariff import GridTariff
 from workbench.supply.offgrid import Supply
 
 T = TypeVar("T")
@@ -25,7 +26,7 @@ class Evaluator:
 
     def __init__(self, district: District, like: "Evaluator | None" = None) -> None:
         """`like` lends its routes, where it is of the same places under other prices or demand."""
-        self.district, self.tariff = district, GridTariff.of(district)
+        self.district, self.tariff = district, GridTariff(district)
         given = (district.consumers, district.types, district.catalogue, district.network)
         if like is not None and district.same_places(like.district):
             self.ground: Ground = like.ground
@@ -72,16 +73,13 @@ class Evaluator:
     @cached_property
     def peak_kw(self) -> np.ndarray:
         """Each record's load in the hour in which the whole district peaks."""
-        district = self.district
-        hour = district.load_kw(np.arange(len(district))).argmax()
-        consumers = district.consumers
-        return district.types.design_kw[consumers.type_index, hour] * consumers.households
+        return self.district.kw_at_peak(np.arange(len(self.district)))
 
     @cached_property
     def grid_supply_usd(self) -> np.ndarray:
         """What grid supply would cost each record a year, before any network."""
         rows = np.arange(len(self.district))
-        return sum(self.tariff.yearly_usd(self.district, rows).values(), np.zeros(len(rows)))
+        return sum(self.tariff.yearly_usd(rows).values(), np.zeros(len(rows)))
 
     @cached_property
     def near_hydro(self) -> np.ndarray:
@@ -160,7 +158,7 @@ class Evaluator:
         grid = self.grid_network(on_grid, zones if zones.any() else None)
         minigrids = self.minigrids(in_minigrids, assignment.group[in_minigrids])
         alone = self.alone.take(assignment.rows(STANDALONE))
-        return Plan(method, district, assignment, grid, minigrids, alone, self.tariff)
+        return Plan(method, district, assignment, grid, minigrids, alone)
 
     def _remembered(self, key: bytes, records: int, design: Callable[[], T]) -> T:
         entry = self._designs.pop(key, None) or (records, design())

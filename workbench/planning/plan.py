@@ -13,49 +13,11 @@ from workbench.network import Networks
 from workbench.planning import plan_tables
 from workbench.planning.assignment import GRID, MINIGRID, MODES, STANDALONE, Assignment
 from workbench.planning.district import District
+from workbench.planning.tariff import GridTariff
 from workbench.supply.offgrid import Supply
 
 if TYPE_CHECKING:
     import networkx as nx
-
-
-@dataclass(frozen=True, eq=False)
-class GridTariff:
-    """What the existing grid costs those whom it supplies, apart from their own network."""
-
-    energy_usd_per_kwh: float  # at the tap, so with the losses upstream of it
-    availability: float
-    management_usd: float
-    reinforcement_usd_per_kw: float
-    yearly_share: float
-
-    @classmethod
-    def of(cls, district: District) -> "GridTariff":
-        settings = district.planning
-        return cls(
-            settings.grid_usd_per_kwh / (1 - settings.grid_losses),
-            settings.feeder_availability,
-            settings.grid_management_usd_per_year,
-            settings.reinforcement_usd_per_kw,
-            district.finance.yearly_share(district.network.life_years),
-        )
-
-    def reinforcement_usd(self, district: District, rows: np.ndarray) -> np.ndarray:
-        """Each record's part of the investment upstream, by its load at their joint peak."""
-        consumers, hour = district.consumers, district.load_kw(rows).argmax()
-        kw = district.types.design_kw[consumers.type_index[rows], hour] * consumers.households[rows]
-        return kw * self.reinforcement_usd_per_kw
-
-    def yearly_usd(self, district: District, rows: np.ndarray) -> dict[str, np.ndarray]:
-        """Each record's yearly cost by component, when `rows` are the grid's new consumers."""
-        demand_kwh = district.energy_kwh[rows]
-        lost_usd = district.offgrid.unserved_usd_per_kwh[district.consumers.type_index[rows]]
-        return {
-            "grid_energy": demand_kwh * self.availability * self.energy_usd_per_kwh,
-            "reinforcement": self.reinforcement_usd(district, rows) * self.yearly_share,
-            "unserved_energy": demand_kwh * (1 - self.availability) * lost_usd,
-            "management": district.consumers.households[rows] * self.management_usd,
-        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +58,10 @@ class Plan:
     grid: Networks
     minigrids: Minigrids
     alone: Supply  # one consumer of each standalone record
-    tariff: GridTariff
+
+    @property
+    def tariff(self) -> GridTariff:
+        return GridTariff(self.district)
 
     @cached_property
     def annual_cost_usd(self) -> float:
@@ -113,7 +78,7 @@ class Plan:
     @cached_property
     def supply_usd(self) -> np.ndarray:
         """Each record's yearly cost, less that of its network."""
-        on_grid = self.tariff.yearly_usd(self.district, self.grid.rows)
+        on_grid = self.tariff.yearly_usd(self.grid.rows)
         supply = self.minigrids.supply
         by_head = supply.site_usd + supply.management_usd
         return self._by_consumer(
@@ -132,8 +97,7 @@ class Plan:
     @cached_property
     def consumer_investment_usd(self) -> np.ndarray:
         return self._by_consumer(
-            self.grid.consumer_investment_usd()
-            + self.tariff.reinforcement_usd(self.district, self.grid.rows),
+            self.grid.consumer_investment_usd() + self.tariff.reinforcement_usd(self.grid.rows),
             self.minigrids.network.consumer_investment_usd()
             + self._shared(self.minigrids.supply.investment_usd, self.district.energy_kwh),
             self.alone.investment_usd * self.alone_households,

@@ -70,7 +70,7 @@ def records(district: District, consumers: Consumers) -> gpd.GeoDataFrame:
 
 
 def costs(plan: "Plan") -> pd.DataFrame:
-    supplied = plan.tariff.yearly_usd(plan.district, plan.grid.rows)
+    supplied = plan.tariff.yearly_usd(plan.grid.rows)
     by_mode = (
         _network_costs(plan.grid) | {name: usd.sum() for name, usd in supplied.items()},
         _network_costs(plan.minigrids.network) | _supply_costs(plan.minigrids.supply, 1.0),
@@ -172,7 +172,7 @@ def quantities(plan: "Plan") -> pd.DataFrame:
         "Upstream reinforcement",
         "kW",
         district.load_kw(grid.rows).max(),
-        plan.tariff.reinforcement_usd(district, grid.rows).sum(),
+        plan.tariff.reinforcement_usd(grid.rows).sum(),
     )
     kinds = district.consumers.type_index[plan.assignment.rows(STANDALONE)]
     alone, copies = plan.alone, plan.alone_households

@@ -58,3 +58,8 @@ class PlanningSettings(Section):
     part_records: int = setting(
         60_000, "`workbench plan` splits a larger study into parts of this many buildings", ge=100
     )
+
+    @property
+    def tap_usd_per_kwh(self) -> float:
+        """The price of energy at a tap, so with the losses upstream of it."""
+        return self.grid_usd_per_kwh / (1 - self.grid_losses)

@@ -12,6 +12,7 @@ import shapely
 from workbench.bundle import SAMPLES
 from workbench.errors import InputError, Problems, warn
 from workbench.finance import annuity_factor
+from workbench.planning.tariff import running_usd
 from workbench.settlements.costing import Communities, form_communities, yearly_costs
 from workbench.settlements.problem import COST_COLUMNS, Settlements, line_present_usd
 from workbench.study.catalogue import read_catalogue
@@ -105,10 +106,7 @@ def _yearly_costs(places: Communities, study: Study) -> np.ndarray:
     settings, planning = study.settings, study.settings.planning
     types = read_types(study, places.type_names)
     offgrid = OffGrid(types, places.solar_years[0], settings.generation, settings.finance)
-    live = planning.feeder_availability
-    usd_per_kwh = live * planning.grid_usd_per_kwh / (1 - planning.grid_losses)
-    usd_per_kwh = usd_per_kwh + (1 - live) * offgrid.unserved_usd_per_kwh
-    grid_usd = types.energy_kwh_per_year * usd_per_kwh + planning.grid_management_usd_per_year
+    grid_usd = np.sum(list(running_usd(planning, offgrid).values()), axis=0)
     return yearly_costs(
         places,
         offgrid,

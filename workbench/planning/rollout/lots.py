@@ -70,8 +70,8 @@ def make_lots(plan: Plan, most_consumers: int) -> Lots:
         running[network.rows] = network.annual_usd[own]
 
     rows = grid.rows
-    yearly = plan.tariff.yearly_usd(district, rows)
-    works += np.bincount(lot[rows], plan.tariff.reinforcement_usd(district, rows), len(mode))
+    yearly = plan.tariff.yearly_usd(rows)
+    works += np.bincount(lot[rows], plan.tariff.reinforcement_usd(rows), len(mode))
     works_yearly += np.bincount(lot[rows], yearly["reinforcement"], len(mode))
     running[rows] += yearly["grid_energy"] + yearly["management"]
     served[rows] = district.energy_kwh[rows] * plan.tariff.availability

@@ -20,7 +20,7 @@ class Entry:
     lacking: str
     needs: tuple[str, ...]
     sections: tuple[str, ...]
-    effort: int  # only its order matters: the longest start first
+    effort: int  # the longest start first, but those that wait for chapter 03's plans later
     quick_reader: str = ""  # in workbench.study, if reading first costs next to nothing
 
     @property
@@ -67,7 +67,7 @@ CHAPTERS = (
         "settlements or buildings",
         ("settlements.path", *_BUILDINGS),
         ("settlements", "terrain", "district", "generation"),
-        6,
+        7,
     ),
     Entry("06_minigrid_networks", "buildings", _BUILDINGS, (*_DISTRICT, "estimator"), 3),
     Entry(
@@ -75,10 +75,9 @@ CHAPTERS = (
         "submitted plan or buildings",
         ("review.plan", *_BUILDINGS),
         (*_DISTRICT, "settlements", "review", "uncertainty"),
-        7,
+        6,
     ),
     Entry("08_rollout", "buildings", _BUILDINGS, (*_DISTRICT, "rollout"), 2),
-    # It shares nothing with chapter 03, so it runs beside it while the others would only wait.
     Entry(
         "09_national_expansion",
         "national tables",

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from html import escape
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from workbench.views.tables import Readable
 # Even a mistake in escaping could then neither run a script nor reach the network.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LOSSLESS_BYTES = 90_000
+_BRIEF = 18  # characters of a cell that stays on one line
 _LINE_CHARACTERS = 112  # of a table's small type, across A4
 
 
@@ -66,17 +68,19 @@ def table(cells: Readable, label: str, caption: str, footnote: str = "") -> str:
         ).html()
         for part in _column_groups(cells)
     ]
+    # Long headers would otherwise squeeze a short name onto two lines.
+    body = re.sub(rf"<td (?=[^>]*>[^<]{{1,{_BRIEF}}}<)", '<td class="brief" ', "".join(parts))
     return (
         f'<div class="table{" short" if len(cells.rows) * len(parts) <= 16 else ""}">'
         f'<p class="caption"><b>{label}</b> {escape(caption)}</p>'
-        f"{''.join(parts)}{paragraph(footnote, 'footnote')}</div>"
+        f"{body}{paragraph(footnote, 'footnote')}</div>"
     )
 
 
 def _column_groups(cells: Readable) -> list[list[int]]:
     def width(i: int) -> int:
         words = [*cells.headers[i].split(), *(row[i] for row in cells.rows)]
-        return min(max(map(len, words), default=0), 18) + 2
+        return min(max(map(len, words), default=0), _BRIEF) + 2
 
     widths = [width(i) for i in range(len(cells.headers))]
     if sum(widths) <= _LINE_CHARACTERS:

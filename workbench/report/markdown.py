@@ -19,6 +19,7 @@ _SPELLINGS = {
     r"\\[lr]Vert": r"\\|",
     r"\\(displaystyle|textstyle|limits|[bB]igg?[lr]?)(?![a-zA-Z])": "",
     r"(?<!^)(?<![{\[(])(?=\\(d?frac|sum)(?![a-zA-Z]))": r"\\,",  # mathtext sets these too tight
+    r"(\\sum_(?:\{[^{}]*\}|\w))(?![\^\w]*\^)": r"\1\\,",
     r"\s+": " ",
 }
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}

@@ -54,6 +54,8 @@ def write_workbook(
 
 
 def _value(value: Any) -> Any:
+    if type(value) in (int, float) and math.isfinite(value):
+        return value
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return None
     if isinstance(value, float) and math.isinf(value):
@@ -65,6 +67,13 @@ def _value(value: Any) -> Any:
     return ILLEGAL_CHARACTERS_RE.sub(" ", str(value))
 
 
+def _filled(cell: Any, value: Any) -> Any:
+    cell.value = _value(value)
+    if isinstance(cell.value, str):
+        cell.data_type = "s"  # or a leading = would make it a formula
+    return cell
+
+
 def _number_format(name: str, values: pd.Series) -> str:
     share = shown.is_share(name)
     places = shown.decimals(values * 100 if share else values)
@@ -74,9 +83,7 @@ def _number_format(name: str, values: pd.Series) -> str:
 
 def _write_sheet(sheet: Any, frame: pd.DataFrame) -> None:
     def cell(value: Any, **style: Any) -> Any:
-        made = WriteOnlyCell(sheet, _value(value))
-        if isinstance(made.value, str):
-            made.data_type = "s"  # or a leading = would make it a formula
+        made = _filled(WriteOnlyCell(sheet), value)
         for name, setting in style.items():
             setattr(made, name, setting)
         return made
@@ -101,5 +108,7 @@ def _write_sheet(sheet: Any, frame: pd.DataFrame) -> None:
         "alignment": Alignment(wrap_text=True, vertical="center"),
     }
     sheet.append([cell(text, **heading) for text in sample.headers])
-    for row in frame.itertuples(index=False):
-        sheet.append([cell(value, **style) for value, style in zip(row, styles, strict=True)])
+    # Styling a cell is slow, and each row is written at once, so a column reuses one cell.
+    cells = [cell(None, **style) for style in styles]
+    for row in frame.itertuples(index=False, name=None):
+        sheet.append([_filled(made, value) for made, value in zip(cells, row, strict=True)])

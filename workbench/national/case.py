@@ -59,7 +59,7 @@ def target_years(country: Country, settings: NationalSettings) -> list[int]:
     years = country.years.tolist()
     if settings.cases == "paper":
         return sorted({*years[PAPER_STEP_YEARS - 1 :: PAPER_STEP_YEARS], years[-1]})
-    return sorted({years[int(np.ceil(len(years) * third / 3)) - 1] for third in (1, 2, 3)})
+    return sorted({years[(len(years) - 1) // 3], years[-1]})
 
 
 def main_case(country: Country, settings: NationalSettings) -> Case:

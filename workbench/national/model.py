@@ -54,7 +54,7 @@ class _Builder:
     ) -> Variable:
         shape = (self.years, self.blocks)[: len(dims) - 1] + np.shape(mask)[-1:]
         bounds = {"lower": 0.0, "upper": np.inf, **bounds, "mask": mask}
-        arrays = {key: _labelled(np.broadcast_to(v, shape), dims) for key, v in bounds.items()}
+        arrays: Any = {key: _labelled(np.broadcast_to(v, shape), dims) for key, v in bounds.items()}
         variable = self.model.add_variables(name=name, **arrays)
         self.costs.append((variable, np.broadcast_to(usd, shape) / USD_PER_UNIT))
         return variable

@@ -52,7 +52,7 @@ class NationalSettings(Section):
         POLICIES, "Access policies to compare", source=MUSSELMAN, min_length=1
     )
     target_years: Annotated[tuple[int, ...], _ONE_OR_MORE] = setting(
-        (), "Years of full access to compare; left out, each third of the horizon", "year"
+        (), "Years of full access to compare; left out, a third of the way and the last", "year"
     )
     sensitivities: Annotated[tuple[Sensitivity, ...], _ONE_OR_MORE] = setting(
         ("co2_level", "greenfield"), "Variants of the main case in the small set", source=MUSSELMAN

@@ -245,7 +245,7 @@ def _demand(tables: _Tables, years: np.ndarray) -> np.ndarray:
         tables.fault("demand", None, None, "all demand is zero, so there is nothing to plan.")
     shapes = np.stack([_profile(tables, area) for area in AREAS], axis=-1)
     totals = shapes.sum(axis=0)
-    for area in np.flatnonzero(((totals == 0) & energy_gwh.any(axis=0)).any(axis=0)):
+    for area in np.flatnonzero(((totals == 0) & energy_gwh.any(axis=0)).any(axis=0)).tolist():
         tables.fault("profiles", None, AREAS[area], "every hour is zero. Give the demand's shape.")
     return energy_gwh[:, None] * 1000 / DAYS_PER_YEAR * shapes / np.where(totals > 0, totals, 1)
 

@@ -137,6 +137,7 @@ def transmission_map(solution: Solution) -> Figure:
         keys.append(Line2D([], [], color=PALETTE[0], label=label, **look))
     if keys:
         figure.legend(handles=keys, loc="outside lower center", ncols=3, borderpad=1)
+    figure.draw_without_rendering()  # so that the names can be measured
     _name_regions(ax, xy, country.regions["name"], np.argsort(-mw, kind="stable"))
     return figure
 
@@ -189,7 +190,6 @@ def corridor_capacity(solution: Solution) -> pd.DataFrame:
 
 def _name_regions(ax: Axes, xy: np.ndarray, names: pd.Series, order: np.ndarray) -> None:
     """Names above or below their regions, in `order`, leaving out any that would collide."""
-    ax.figure.draw_without_rendering()
     taken: list[Any] = []
     back = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
     for i in order[:80]:

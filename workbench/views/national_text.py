@@ -189,9 +189,10 @@ def prices_text(plan: Solution, capped: Solution | None = None) -> str:
     priced = capped or plan
     if priced.co2_usd_per_t.max() > 1e-3:
         year = priced.timeline.years[priced.co2_usd_per_t.round(3).argmax()]
+        held_t = priced.by_year().set_index("year")["co2_t"][year]
         text += (
-            f" Held to {_two_digits(priced.by_year().set_index('year')['co2_t'][year])} t, the last tonne avoided costs most in {year}: "
-            f"{usd(priced.co2_usd_per_t.max())}."
+            f" Held to {_two_digits(held_t)} t a year, the last tonne avoided costs most in "
+            f"{year}: {usd(priced.co2_usd_per_t.max())}."
         )
     elif capped is not None:
         text += " Holding CO₂ at today's level does not bind, so its shadow price is zero."

@@ -16,6 +16,10 @@ class InputError(ValueError):
     def __str__(self) -> str:
         return "\n".join(self.args)
 
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows this in place of a traceback, which would bury the cure."""
+        return [f"InputError: {self}"]
+
 
 class DataWarning(UserWarning):
     """Input that was used, but that the reader of the report should know about."""

@@ -36,6 +36,7 @@ def describe(command: str, study: Study, **request: Any) -> dict[str, Any]:
         "versions": _versions(),
     }
     return {
+        "format": 1,
         "command": command,
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "study": {"file": study.path.name, "sha256": sha256(study.path)},

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 import shapely
-
 from network_helpers import TYPES, check_networks, designer_for, villages
+
 from workbench.errors import DataWarning, InputError
 from workbench.network import Designer, NetworkSettings, default_catalogue
 from workbench.study import load_study

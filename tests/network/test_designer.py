@@ -6,10 +6,10 @@ import pytest
 import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from network_helpers import FACTORY, HOME, IDLE, MILL, check_networks, designer_for, villages
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from network_helpers import FACTORY, HOME, IDLE, MILL, check_networks, designer_for, villages
 from workbench.network.networks import GENERATOR, TAP, TRANSFORMER
 from workbench.terrain import CostSurface, price_lines
 from workbench.terrain.settings import TerrainSettings

@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from network_helpers import designer_for, villages
 from scipy import stats
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 from skimage.measure import moments_central, moments_hu
 
-from network_helpers import designer_for, villages
 from workbench.errors import DataWarning, InputError
 from workbench.network import Estimator, appraise, fit_estimator, minigrid_metrics, sampling
 from workbench.network.estimator_settings import EstimatorSettings

@@ -1,5 +1,6 @@
 """What the designer asks of the terrain, with the routes that it has already been given."""
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -69,19 +70,21 @@ class Ground:
 
     def ways(self, start: ndarray, end: ndarray) -> list[Way]:
         """The least-cost route between each pair of points."""
-        keys = list(map(tuple, np.hstack([start, end]).tolist()))
-        known = self._ways
+        ends = np.hstack([start, end])
+        return self._kept(ends, lambda new: route_many(self.surface, new[:, :2], new[:, 2:]))
+
+    def taps(self, xy: ndarray) -> list[Way]:
+        """The least-cost route from the existing grid to each point."""
+        return self._kept(xy, self.reach.routes)
+
+    def _kept(self, ends: ndarray, route: Callable[[ndarray], Routes]) -> list[Way]:
+        keys, known = list(map(tuple, ends.tolist())), self._ways
         if len(known) > MOST_ROUTES_KEPT:
             known = self._ways = {}
         new = [k for k, key in enumerate(keys) if key not in known]
         if new:
-            routes = route_many(self.surface, start[new], end[new])
-            known.update(zip((keys[k] for k in new), _as_ways(routes), strict=True))
+            known.update(zip((keys[k] for k in new), _as_ways(route(ends[new])), strict=True))
         return [known[key] for key in keys]
-
-    def taps(self, xy: ndarray) -> list[Way]:
-        """The least-cost route from the existing grid to each point."""
-        return _as_ways(self.reach.routes(xy))
 
     def weigh(
         self, xy: ndarray, uv: ndarray, pairs: ndarray, root_m: ndarray | None = None

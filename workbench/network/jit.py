@@ -21,4 +21,5 @@ NONE: Any = np.int64(-1)
 ZERO: Any = np.int64(0)
 
 kernel = njit(cache=True, **_OPTIONS)
-inner = njit(no_cpython_wrapper=True, **_OPTIONS)  # called only by other kernels
+inner = njit(**_OPTIONS | {"no_cpython_wrapper": True})  # called only by other kernels
+once = njit(inline="always", **_OPTIONS)  # has one caller, and so is compiled only as part of it

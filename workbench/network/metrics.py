@@ -130,7 +130,7 @@ def _tree(designer: "Designer", points: "Points", label: ndarray) -> dict[str, n
 
 
 def _with_drops(designer: "Designer", uv: ndarray, parent: ndarray, metres: ndarray) -> ndarray:
-    """Each link's worth in metres of LV line, once neighbours share poles and take service drops."""
+    """Each link's worth in metres of LV line, once neighbours share poles and take drops."""
     from workbench.network import trees
 
     reach_m, count = float(designer.settings.service_max_m), len(parent)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from workbench.network.jit import ZERO, inner, kernel
+from workbench.network.jit import ZERO, inner, kernel, once
 from workbench.terrain.kernels import span
 
 # Of a node and its supply line: WEIGHT is yearly USD a metre, and REACH the most it may measure.
@@ -107,7 +107,7 @@ def _meet(
     return False, x0, y0
 
 
-@inner
+@once
 def _settle(
     land: Land, nodes: ndarray, links: ndarray, star: ndarray, node: int, unit: float
 ) -> None:
@@ -138,7 +138,7 @@ def _settle(
         links[node, STALE] = links[parent, STALE] = 1
 
 
-@inner
+@once
 def _fork(
     land: Land, nodes: ndarray, links: ndarray, star: ndarray, node: int, new: int, unit: float
 ) -> bool:

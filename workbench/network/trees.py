@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from workbench.network.jit import NONE, ZERO, inner, kernel
+from workbench.network.jit import NONE, ZERO, inner, kernel, once
 
 
 def neighbours(uv: ndarray, label: ndarray) -> ndarray:
@@ -190,7 +190,7 @@ def _link(halves: ndarray, hull: ndarray, half: int, start: int, twin: int) -> N
         hull[start, HALF] = half
 
 
-@inner
+@once
 def _flip(xy: ndarray, halves: ndarray, hull: ndarray, waiting: int) -> None:
     """Lawson's flips round a new point, which is the third corner of each waiting triangle."""
     while waiting:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from workbench.network.jit import NONE, inner, kernel
+from workbench.network.jit import NONE, inner, kernel, once
 from workbench.network.sizing import (
     CHOICE,
     DROP,
@@ -160,7 +160,7 @@ def _best_cut(s: Search, pole: int, arc: int) -> tuple[float, int]:
     return (best if cut >= 0 else 0.0), cut
 
 
-@inner
+@once
 def _exchange(s: Search, zone: int, tries: int) -> None:
     """Branch exchange: try the most promising new feeds for a zone's poles."""
     count = _members(s, zone)
@@ -281,7 +281,7 @@ def _best_site(s: Search, zone: int) -> tuple[float, int]:
     return best, site
 
 
-@inner
+@once
 def _bypass(s: Search, zone: int) -> tuple[float, int]:
     """Take a zone out of the MV tree, by Prim's rule. Returns the saving and the zones moved."""
     zones, up = s.zones, s.zones[zone, UP]
@@ -303,7 +303,7 @@ def _bypass(s: Search, zone: int) -> tuple[float, int]:
     return saving + (0.0 if moved else s.costs[zone, DETOUR] * s.mv_usd_per_m), moved
 
 
-@inner
+@once
 def _dissolve(s: Search, zone: int) -> bool:
     """Feed a whole zone from the neighbour with which that saves most, if any does."""
     zones, poles, up = s.zones, s.poles, s.zones[zone, UP]

@@ -50,7 +50,7 @@ def place_poles(
         leader[spoilt] = np.flatnonzero(spoilt)
     leads = leader == np.arange(count)
     pole, first = (np.cumsum(leads) - 1)[leader], np.flatnonzero(leads)
-    loads = (np.bincount(pole, each) for each in (consumers.peak_kw, consumers.rms))
+    loads = np.bincount(pole, consumers.peak_kw), np.bincount(pole, consumers.rms)
     labels = consumers.system[first], consumers.label[first]
     return Points(xy[first], uv[first], *labels, *loads, consumers.tap_m[first]), pole
 

@@ -121,5 +121,6 @@ def _draw(ax: Axes, networks: Networks, at: np.ndarray, restart: bool = False) -
     for row, (_, colour, width) in conductor_styles(networks).items():
         these = networks.conductor == row
         spans = list(np.stack([start[these], at[these]], axis=1))
-        style = {"linewidths": width, "zorder": 1 + width / 10, "capstyle": "round"}
-        ax.add_collection(LineCollection(spans, colors=colour, **style), autolim=False)
+        lines = LineCollection(spans, colors=colour, linewidths=width, capstyle="round")
+        lines.set_zorder(1 + width / 10)
+        ax.add_collection(lines, autolim=False)

@@ -7,6 +7,7 @@ from workbench.samples import write_district
 from workbench.study import load_study, read_district
 from workbench.views.network import design_figure, examples
 from workbench.views.network_explorer import NetworkExplorer
+from workbench.views.network_text import describe_candidates
 
 
 def test_the_explorer_redesigns_and_its_state_can_be_saved(tmp_path):
@@ -28,3 +29,11 @@ def test_the_explorer_redesigns_and_its_state_can_be_saved(tmp_path):
     again = appraise(candidate_minigrids(read_district(saved)), saved.settings.estimator)
     pd.testing.assert_frame_equal(again.table, explorer.appraisal.table)
     assert len(design_figure(again, examples(again)).axes) in (4, 6)
+
+
+def test_a_study_with_no_candidate_says_so(tmp_path):
+    study = load_study(write_district(tmp_path, 300), {"estimator.least_consumers": 10_000})
+    explorer = NetworkExplorer(study)
+    assert explorer.error is None and not examples(explorer.appraisal)
+    assert "No off-grid cluster" in describe_candidates(explorer.appraisal)
+    assert {"designed_usd", "estimated_usd", "mst_only_usd"} <= set(explorer.appraisal.table)

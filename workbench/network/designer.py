@@ -1,5 +1,6 @@
 """Radial networks down to each building, for the grid and for mini-grids."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -20,6 +21,7 @@ from workbench.network.settings import NetworkSettings
 from workbench.terrain import CostSurface, Reach
 
 SERVICE_DROP_SHARE = 0.2  # of the allowed voltage drop; a load that would spend more gets a line
+_WORTH_A_THREAD = 300  # consumers
 
 
 class Designer:
@@ -120,7 +122,7 @@ class Designer:
         price = price[:count] if price.ndim else np.full(count, price)
         within = self.loads.region[rows] > 0
         while True:
-            networks = self._isolate(rows, system, within, sites, price)
+            networks = self._in_halves(rows, system, within, sites, price)
             if not _cut_off(networks, within):
                 whole = np.bincount(system, networks.unreachable, count) == 0
                 return replace(networks, feasible=networks.feasible & whole)
@@ -134,6 +136,24 @@ class Designer:
             layout = self._finish(draft, members.rows, pole, members.entries)
         roots = layout.parent < 0
         return self._equip(layout, np.cumsum(roots) - 1, rows, np.full(roots.sum(), price), rules)
+
+    def _in_halves(
+        self, rows: ndarray, system: ndarray, within: ndarray, sites: ndarray, price: ndarray
+    ) -> Networks:
+        """Share the systems between two cores, the largest first."""
+        size = np.bincount(system, within, len(sites))
+        if size.sum() - size.max(initial=0) < _WORTH_A_THREAD:
+            return self._isolate(rows, system, within, sites, price)
+        half, totals = np.zeros(len(size), np.int64), [0.0, 0.0]
+        for each in np.argsort(-size, kind="stable").tolist():
+            half[each] = lighter = int(totals[1] < totals[0])
+            totals[lighter] += size[each]
+
+        def design(k: int) -> Networks:
+            return self._isolate(rows, system, within & (half[system] == k), sites, price)
+
+        with ThreadPoolExecutor(2) as pool:
+            return combine(list(pool.map(design, range(2))), half, system)
 
     def _isolate(
         self, rows: ndarray, system: ndarray, within: ndarray, sites: ndarray, price: ndarray
@@ -153,11 +173,12 @@ class Designer:
         lv = zones.one_tree(both, np.arange(len(poles), len(both)), rules.lv, ground)
         networks = equipped(Draft(both, lv, GENERATOR, ground), slice(None), pole, live)
 
-        # MV can win only where heavier LV and its losses cost more than two transformers.
+        # MV can win only where heavier LV and its losses cost more than stepping up and down.
         cheapest = 1000 * min(rules.lv[1, sizing.PRICE], rules.mv[1, sizing.PRICE])
         extra = networks.line_usd * self.yearly_share + networks.loss_usd
         extra = np.maximum(extra - cheapest * networks.effective_length_km, 0)
-        wide = networks.by_system(extra) > 2 * rules.transformers[:, 1].min()
+        step_usd = self.catalogue.transformer_usd(networks.peak_kw / rules.kw_per_kva)
+        wide = networks.by_system(extra) > 2 * step_usd * self.yearly_share
         wide |= ~networks.feasible
         if not wide.any():
             return networks

@@ -174,7 +174,7 @@ class Networks:
         import geopandas as gpd
 
         nodes = np.flatnonzero(self.kind <= TRANSFORMER)
-        delivered = np.ceil(self.source_kva[nodes] * 10 + 1e-3) / 10
+        delivered = np.ceil(1.01 * self.source_kva[nodes] * 10 + 1e-3) / 10  # 1% to spare
         rated = self.transformer_kva[nodes]
         table = {
             "system_id": self.system[nodes] + system_offset,

@@ -12,11 +12,15 @@ _HOMES = {
     "Infeasible": "assignment",
     "Plan": "plan",
     "candidate_minigrids": "candidates",
+    "Review": "review",
+    "Uncertainty": "uncertainty",
+    "best_plan": "review",
     "compare": "methods",
     "cost_of_ignoring_terrain": "terrain_cost",
     "disagreements": "explain",
     "make_plan": "methods",
     "merge_agreement": "merge_trial",
+    "review_plan": "review",
     "terrain_blind": "explain",
 }
 

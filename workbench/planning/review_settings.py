@@ -1,10 +1,37 @@
-"""A submitted plan."""
+"""How a submitted plan is read and reviewed."""
 
-from workbench.settings import InputFile, Section, data
+from typing import Literal
+
+from workbench.settings import InputFile, Section, data, setting
 
 
 class ReviewSettings(Section):
     """A submitted plan."""
 
-    plan: InputFile | None = data("The submitted plan")
-    mode_column: str | None = data("The column that holds each mode")
+    plan: InputFile | None = data("The submitted plan: polygons, buildings or settlements")
+    mode_column: str | None = data(
+        "The column that holds each mode; left out, `mode` or OnSSET's last `FinalElecCode`"
+    )
+    modes: dict[str, Literal["grid", "minigrid", "standalone", "unserved"]] = data(
+        "The mode that each of the plan's own labels stands for", {}
+    )
+    system_column: str | None = data(
+        "The column that names each mini-grid; left out, `system_id`, or else each polygon or "
+        "settlement is one"
+    )
+    points: Literal["buildings", "settlements"] | None = data(
+        "What the plan's points are; left out, it is told from where they lie"
+    )
+    uncovered: Literal["unserved", "standalone"] = setting(
+        "unserved", "The mode of whoever the plan does not mention"
+    )
+    match_m: float = setting(
+        30, "Farthest that a plan's point may lie from the building that it stands for", "m", ge=0
+    )
+    settlement_reach_m: float = setting(
+        1000, "Farthest that a plan's settlement may lie from those whom it stands for", "m", ge=0
+    )
+    place_gap_m: float = setting(150, "Changes this close together count as one place", "m", ge=0)
+    checked_places: int = setting(
+        8, "Places at the top of the list whose change is designed and priced alone", ge=0, le=1000
+    )

@@ -1,0 +1,95 @@
+"""Charts and maps of a plan under uncertainty."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from workbench.planning.assignment import MODES
+from workbench.planning.review_sites import cost_usd
+from workbench.planning.uncertainty import Uncertainty
+from workbench.views.review import SiteMaps, mode_label
+from workbench.views.style import PALETTE, new_figure
+
+__all__ = ["cost_spread", "frequency_maps", "tornado_chart"]
+
+# Classes of a share of draws, each up to its bound, in colours that belong to no mode.
+_CLASSES = (
+    ("Never", 0.0, "#c4c4c4"),
+    ("In up to half the draws", 0.5, "#f1a2c4"),
+    ("In most draws", 1 - 1e-9, "#c2378f"),
+    ("In every draw", 1.0, "#3b0f70"),
+)
+
+
+def _axis(result: Uncertainty, name: str, largest_usd: float) -> tuple[float, str]:
+    """The scale and the label of an axis of money."""
+    scale, word = (1e6, "million ") if largest_usd >= 2e6 else (1e3, "thousand ")
+    scale, word = (scale, word) if largest_usd >= 2e3 else (1, "")
+    return scale, f"{name} ({word}USD{' a year' if result.sites.yearly else ', present value'})"
+
+
+def tornado_chart(result: Uncertainty) -> Figure:
+    """The plan's cost with one input at a time at each end of its range."""
+    table, today_usd = result.tornado, cost_usd(result.plan)
+    scale, label = _axis(result, "Cost", today_usd)
+    figure, ax = new_figure(height_in=1.2 + 0.3 * len(table))
+    names = [
+        f"{name} (× {low:g} to {high:g})"
+        for name, low, high in table[["input", "low_factor", "high_factor"]].to_numpy()
+    ]
+    rows = np.arange(len(table))
+    for end, colour, shift in (("low", PALETTE[4], -0.18), ("high", PALETTE[5], 0.18)):
+        change = table[result.sites.usd(f"at_{end}")].to_numpy() - today_usd
+        left, text = today_usd / scale, f"{end.capitalize()} end"
+        bars = ax.barh(rows + shift, change / scale, 0.36, left=left, color=colour, label=text)
+        ax.bar_label(bars, [f"{c / (today_usd or 1):+z.1%}" for c in change], padding=2, size=7)
+    ax.axvline(today_usd / scale, color="#333333", lw=0.8, label="Today's forecast")
+    ax.use_sticky_edges = False
+    ax.margins(x=0.12)
+    ax.set(xlabel=label, yticks=rows, yticklabels=names, ylim=(len(rows) - 0.4, -0.6))
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+def cost_spread(result: Uncertainty) -> Figure:
+    """How cost is spread over the draws, and the regret in each."""
+    draws, column = result.draws, result.sites.usd
+    scale, label = _axis(result, "Cost", draws[column("replanned")].max())
+    figure, (left, right) = new_figure(1, 2, height_in=3)
+    for name, text, colour in (
+        ("kept", "Today's plan kept", PALETTE[5]),
+        ("replanned", "Planned anew", PALETTE[6]),
+    ):
+        usd = np.sort(draws[column(name)].dropna()) / scale
+        if len(usd):
+            share = 100 * np.arange(len(usd) + 1) / len(draws)
+            left.step([usd[0], *usd], share, where="post", color=colour, label=text)
+    left.axvline(cost_usd(result.plan) / scale, color="#333333", ls=":", label="Today's forecast")
+    left.set(xlabel=label, ylabel="Draws that cost no more (%)", ylim=(0, 102))
+    driver = "demand" if "demand" in result.inputs else "line"
+    regret_usd = result.regret_usd
+    scale, label = _axis(result, "Regret", regret_usd.max())
+    right.scatter(draws[f"{driver}_factor"], regret_usd / scale, s=16, color=PALETTE[5], lw=0)
+    name = "Demand" if driver == "demand" else "Line cost"
+    right.set(xlabel=f"{name} (times the forecast)", ylabel=label.replace(" (", "\n("))
+    right.update_datalim([(1, 0)])  # so that the axis of regret shows zero
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
+
+
+def share_classes(share: np.ndarray) -> list[tuple[str, str, np.ndarray]]:
+    """The label, colour and members of each class of a share of draws."""
+    place = np.searchsorted([bound for _, bound, _ in _CLASSES], share)
+    return [(label, colour, place == i) for i, (label, _, colour) in enumerate(_CLASSES)]
+
+
+def frequency_maps(result: Uncertainty) -> Figure:
+    """How often each place gets each mode, and how often it loses today's."""
+    sites = result.sites
+    shares = {mode_label(result.plan, m): result.frequency[:, i] for i, m in enumerate(MODES)}
+    shares["Another mode than today's"] = 1 - result.agreement
+    maps = SiteMaps(result.plan, sites, len(shares))
+    for ax, (title, share) in zip(maps.axes, shares.items(), strict=True):
+        for label, colour, rows in share_classes(share):
+            maps.dots(ax, rows & sites.open, colour, label, 1.3)
+        ax.set_title(title)
+    return maps.finished()

@@ -90,9 +90,10 @@ def test_the_check_catches_early_rural_and_falling(small):
     assert {"17, 19", "21", "25"} <= set(found.loc[found["violation"] > 1e-3, "equations"])
 
 
-def test_a_first_order_plan_is_labelled_and_close(small, monkeypatch):
-    # HiPDLP diverges on this case, so it also tries the hand-over to PDLP.
-    monkeypatch.setitem(METHODS["first_order"][0], "pdlp_iteration_limit", 200)
+@pytest.mark.parametrize("stopped", [0, 1])
+def test_a_first_order_plan_is_labelled_and_close(small, monkeypatch, stopped):
+    # Either solver must manage alone. With its own scaling, HiPDLP diverges on this case.
+    monkeypatch.setitem(METHODS["first_order"][stopped], "pdlp_iteration_limit", 40)
     study, country, exact = small
     study = study.with_overrides({"national.solver": "first_order"})
     plan = solve(study, CASES[0], country)

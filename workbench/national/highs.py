@@ -12,13 +12,21 @@ from workbench.national.problem import Problem
 # The interior point's time grows with about the square of the size; a first-order method's
 # grows with the size, but it stops short of the exact optimum.
 MOST_EXACT_DECISIONS = 100_000
-# Each method's solvers, tried in turn until one reaches a verdict. HiPDLP is two to three times
-# quicker than PDLP, but its fixed step rests on an estimate of a norm, and now and then diverges.
+# HiPDLP is two to three times quicker than PDLP, but it takes its fixed step from 20 power
+# iterations, which underestimate the norm of an hourly model, and it then diverges. So we scale
+# the matrix to a norm of at most 1, and add one idle row and column of this size for it to find.
+NORM_MARK = 1.12
+# Each method's solvers, tried in turn until one reaches a verdict.
 METHODS: dict[str, list[dict[str, Any]]] = {
     "interior_point": [{"solver": "ipx"}, {"solver": "simplex"}],
     "simplex": [{"solver": "simplex"}],
     "first_order": [
-        {"solver": "hipdlp", "pdlp_iteration_limit": 50_000},
+        {
+            "solver": "hipdlp",
+            "pdlp_iteration_limit": 60_000,
+            "pdlp_scaling_mode": 0,
+            "presolve": "off",
+        },
         {"solver": "pdlp", "pdlp_iteration_limit": 10**9},
     ],
 }
@@ -57,23 +65,30 @@ def optimise(problem: Problem, shortfall: bool = False) -> Answer | None:
     if method == "first_order":
         column_unit, row_unit = _units(problem, columns, lp.vlabels, matrix)
         options["kkt_tolerance"] = problem.settings.first_order_tolerance
-    scaled = (sparse.diags_array(1 / row_unit) @ matrix @ sparse.diags_array(column_unit)).tocsc()
+    cost, lower, upper = lp.c * column_unit, lp.lb / column_unit, lp.ub / column_unit
+    least = np.where(lp.sense == "<", -np.inf, lp.b / row_unit)
+    most = np.where(lp.sense == ">", np.inf, lp.b / row_unit)
+    scaled = _in_units(matrix, column_unit, row_unit)
+    if method == "first_order":
+        scaled = sparse.block_diag([scaled, [[NORM_MARK]]])
+        cost, lower, upper, least, most = (
+            np.append(v, 0) for v in (cost, lower, upper, least, most)
+        )
+    scaled = scaled.tocsc()
 
     data = highspy.HighsLp()
     data.num_row_, data.num_col_ = scaled.shape
-    data.col_cost_ = lp.c * column_unit
-    data.col_lower_, data.col_upper_ = lp.lb / column_unit, lp.ub / column_unit
-    data.row_lower_ = np.where(lp.sense == "<", -np.inf, lp.b / row_unit)
-    data.row_upper_ = np.where(lp.sense == ">", np.inf, lp.b / row_unit)
+    data.col_cost_, data.col_lower_, data.col_upper_ = cost, lower, upper
+    data.row_lower_, data.row_upper_ = least, most
     data.a_matrix_.start_, data.a_matrix_.index_ = scaled.indptr, scaled.indices
     data.a_matrix_.value_ = scaled.data
     found = _run(data, [options | attempt for attempt in METHODS[method]], problem)
     if found is None:
         return None
     return Answer(
-        _by_name(columns, lp.vlabels, np.array(found.col_value) * column_unit),
-        _by_name(columns, lp.vlabels, np.array(found.col_dual) / column_unit),
-        _by_name(rows, lp.clabels, np.array(found.row_dual) / row_unit),
+        _by_name(columns, lp.vlabels, np.array(found.col_value)[: len(column_unit)] * column_unit),
+        _by_name(columns, lp.vlabels, np.array(found.col_dual)[: len(column_unit)] / column_unit),
+        _by_name(rows, lp.clabels, np.array(found.row_dual)[: len(row_unit)] / row_unit),
         exact=method != "first_order",
     )
 
@@ -124,7 +139,19 @@ def _units(
     for labels in columns.values():
         by_label[labels] = np.sqrt(power / price).reshape(-1, *[1] * (labels.ndim - 1))
     column_unit, pattern = by_label[order], (matrix != 0).astype(float)
-    return column_unit, np.exp(pattern @ np.log(column_unit) / pattern.sum(axis=1).clip(1))
+    row_unit = np.exp(pattern @ np.log(column_unit) / pattern.sum(axis=1).clip(1))
+    # Ruiz's equilibration, then Pock and Chambolle's, which leaves a norm of at most 1.
+    for measure in ["max"] * 10 + ["sum"]:
+        sizes = abs(_in_units(matrix, column_unit, row_unit))
+        totals = [getattr(sizes, measure)(axis=axis) for axis in (0, 1)]
+        by_column, by_row = (t.toarray().ravel() if sparse.issparse(t) else t for t in totals)
+        column_unit = column_unit / np.sqrt(np.where(by_column > 0, by_column, 1))
+        row_unit = row_unit * np.sqrt(np.where(by_row > 0, by_row, 1))
+    return column_unit, row_unit
+
+
+def _in_units(matrix: Any, column_unit: np.ndarray, row_unit: np.ndarray) -> Any:
+    return sparse.diags_array(1 / row_unit) @ matrix @ sparse.diags_array(column_unit)
 
 
 def _by_name(

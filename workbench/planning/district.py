@@ -11,7 +11,6 @@ from workbench.demand.consumers import Consumers, ConsumerTypes
 from workbench.finance import FinanceSettings
 from workbench.network import Catalogue, NetworkSettings
 from workbench.planning.settings import PlanningSettings
-from workbench.settlements.settings import SettlementSettings
 from workbench.supply.offgrid import OffGrid
 from workbench.terrain import CostSurface
 
@@ -42,7 +41,6 @@ class District:
     connected: Consumers | None = field(default=None, repr=False)  # served already; not planned
     planning: PlanningSettings = field(default=PlanningSettings(), repr=False)
     network: NetworkSettings = field(default=NetworkSettings(), repr=False)
-    settlements: SettlementSettings = field(default=SettlementSettings(), repr=False)
     input_row: np.ndarray = field(default_factory=lambda: np.empty(0, int), repr=False)
 
     def __post_init__(self) -> None:

@@ -82,6 +82,14 @@ class Evaluator:
         return sum(self.tariff.yearly_usd(rows).values(), np.zeros(len(rows)))
 
     @cached_property
+    def grid_saving_usd(self) -> np.ndarray:
+        """What each record saves over its own system where a grid line already passes it."""
+        district = self.district
+        connection_usd = district.network.grid_connection_usd * self.designer.yearly_share
+        on_grid_usd = self.grid_supply_usd + connection_usd * district.consumers.households
+        return self.standalone_usd - on_grid_usd
+
+    @cached_property
     def near_hydro(self) -> np.ndarray:
         return self.ground.sites_within(self.district.planning.hydro_reach_km)
 

@@ -46,12 +46,8 @@ class Regrowth:
 
     def _on_grid(self, price: float) -> np.ndarray:
         evaluator, network = self.evaluator, self.network
-        district, share = evaluator.district, evaluator.designer.yearly_share
-        connection_usd = (
-            district.network.grid_connection_usd * share * district.consumers.households
-        )
-        prize = evaluator.standalone_usd - evaluator.grid_supply_usd - connection_usd
-        prize -= (self.usd_per_kw + price) * evaluator.peak_kw
+        share = evaluator.designer.yearly_share
+        prize = evaluator.grid_saving_usd - (self.usd_per_kw + price) * evaluator.peak_kw
         zone, zone_gain = self._present_zones(prize)
         new_zone, new_gain = self._new_zones(zone < 0, prize)
 

@@ -13,8 +13,9 @@ from workbench.settlements.rules import pooled_on_grid
 def mvmax(evaluator: Evaluator) -> Assignment:
     """MVmax is what a settlement saves on the grid, before its link, in km of MV."""
     district = evaluator.district
-    xy, grouping = district.consumers.xy, district.settlements
-    label = group_buildings(xy, grouping.group_gap_m, grouping.group_span_m)
+    xy, settings = district.consumers.xy, district.planning
+    gap_m = settings.mvmax_gap_m or _affordable_m(evaluator)
+    label = group_buildings(xy, gap_m, settings.mvmax_span_m)
     places = price_places(evaluator, label)
     if not evaluator.has_grid:
         return places.assignment(False)
@@ -28,3 +29,10 @@ def mvmax(evaluator: Evaluator) -> Assignment:
         )
 
     return within_cap(evaluator, places, on_grid)
+
+
+def _affordable_m(evaluator: Evaluator) -> float:
+    """The LV that the median building pays for by taking the grid rather than its own system."""
+    district = evaluator.district
+    spare_usd = max(float(np.median(evaluator.grid_saving_usd)), 0.0)
+    return district.network.service_max_m + 1000 * spare_usd / max(evaluator.lv_usd_per_km, 1e-9)

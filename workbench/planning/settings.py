@@ -39,6 +39,13 @@ class PlanningSettings(Section):
     castalia_net_of_grid_cost: bool = setting(
         False, "Subtract a cell's internal grid cost before MVmax, as Network Planner does"
     )
+    mvmax_gap_m: float | None = setting(
+        None,
+        "Widest gap inside a settlement; left out, the LV line that the median building pays for",
+        "m",
+        gt=0,
+    )
+    mvmax_span_m: float = setting(1500, "Widest that a settlement may be", "m", gt=0)
     rem_order: Literal["sequential", "simultaneous"] = setting(
         "sequential", "Merge one pair of clusters at a time, or many in each round", source=DROUIN
     )

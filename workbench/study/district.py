@@ -98,7 +98,6 @@ def read_district(study: Study, terrain: bool = True) -> District:
         connected=everyone.take(np.flatnonzero(connected)) if connected.any() else None,
         planning=settings.planning,
         network=settings.network,
-        settlements=settings.settlements,
         **around,
     )
     _check_layout(study, district)
@@ -137,7 +136,6 @@ def reprice(district: District, study: Study, households: str | None = None) -> 
         catalogue=read_catalogue(study),
         planning=settings.planning,
         network=settings.network,
-        settlements=settings.settlements,
     )
 
 

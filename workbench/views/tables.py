@@ -124,6 +124,8 @@ def _cells(column: object, values: pd.Series) -> list[str]:
         values = values * 100 if is_share(column) else values
         places, mark = decimals(values), "" if is_label(column) else ","
         return [_number(value, places, mark) for value in values]
+    if column in ("component", "technology"):
+        return [header(text) for text in map(_text, values)]
     labels = MODE_LABELS if str(column).split("_")[-1] == "mode" else {}
     return [labels.get(text, text) for text in map(_text, values)]
 

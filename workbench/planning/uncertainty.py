@@ -98,7 +98,7 @@ def latin_hypercube(settings: UncertaintySettings, count: int, seed: int) -> pd.
 
 def default_draws(plan: AnyPlan) -> int:
     """Fewer for a larger study, so that the work stays about the same."""
-    budget = 50_000 if isinstance(plan, Plan) else 100_000
+    budget = 50_000 if isinstance(plan, Plan) else 30_000
     return int(np.clip(budget // len(modes_of(plan)), 5, 50))
 
 

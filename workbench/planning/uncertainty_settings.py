@@ -54,7 +54,7 @@ class UncertaintySettings(Section):
     )
     draws: int | None = setting(
         None,
-        "Draws to plan; left out, 50,000 over the number of buildings, or 100,000 over that of "
+        "Draws to plan; left out, 50,000 over the number of buildings, or 30,000 over that of "
         "settlements, from 5 to 50",
         ge=1,
         le=10_000,

@@ -138,6 +138,8 @@ def describe_draws(result: Uncertainty) -> str:
             " The settlements' file gives their costs, which no price of ours changes, so only "
             "the cost of line is varied."
         )
+    elif not result.sites.yearly:
+        text += " Costs are present values, so a higher discount rate lowers them."
     if count < 30:
         text += " So few draws give rough percentiles: raise uncertainty.draws for a final report."
     if broken := int(result.regret_usd.isna().sum()):

@@ -16,7 +16,7 @@ _CLASSES = (
     ("Never", 0.0, "#c4c4c4"),
     ("In up to half the draws", 0.5, "#f1a2c4"),
     ("In most draws", 1 - 1e-9, "#c2378f"),
-    ("In every draw", 1.0, "#3b0f70"),
+    ("In every draw", 1.0, "#5b21c9"),
 )
 
 

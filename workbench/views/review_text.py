@@ -77,7 +77,8 @@ def excess_finding(review: Review) -> tuple[str, str]:
     same = f"the same {sites.count(review.served):,.0f} {sites.noun}"
     text = f"The submitted plan costs {money(sites, cost_usd(review.submitted))}"
     text += "" if sites.yearly else " in present value"
-    share = f", or {abs(excess_usd) / best_usd:.1%}," if best_usd else ""
+    whole = isinstance(review.best, Plan) or review.best.settlements.basis != "mvmax"
+    share = f", or {abs(excess_usd) / best_usd:.1%}," if best_usd and whole else ""
     if abs(excess_usd) < 0.005:
         text += f", the same as the best plan found for {same}: its excess is zero."
     elif excess_usd < 0:

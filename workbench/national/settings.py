@@ -72,7 +72,7 @@ class NationalSettings(Section):
         "auto", "HiGHS method; `auto` turns to the first-order one for the largest models"
     )
     first_order_tolerance: float = setting(
-        1e-5, "Relative error at which the first-order solver stops", "fraction", ge=1e-9, le=0.01
+        1e-4, "Relative error at which the first-order solver stops", "fraction", ge=1e-9, le=0.01
     )
     time_limit_s: float = setting(3600, "Longest time for the solver on one case", "s", gt=0)
 

@@ -6,6 +6,9 @@ from adequacy_helpers import write_study
 
 from workbench.bundle import NOTEBOOKS
 from workbench.report.chapter import Chapter
+from workbench.study import read_supply
+from workbench.supply import genset_fleets
+from workbench.views.supply_text import describe_fleets
 
 RAMP = (
     "user_name,num_users,name,number,power,func_time,fixed,num_windows,window_1_start,window_1_end\n"
@@ -38,3 +41,10 @@ def test_findings_are_about_the_study_alone(tmp_path, monkeypatch, tables, expec
     assert all(part in said for part in expected), said
     assert "Kasulu" not in said
     assert "Chogo" not in said
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_fleet_price_says_when_it_leaves_out_the_existing_plant(tmp_path):
+    study = write_study(tmp_path, {"supply.max_gensets": 2}, meter=METER, options=OPTIONS)
+    supply = read_supply(study)
+    assert "counts its energy as free" in describe_fleets(genset_fleets(supply), supply)

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from workbench.planning.assignment import Assignment
+from workbench.planning.assignment import GRID, Assignment, renumber
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import squares
@@ -27,7 +27,13 @@ def castalia(evaluator: Evaluator, net_of_grid_cost: bool | None = None) -> Assi
         internal_grid_usd(evaluator, label) if net_of_grid_cost else 0
     )
     line_usd = distance_km * evaluator.mv_usd_per_km
-    return within_cap(evaluator, places, lambda usd: budget_usd - usd * places.peak_kw > line_usd)
+    chosen = within_cap(evaluator, places, lambda usd: budget_usd - usd * places.peak_kw > line_usd)
+    cut_off = (chosen.mode == GRID) & np.isinf(evaluator.designer.tap_km)
+    if not cut_off.any():
+        return chosen
+    # The part of a grid cell that no line can reach, such as an island, is a cell of its own.
+    parts = price_places(evaluator, renumber(2 * label + cut_off))
+    return chosen.mixed(parts.assignment(False), np.flatnonzero(cut_off))
 
 
 def cells(district: District) -> tuple[np.ndarray, np.ndarray]:

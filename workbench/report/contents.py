@@ -58,7 +58,7 @@ CHAPTERS = (
     Entry(
         "04_terrain_routing",
         "terrain",
-        ("terrain.elevation", "terrain.zones"),
+        ("terrain.elevation", "terrain.zones", "terrain.roads"),
         ("terrain", "district"),
         5,
     ),

@@ -12,7 +12,7 @@ from pyproj import CRS, Proj, Transformer
 
 from workbench.errors import InputError, warn
 from workbench.study.file_settings import file_settings, under
-from workbench.study.layers import WGS84, parse_crs, read_xy
+from workbench.study.layers import WGS84, parse_crs, read_layer, read_xy
 from workbench.study.study import Study
 from workbench.study.text import require_file
 
@@ -126,13 +126,32 @@ def _anchor(study: Study) -> tuple[CRS, Bounds]:
     elif settings.terrain.routes:
         ends = [end for route in settings.terrain.routes for end in (route.start, route.end)]
         extents = [(WGS84, (*end, *end)) for end in ends]
-    else:
+    elif not (extents := _ground_extents(study)):
         raise InputError(
             f"{study.path.name}: no buildings, settlements or elevation place the study. "
             'Name one of them, or set crs, as crs = "EPSG:32736".'
         )
     boxes = np.array([box for _, box in extents])
     return extents[0][0], (*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
+
+
+def _ground_extents(study: Study) -> list[tuple[CRS, Bounds]]:
+    """Where the roads and zones lie, for a study that has nothing else."""
+    from workbench.study.rasters import RASTER_SUFFIXES
+
+    terrain = study.settings.terrain
+    extents = [(WGS84, (*corner, *corner)) for zone in terrain.zones for corner in zone.outline]
+    for path in filter(None, [terrain.roads, *(zone.path for zone in terrain.zones)]):
+        raster = path.suffix.lower() in RASTER_SUFFIXES
+        extents.append(_raster_extent(study, path) if raster else _layer_extent(study, path))
+    return extents
+
+
+def _layer_extent(study: Study, path: Path) -> tuple[CRS, Bounds]:
+    with warnings.catch_warnings(action="ignore"):  # given when the layer is read for use
+        layer = read_layer(study, path)
+    to_degrees = Transformer.from_crs(layer.crs, WGS84, always_xy=True)
+    return layer.crs, to_degrees.transform_bounds(*layer.total_bounds)
 
 
 def _extent(study: Study, path: Path, assumed: str | None) -> tuple[CRS, Bounds]:

@@ -55,7 +55,10 @@ def read_district(study: Study, terrain: bool = True) -> District:
         if path is None:
             return None
         with problems.gather():
-            found = read_layer(study, path, crs, kind, columns)
+            # Clipping a national grid to a remote district leaves an empty layer.
+            found = read_layer(study, path, crs, kind, columns, allow_empty=path in given.grid)
+            if found.empty:
+                warn(f"{study.label(path)}: holds no features, so it adds no existing grid.")
             if bounds is not None:
                 require_overlap(study, path, found, bounds, margin_m=margin_m)
             return found
@@ -110,7 +113,8 @@ def with_terrain(study: Study, district: District) -> District:
     surface = read_surface(study, places_xy=xy)
     if surface is not None and (inside := surface.forbidden_at(xy).sum()):
         label = study.label(study.settings.district.buildings[0])
-        warn(f"{label}: {inside:,} buildings stand in a forbidden zone, where no line may go.")
+        who = "1 building stands" if inside == 1 else f"{inside:,} buildings stand"
+        warn(f"{label}: {who} in a forbidden zone, where no line may go.")
     return replace(district, surface=surface)
 
 
@@ -154,10 +158,10 @@ def _read_buildings(study: Study, crs: Any) -> pd.DataFrame:
             part = pd.DataFrame(layer.drop(columns="geometry"))
             part[["x", "y"]] = shapely.get_coordinates(layer.geometry.to_numpy())
             part["type"] = _types(study, path, layer, known).fillna(default)
-            parts.append(part)
+            parts.append(part.assign(file=study.label(path)))
     problems.raise_any()
     records = pd.concat(parts, ignore_index=True)
-    records["id"] = _ids(study, records["id"])
+    records["id"] = _ids(records["id"], records.pop("file"))
     if len(records) > given.max_records:
         raise InputError(
             f"{study.label(given.buildings[0])}: {len(records):,} buildings are over the limit of "
@@ -189,7 +193,7 @@ def _types(study: Study, path: Path, layer: pd.DataFrame, known: dict[str, str])
     return written.map(names).astype(object)
 
 
-def _ids(study: Study, written: pd.Series) -> pd.Series:
+def _ids(written: pd.Series, file: pd.Series) -> pd.Series:
     """The users' ids, as whole numbers where they all are; else each record's place, from 1."""
     place = pd.Series(np.arange(1, len(written) + 1))
     if written.isna().all():
@@ -198,7 +202,7 @@ def _ids(study: Study, written: pd.Series) -> pd.Series:
         ids = written.fillna("no id")
         unclear = ids.duplicated(keep=False) | written.isna()
         warn(
-            f"{study.label(study.settings.district.buildings[0])}: {unclear.sum():,} ids are "
+            f"{', '.join(file[unclear].unique())}: {unclear.sum():,} ids are "
             f"missing or repeated, such as '{ids[unclear].iloc[0]}'. Each got '#' and its place "
             "among the buildings added."
         )

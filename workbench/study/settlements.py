@@ -159,7 +159,7 @@ def _read_grid(study: Study, crs: Any, rows: gpd.GeoDataFrame | None) -> np.ndar
     shapes = [np.empty(0, object)]
     for path in paths:
         with problems.gather():
-            layer = read_layer(study, path, crs, assume_crs=assumed)
+            layer = read_layer(study, path, crs, assume_crs=assumed, allow_empty=True)
             if rows is not None:
                 require_overlap(study, path, layer, rows.total_bounds, "the settlements", _FAR_M)
             shapes.append(layer.geometry.to_numpy())

@@ -160,7 +160,10 @@ def telling_route(surface: CostSurface, places_xy: np.ndarray, grid: np.ndarray)
         if np.hypot(*(villages - starts)[far]) > 2 * lattice.cell_m:
             name = f"From the {'grid' if len(grid) else 'largest village'} to a far village"
             pair = np.array([starts[far], villages[far]])
-    for i in np.flatnonzero(~(lattice.contains(pair) & open_ground[lattice.index(pair)])):
+    astray = ~(lattice.contains(pair) & open_ground[lattice.index(pair)])
+    if astray[0]:
+        name = name.replace("From the grid", "From the open ground nearest the grid")
+    for i in np.flatnonzero(astray):
         centres = lattice.to_metres(np.argwhere(open_ground)[:, ::-1] + 0.5)
         pair[i] = centres[((centres - pair[i]) ** 2).sum(axis=1).argmin()]
     return {name: pair}

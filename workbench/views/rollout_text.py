@@ -5,7 +5,7 @@ import pandas as pd
 from workbench.planning.assignment import MODES
 from workbench.planning.rollout import Programme, Rollout
 from workbench.views.rollout import ORDER_LABELS, year_name
-from workbench.views.style import usd
+from workbench.views.style import counted, kw, listed, usd
 
 __all__ = [
     "affordability",
@@ -25,12 +25,12 @@ def lots(rollout: Rollout) -> str:
     table, plan = rollout.chosen.lots(), rollout.plan
     kinds = {"grid": "grid lot", "minigrid": "mini-grid lot", "standalone": "standalone lot"}
     counts = table["mode"].value_counts()
-    parts = [_count(counts[mode], word) for mode, word in kinds.items() if mode in counts]
+    parts = [counted(counts[mode], word) for mode, word in kinds.items() if mode in counts]
     waiting = table["feeder_lot_id"].notna().sum()
     return (
         f"The {plan.method} plan needs {usd(plan.investment_usd)} of investment for "
-        f"{_count(table['consumers'].sum(), 'consumer')}. It falls into {_listed(parts)}."
-        + (f" {_count(waiting, 'lot')} can be fed only through another." if waiting else "")
+        f"{counted(table['consumers'].sum(), 'consumer')}. It falls into {listed(parts)}."
+        + (f" {counted(waiting, 'lot')} can be fed only through another." if waiting else "")
     )
 
 
@@ -62,7 +62,7 @@ def budget(rollout: Rollout) -> str:
         f"The study sets no budget. Each order is given {usd(first_usd)} a year: the least with "
         f"which building by {ORDER_LABELS[s.order]} {aim} {s.access_target:.0%} access by the end "
         f"of {year_name(rollout.target_year)} and pays for the plan within "
-        f"{_count(s.longest_years, 'year')}."
+        f"{counted(s.longest_years, 'year')}."
     )
 
 
@@ -81,12 +81,12 @@ def order_finding(rollout: Rollout) -> tuple[str, str]:
     text = (
         f"On the same budget, building by {ORDER_LABELS[best]} connects {access[best]:.0%} of "
         f"households {by}, against "
-        f"{_listed([f'{access[name]:.0%} by {ORDER_LABELS[name]}' for name in others])}."
+        f"{listed([f'{access[name]:.0%} by {ORDER_LABELS[name]}' for name in others])}."
     )
     if not table.at[best, "shortfall_households"] and needed[others].min() > needed[best]:
         text += (
             f" To reach {s.access_target:.0%} it needs {usd(needed[best])} a year; the others need "
-            f"{_listed([usd(needed[name]) for name in others])}."
+            f"{listed([usd(needed[name]) for name in others])}."
         )
     advice = f"Build by {ORDER_LABELS[best]} if the access target comes first."
     if best == "per_dollar":
@@ -102,7 +102,7 @@ def capital(programme: Programme) -> str:
     if connections:
         total = table.sum()
         text = (
-            f"The programme makes {_count(connections, 'connection')} by the end of "
+            f"The programme makes {counted(connections, 'connection')} by the end of "
             f"{year_name(active['year'].iloc[-1])}, {total['fill_in_connections']:,.0f} of them "
             f"as fill-ins after their lot's year. It costs {usd(total['investment_usd'])} at "
             f"today's prices, and {usd(total['escalated_usd'])} when prices rise by "
@@ -111,7 +111,7 @@ def capital(programme: Programme) -> str:
     if (added := table["growth_connections"].sum()) >= 0.5:
         text += (
             f" Population growth of {100 * s.population_growth:g}% a year would add "
-            f"{_count(added, 'household')} in the places served over those years. Their service "
+            f"{counted(added, 'household')} in the places served over those years. Their service "
             f"drops, meters and home systems would cost {usd(table['growth_investment_usd'].sum())}"
             " more, which is in neither the plan nor the budget."
         )
@@ -125,7 +125,7 @@ def shortfall(programme: Programme) -> str:
     if not short:
         return f"The programme meets {target}, so by Sofreco's reckoning nobody need be resettled."
     return (
-        f"The programme misses {target} by {_count(short, 'household')}, population growth "
+        f"The programme misses {target} by {counted(short, 'household')}, population growth "
         f"included. Sofreco would count them as the number to resettle in places that are served: "
         f"{short / s.target_years:,.0f} a year."
     )
@@ -137,17 +137,17 @@ def load(programme: Programme) -> str:
     if not rollout.plan.grid.n_systems:
         return "The plan adds nobody to the grid, so it needs no central generation."
     text = (
-        f"By {year_name(last['year'])} the new grid consumers draw {last['admd_peak_kw']:,.0f} kW "
+        f"By {year_name(last['year'])} the new grid consumers draw {kw(last['admd_peak_kw'])} "
         f"at their peak if each household grows from {1000 * s.admd_start_kw:g} W to "
-        f"{1000 * s.admd_final_kw:g} W, as Sofreco assumed, and {last['types_peak_kw']:,.0f} kW if "
+        f"{1000 * s.admd_final_kw:g} W, as Sofreco assumed, and {kw(last['types_peak_kw'])} if "
         "each draws what its type does. Both include population growth. The plan's lines are "
-        f"designed for {rollout.plan.summary()['grid_peak_kw']:,.0f} kW."
+        f"designed for {kw(rollout.plan.summary()['grid_peak_kw'])}."
     )
     if programme.held_back_usd:
         held = programme.lots().query("year.isna()")
         text += (
-            f" The generation cap never leaves room for {_count(len(held), 'lot')}, with "
-            f"{_count(held['consumers'].sum(), 'consumer')} and {usd(programme.held_back_usd)} of "
+            f" The generation cap never leaves room for {counted(len(held), 'lot')}, with "
+            f"{counted(held['consumers'].sum(), 'consumer')} and {usd(programme.held_back_usd)} of "
             "investment. Raise the cap, or plan again with planning.grid_cap_kw so that they get "
             "another supply."
         )
@@ -176,19 +176,11 @@ def subsidy_finding(rollout: Rollout) -> tuple[str, str]:
         if pd.notna(row.break_even_usd_per_kwh)
     ]
     advice = f"Secure {usd(short['subsidy_usd_per_year'].sum())} a year, or its worth in grants."
-    text += f" The yearly subsidy needed is {_listed(each)}."
+    text += f" The yearly subsidy needed is {listed(each)}."
     surplus_usd = (table["revenue_usd_per_year"] - table["cost_usd_per_year"]).clip(lower=0).sum()
     if surplus_usd > 0:
         text += f" That is before any transfer of the {usd(surplus_usd)} surplus in other modes."
     return (
         text,
-        advice + (f" With none, a kWh would have to sell at {_listed(even)}." if even else ""),
+        advice + (f" With none, a kWh would have to sell at {listed(even)}." if even else ""),
     )
-
-
-def _count(number: float, word: str) -> str:
-    return f"{number:,.0f} {word}{'s' * (round(number) != 1)}"
-
-
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

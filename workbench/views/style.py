@@ -124,3 +124,18 @@ def usd(amount: float) -> str:
     else:
         text = f"{size:,.{0 if size >= 100 or size < 5e-4 else 2 if size >= 1 else 3}f}"
     return f"{'−' if amount < 0 and text != '0' else ''}${text}"
+
+
+def kw(power_kw: float, unit: str = "kW") -> str:
+    """Whole kilowatts, or two figures where rounding would leave next to nothing."""
+    return f"{power_kw:.2g} {unit}" if abs(power_kw) < 9.95 else f"{power_kw:,.0f} {unit}"
+
+
+def counted(number: float, word: str) -> str:
+    """A count with its noun: 1 lot, 1,200 lots."""
+    return f"{number:,.0f} {word}{'s' * (round(number) != 1)}"
+
+
+def listed(parts: list[str]) -> str:
+    """A, b and c."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -6,7 +6,7 @@ import pandas as pd
 
 from workbench.supply.options import SupplyOptions
 from workbench.supply.settings import LineSettings, SupplySettings
-from workbench.views.style import usd
+from workbench.views.style import kw, usd
 
 __all__ = [
     "choose_case",
@@ -60,9 +60,10 @@ def over(period_h: float) -> str:
 def describe_option(row: pd.Series) -> str:
     """LOLP, hours, energy and cost of one row of the options table."""
     cost = f" It costs {usd(row.usd_per_kwh)} a kWh." if row.usd_per_kwh > 0 else ""
+    decimals = 0 if row.lole_h % 1 == 0 else 6 if row.lole_h < 100 else 1
     return (
         f"Option {row.option} has a loss-of-load probability of {percent(row.lolp)}: "
-        f"{row.lole_h:,.{6 if row.lole_h < 100 else 1}f} h of lost load (LOLE) and "
+        f"{row.lole_h:,.{decimals}f} h of lost load (LOLE) and "
         f"{row.unserved_mwh:,.2f} MWh unserved {over(row.period_h)}.{cost}"
     )
 
@@ -127,8 +128,8 @@ def describe_trial(trial: pd.DataFrame) -> str:
     base, pv, both = (row for _, row in trial.iterrows())
     text = (
         f"Option {base.option} is short for {base.lole_h:,.1f} h {over(base.period_h)}. With "
-        f"{pv.added_pv_kwp:,.0f} kWp of PV that becomes {pv.lole_h:,.1f} h, and with a battery of "
-        f"{both.added_battery_kwh:,.0f} kWh as well, {both.lole_h:,.1f} h."
+        f"{kw(pv.added_pv_kwp, 'kWp')} of PV that becomes {pv.lole_h:,.1f} h, and with a battery "
+        f"of {kw(both.added_battery_kwh, 'kWh')} as well, {both.lole_h:,.1f} h."
     )
     if base.usd_per_kwh > 0:
         text += (
@@ -158,7 +159,10 @@ def describe_fleets(fleets: pd.DataFrame, supply: SupplyOptions) -> str:
     else:
         best = within.iloc[0]
         text += f"The cheapest within an LOLP of {percent(settings.lolp_target)} is"
-    text += f" {best.fleet}, at {usd(best.usd_per_kwh)} a kWh and an LOLP of {percent(best.lolp)}."
+    price = f"{usd(best.usd_per_kwh)} a kWh and " if best.usd_per_kwh > 0 else ""
+    text += f" {best.fleet}, at {price}an LOLP of {percent(best.lolp)}."
+    if supply.options and price and not supply.assess(focus).row["annual_cost_usd"]:
+        text += f" Option {focus.name} gives no costs, so that price counts its energy as free."
     if "gensets" not in settings.model_fields_set:
         text += " Prices are the default catalogue's, from Tanzania in 1997: set supply.gensets."
     return text

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.terrain import CostSurface
-from workbench.views.style import usd
+from workbench.views.style import counted, usd
 from workbench.views.terrain import CAUSES, SHOWN, km
 
 __all__ = [
@@ -91,7 +91,8 @@ def route_finding(routes: pd.DataFrame) -> tuple[str, str]:
     else:
         text += "Building straight costs about the same."
     if routed < 1.05 * drawn:
-        return text, "Straight-line distances are a fair basis for budgeting here."
+        where = "this route" if len(best) == 1 else "these routes"
+        return text, f"Straight-line distances are a fair basis for budgeting {where}."
     return text, (
         "Budget lines on routed effective length: a flat price per straight kilometre "
         f"falls {1 - drawn / routed:.0%} short here."
@@ -132,7 +133,7 @@ def blind_plan_finding(cases: pd.DataFrame) -> tuple[str, str]:
         f"Redesigning its lines over the terrain gives {usd(redesigned)}. Planning with terrain "
         f"throughout gives {usd(aware)}, {abs(1 - aware / built):.1%} "
         f"{'less' if aware < built else 'more'} than building as drawn, and changes the supply "
-        f"of {changed:,} consumers."
+        f"of {counted(changed, 'consumer')}."
     )
     if aware > redesigned:
         text += " The search is a heuristic, and here its blind choices happen to be the better."

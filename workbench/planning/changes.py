@@ -36,7 +36,7 @@ def changes(evaluator: Evaluator, old: Plan, new: Plan) -> Changes:
     links = [pairs[switched[pairs].all(axis=1) & np.equal(*on_grid[0][pairs].T)]]
     for plan in (old, new):
         rows = np.flatnonzero(changed & (plan.assignment.mode == MINIGRID))
-        links += [_chain(rows, plan.assignment.group[rows]), _branches(plan.grid, switched)]
+        links += [chain_links(rows, plan.assignment.group[rows]), branch_links(plan.grid, switched)]
     part = components(np.vstack(links), count)
     label = np.full(count, -1)
     label[changed] = np.unique(part[changed], return_inverse=True)[1]
@@ -76,13 +76,13 @@ def _company(assignment: Assignment) -> np.ndarray:
     return company
 
 
-def _chain(rows: np.ndarray, label: np.ndarray) -> np.ndarray:
+def chain_links(rows: np.ndarray, label: np.ndarray) -> np.ndarray:
     """Pairs that link the rows of each label."""
     _, first, inverse = np.unique(label, return_index=True, return_inverse=True)
     return np.column_stack([rows, rows[first][inverse]])
 
 
-def _branches(network: Networks, switched: np.ndarray) -> np.ndarray:
+def branch_links(network: Networks, switched: np.ndarray) -> np.ndarray:
     """Pairs that link the switched records of any branch built mostly for them."""
     served = network.row >= 0
     theirs = network.downstream((served & switched[network.row]).astype(float))
@@ -92,4 +92,4 @@ def _branches(network: Networks, switched: np.ndarray) -> np.ndarray:
         network.parent, np.where(mostly, -1.0, np.inf), mostly, np.where(mostly, 0, np.inf)
     )
     nodes = np.flatnonzero(served & switched[network.row] & (top >= 0))
-    return _chain(network.row[nodes], top[nodes])
+    return chain_links(network.row[nodes], top[nodes])

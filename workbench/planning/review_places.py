@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.planning.assignment import GRID, MINIGRID, Infeasible
-from workbench.planning.changes import _branches, _chain, changes
+from workbench.planning.changes import branch_links, chain_links, changes
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import components
 from workbench.planning.plan import Plan
@@ -52,8 +52,8 @@ def building_changes(
     links = [pairs[changed[pairs].all(axis=1) & (alike | (length_km * 1000 <= gap_m))]]
     for assignment in (old, new):
         members = rows[assignment.mode[rows] == MINIGRID]
-        links.append(_chain(members, assignment.group[members]))
-    lines = [_branches(plan.grid, switched) for plan in (submitted, best)]
+        links.append(chain_links(members, assignment.group[members]))
+    lines = [branch_links(plan.grid, switched) for plan in (submitted, best)]
     saving_usd = submitted.consumer_annual_usd - best.consumer_annual_usd
 
     def alone(chosen: np.ndarray) -> float:

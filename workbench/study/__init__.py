@@ -19,6 +19,7 @@ _READERS = {
     "reprice": "district",
     "reprice_settlements": "settlements",
     "save_study": "save",
+    "stress_test": "uncertainty",
 }
 
 __all__ = ["Study", "load_study", *_READERS]

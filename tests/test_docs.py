@@ -1,0 +1,70 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from workbench.cli import main
+from workbench.samples import write_district
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WALKTHROUGH = ROOT / "docs" / "walkthrough.md"
+
+pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def run_python(page):
+    names = {}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+    return names
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") and p != WALKTHROUGH], ids=lambda p: p.name
+)
+def test_a_page_s_python_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(run_python(page)) > 1
+
+
+def test_the_walkthrough_leads_from_files_to_a_report(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    init, check, _, report = (shlex.split(block)[1:] for block in blocks(WALKTHROUGH, "sh"))
+    assert not main(init)
+    own = write_district(tmp_path / "own", 300).parent
+    for name in ("buildings.csv", "elevation.tif", "lake.geojson"):
+        shutil.copy(own / name, "my_study")
+    shutil.copy(own / "grid.geojson", "my_study/mv_lines.geojson")
+    Path("my_study/study.toml").write_text(blocks(WALKTHROUGH, "toml")[0])
+    assert not main(check)
+    run_python(WALKTHROUGH)
+    assert "castalia" in capsys.readouterr().out
+    assert not main(report)
+    assert "Eastern district" in Path("my_report/report.html").read_text(encoding="utf-8")
+    assert {"results.xlsx", "plan.gpkg", "run.json"} < {p.name for p in Path("my_report").iterdir()}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_to_a_page_and_heading(page):
+    broken = []
+    for link in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        if not target.exists():
+            broken.append(link)
+        elif anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            if anchor not in [
+                re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings
+            ]:
+                broken.append(link)
+    assert broken == []

@@ -10,10 +10,12 @@ from terrain_helpers import UTM, flat, write_study
 
 from workbench import DataWarning
 from workbench.planning import compare
+from workbench.planning.rollout import roll_out
+from workbench.planning.rollout_settings import RolloutSettings
 from workbench.report.contents import choose
 from workbench.study import read_district, read_settlements, read_terrain
 from workbench.terrain.comparison import telling_route
-from workbench.views import plans_text
+from workbench.views import plans_text, rollout_text
 from workbench.views.style import kw
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
@@ -75,3 +77,19 @@ def test_roads_or_zones_alone_make_a_terrain_chapter(tmp_path, terrain):
 def test_a_chosen_route_does_not_claim_a_grid_that_lies_off_the_surface():
     (name,) = telling_route(flat(50), np.array([(600.0, 600)]), shapely.points([(9e4, 0)]))
     assert name.startswith("From the open ground nearest the grid")
+
+
+def test_an_empty_zone_layer_changes_nothing(tmp_path):
+    (tmp_path / "b.csv").write_text("lon,lat\n30,-2")
+    gpd.GeoDataFrame(geometry=[], crs=4326).to_file(tmp_path / "z.gpkg")
+    zones = [{"name": "Parks", "path": "z.gpkg", "buffer_m": 10, "forbidden": True}]
+    study = write_study(tmp_path, {"zones": zones}, district={"buildings": "b.csv"})
+    with pytest.warns(DataWarning, match="'Parks' does not overlap"):
+        assert np.isfinite(read_terrain(study).surface.routing).all()
+
+
+def test_no_order_is_recommended_when_a_cap_holds_everyone_back():
+    plan = compare(district_of([(10, 0), (40, 0)], TIER3), ["sofreco"]).best
+    rollout = roll_out(plan, RolloutSettings(generation_cap_kw=(0,)))
+    assert rollout_text.order_finding(rollout)[0].startswith("No order connects anyone")
+    assert rollout_text.shortfall(rollout.chosen).endswith(" 1 a year.")

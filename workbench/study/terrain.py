@@ -192,7 +192,9 @@ def _extent_of_layers(study: Study, crs: CRS) -> list[Bounds]:
     terrain = study.settings.terrain
     paths = [terrain.roads, *terrain.onsset.land_cover, *(zone.path for zone in terrain.zones)]
     rasters = [path for path in paths if path and _is_raster(path)]
-    shapes = [_shapes(study, [path for path in paths if path not in rasters], crs)]
+    shapes = [
+        _shapes(study, [path for path in paths if path not in rasters], crs, allow_empty=True)
+    ]
     shapes += [_outline(zone, crs) for zone in terrain.zones if zone.outline]
     xy = shapely.get_coordinates(np.concatenate(shapes))
     extents = [tile.bounds(crs) for tile in open_tiles(study, rasters)]
@@ -298,7 +300,9 @@ def _zone_cells(study: Study, zone: Zone, lattice: Lattice, crs: CRS) -> np.ndar
             f"Zone '{zone.name}': classes pick the values of a raster "
             f"({', '.join(RASTER_SUFFIXES)}), and this zone is none. Remove them."
         )
-    shapes = _outline(zone, crs) if zone.outline else _shapes(study, [zone.path], crs)
+    shapes = (
+        _outline(zone, crs) if zone.outline else _shapes(study, [zone.path], crs, allow_empty=True)
+    )
     if zone.buffer_m:
         near = shapely.buffer(shapely.box(*lattice.bounds), zone.buffer_m, join_style="mitre")
         shapes = shapely.buffer(shapes[shapely.intersects(near, shapes)], zone.buffer_m)

@@ -1,5 +1,7 @@
 """The roll-out chapter's sentences, computed so that they hold for any study."""
 
+import math
+
 import pandas as pd
 
 from workbench.planning.assignment import MODES
@@ -71,6 +73,8 @@ def order_finding(rollout: Rollout) -> tuple[str, str]:
     table, s = rollout.table().set_index("order"), rollout.settings
     access, needed = table["target_year_access_share"], table["budget_needed_usd_per_year"]
     by = f"by the end of {year_name(rollout.target_year)}"
+    if not access.any():
+        return f"No order connects anyone {by}.", "Raise the budget or the generation cap."
     if access.max() - access.min() < 0.005:
         return (
             f"With this budget, all three orders connect about {access.mean():.0%} of households "
@@ -127,7 +131,7 @@ def shortfall(programme: Programme) -> str:
     return (
         f"The programme misses {target} by {counted(short, 'household')}, population growth "
         f"included. Sofreco would count them as the number to resettle in places that are served: "
-        f"{short / s.target_years:,.0f} a year."
+        f"{math.ceil(short / s.target_years):,} a year."
     )
 
 

@@ -4,14 +4,17 @@ python tools/record_release.py
 """
 
 import inspect
+import io
 import json
 import pkgutil
 import re
 from collections.abc import Iterator
+from contextlib import redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
 
 import workbench
+from workbench import cli
 from workbench.study.reference import headings
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -29,7 +32,8 @@ def _arguments(name: str, function: object) -> Iterator[str]:
 def _names() -> Iterator[str]:
     packages = [m.name for m in pkgutil.iter_modules(workbench.__path__, "workbench.")]
     views = pkgutil.iter_modules(import_module("workbench.views").__path__, "workbench.views.")
-    for module_name in ["workbench", *packages, *(m.name for m in views)]:
+    inner = ["workbench.planning.rollout", "workbench.samples.minigrids"]
+    for module_name in ["workbench", *packages, *inner, *(m.name for m in views)]:
         if module_name.endswith("__main__"):
             continue
         module = import_module(module_name)
@@ -47,7 +51,15 @@ def surface() -> set[str]:
             if "parameters" in cell["metadata"].get("tags", ()):
                 names = re.findall(r"^(\w+) =", "".join(cell["source"]), re.MULTILINE)
                 lines |= {f"notebook {path.stem} -p {name}" for name in names}
-    return lines | set(_settings())
+    return lines | set(_settings()) | set(_flags())
+
+
+def _flags() -> Iterator[str]:
+    for command in ("report", "lab", "init", "check", "plan", "sweep"):
+        with redirect_stdout(io.StringIO()) as text, suppress(SystemExit):
+            cli.main([command, "--help"])
+        usage = text.getvalue().split("\n\n")[0]
+        yield from (f"workbench {command} {flag}" for flag in re.findall(r"--[\w-]+", usage))
 
 
 def _settings() -> Iterator[str]:

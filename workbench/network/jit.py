@@ -21,5 +21,6 @@ NONE: Any = np.int64(-1)
 ZERO: Any = np.int64(0)
 
 kernel = njit(cache=True, **_OPTIONS)
-inner = njit(**_OPTIONS | {"no_cpython_wrapper": True})  # called only by other kernels
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+inner = njit(**_INNER)  # called only by other kernels
 once = njit(inline="always", **_OPTIONS)  # has one caller, and so is compiled only as part of it

@@ -157,8 +157,10 @@ def _header_row(
     best = max((n for n in numbers[:100] if n <= (first_data or n)), key=score)
     best = next(n for n in numbers if rows[n] == rows[best])  # a header that comes again
     fit = (score(best)[0], first_data is not None, *score(best)[1:4])
-    narrow = first_data and not score(best)[0] and 2 * score(best)[3] < typical
-    if not any(score(best)[:4]) or (narrow and len(_numeric(rows[first_data])) < typical):
+    narrow = not score(best)[0] and 2 * score(best)[3] < typical
+    if not any(score(best)[:4]) or (
+        first_data and narrow and len(_numeric(rows[first_data])) < typical
+    ):
         best = first_data or numbers[0]
         times_across = sum(":" in name for name in _names(rows[best])) >= 24
         if len(_numeric(rows[best])) == len(_filled(rows[best])) and not times_across:
@@ -229,7 +231,7 @@ def _cut(
     if header_row and len(cells):
         text = as_text(cells[first])
         keep &= ~((count == 1) & text.str.startswith(("# ", "```")).to_numpy(bool))
-        for i in np.flatnonzero((text == headers[first]).to_numpy(bool)):
+        for i in np.flatnonzero((text == headers[first]).to_numpy(bool)).tolist():
             keep[i] &= cells.iloc[i].tolist() != rows[header_row]  # files joined end to end
     cells = cells[keep]
     if not head:

@@ -89,7 +89,7 @@ def _places(study: Study) -> dict[Path, str]:
 
 def _copies(study: Study, places: dict[Path, str]) -> dict[str, Path]:
     """Each file of the new folder, with the file that it is a copy of."""
-    copies = {}
+    copies: dict[str, Path] = {}
     for path, place in places.items():
         home = place if path.is_dir() else posixpath.dirname(place)
         copies |= {posixpath.normpath(posixpath.join(home, p.name)): p for p in parts_of(path)}

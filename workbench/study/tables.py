@@ -121,7 +121,7 @@ def numbers(table: Table, place: int, column: Column, scale: float = 1.0) -> Par
     parsed = parse(lambda: table.decimal)
     if values.AMBIGUOUS in parsed.faults.values():
         # Only one reading of 1,234 is a whole number, and only one is a share or a latitude.
-        readings = [parse(lambda mark=mark: mark, strict=True) for mark in ".,"]
+        readings = [parse(mark, strict=True) for mark in (lambda: ".", lambda: ",")]
         fit = [r for r in readings if not r.faults and not _range_faults(r.values, column)]
         if len(fit) == 1:
             return fit[0]

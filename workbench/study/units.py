@@ -5,22 +5,19 @@ import unicodedata
 from functools import lru_cache
 
 # Each unit's quantity, and its size in that quantity's usual unit.
-UNITS: dict[str, tuple[str, float]] = {
-    name: (quantity, size)
-    for quantity, sizes in {
-        "power": {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "kw": 1, "mw": 1e3, "gw": 1e6},
-        "energy": {"wh": 1e-3, "kwh": 1, "mwh": 1e3, "gwh": 1e6},
-        "apparent power": {"va": 1e-3, "kva": 1, "mva": 1e3},
-        "peak power": {"wp": 1e-3, "kwp": 1, "mwp": 1e3},
-        "voltage": {"v": 1e-3, "kv": 1},
-        "length": {"m": 1e-3, "metres": 1e-3, "meters": 1e-3, "km": 1},
-        "time": {"min": 1 / 60, "minutes": 1 / 60, "h": 1, "hr": 1, "hrs": 1, "hours": 1},
-        "years": {"years": 1, "yr": 1, "yrs": 1},
-        "money": {"usd": 1, "kusd": 1e3, "musd": 1e6},
-        "share": {"pct": 0.01, "percent": 0.01},
-    }.items()
-    for name, size in sizes.items()
+_SIZES: dict[str, dict[str, float]] = {
+    "power": {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "kw": 1, "mw": 1e3, "gw": 1e6},
+    "energy": {"wh": 1e-3, "kwh": 1, "mwh": 1e3, "gwh": 1e6},
+    "apparent power": {"va": 1e-3, "kva": 1, "mva": 1e3},
+    "peak power": {"wp": 1e-3, "kwp": 1, "mwp": 1e3},
+    "voltage": {"v": 1e-3, "kv": 1},
+    "length": {"m": 1e-3, "metres": 1e-3, "meters": 1e-3, "km": 1},
+    "time": {"min": 1 / 60, "minutes": 1 / 60, "h": 1, "hr": 1, "hrs": 1, "hours": 1},
+    "years": {"years": 1, "yr": 1, "yrs": 1},
+    "money": {"usd": 1, "kusd": 1e3, "musd": 1e6},
+    "share": {"pct": 0.01, "percent": 0.01},
 }
+UNITS = {name: (kind, size) for kind, sizes in _SIZES.items() for name, size in sizes.items()}
 _BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 
 

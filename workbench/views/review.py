@@ -57,7 +57,7 @@ class SiteMaps:
                 self.size *= np.clip(np.sqrt(sites.population / sites.population.mean()), 0.6, 6)
             surface = plan.settlements.links.surface
             drawn = sum(map(len, settlement_maps.existing_grid(plan.settlements)))
-        self._ground: list[Any] = zone_legend(surface)
+        self._ground: list[Any] = [*zone_legend(surface)]
         if drawn:
             self._ground.insert(0, Line2D([], [], color=EXISTING_COLOUR, label="Existing grid"))
         for ax in self.axes:

@@ -147,13 +147,14 @@ def test_refined_is_within_one_per_cent_of_the_best_of_all_assignments():
 
 
 def test_the_estimator_clusters_about_as_well_as_the_line():
-    xy = hamlets(0, [(2000 * i, 2000 * j) for i in range(1, 5) for j in range(1, 4)], spread_m=150)
+    # At 2 km apart a merge of two villages breaks even, and no approximation could call it.
+    xy = hamlets(0, [(4000 * i, 4000 * j) for i in range(1, 5) for j in range(1, 4)], spread_m=150)
     line, fitted = (
         Evaluator(district_of(xy, grid=(), planning={"rem_merge": way}))
         for way in ("line", "estimator")
     )
     table = merge_agreement(fitted, pairs=40)
-    assert (table["pairs"] == 40).all() and (table["agreement_share"] > 0.8).all()
+    assert (table["pairs"] == 40).all() and (table["agreement_share"] > 0.95).all()
     plan = make_plan(fitted, "rem")
     check_plan(plan)
     assert plan.annual_cost_usd == pytest.approx(make_plan(line, "rem").annual_cost_usd, rel=0.02)

@@ -50,6 +50,7 @@ dependencies:
   - shapely>=2.1
   - tomli-w>=1.2
   - tzdata>=2024.1
+  - xarray>=2025.1
   - pip
   - pip:
       - gen-adequacy>=0.5

@@ -254,7 +254,7 @@ def _hourly_year(
     span_days = (times.max() - times.min()) / HOUR / 24
     if stamps.dated:
         keep = ~((times.month == 2) & (times.day == 29))
-        day = times.dayofyear - 1 - (times.is_leap_year & (times.month > 2))
+        day = times.day_of_year - 1 - (times.is_leap_year & (times.month > 2))
         hour, years = np.asarray(day * 24 + times.hour)[keep], times.year.to_numpy()[keep]
         kw = kw[keep]
     else:

@@ -134,7 +134,7 @@ def revenue_and_cost(programme: Programme) -> Figure:
     accounts = programme.accounts()
     scale, unit = _money_unit(accounts[["cost_usd", "revenue_usd"]].to_numpy().max())
     modes = accounts.groupby("mode", sort=False)
-    figure, axes = new_figure(1, len(modes), height_in=2.8, sharey=True, squeeze=False)
+    figure, axes = new_figure(1, len(modes), height_in=2.8, squeeze=False)
     for ax, (mode, table) in zip(axes[0], modes, strict=True):
         year, cost, revenue = table["year"], table["cost_usd"] / scale, table["revenue_usd"] / scale
         ax.plot(year, cost, c=_INK, label="Cost")

@@ -164,7 +164,7 @@ def subsidy_finding(rollout: Rollout) -> tuple[str, str]:
     text = (
         f"With the whole plan in service, the assumed tariffs and fees bring in "
         f"{usd(table['revenue_usd_per_year'].sum())} a year against a cost of "
-        f"{usd(table['cost_usd_per_year'].sum())}."
+        f"{usd(table['cost_usd_per_year'].sum())}, unserved energy aside."
     )
     short = table[table["subsidy_usd_per_year"] > 0]
     if short.empty:

@@ -63,7 +63,7 @@ def describe_inputs(settlements: Settlements) -> str:
 def describe_plan(plan: SettlementPlan) -> str:
     return (
         f"connects {_count(plan.grid_settlements)} with {plan.line_km:,.2f} km of new line and "
-        f"costs {usd(plan.total_cost_usd)}"
+        f"costs {usd(plan.total_cost_usd)} in present value"
     )
 
 
@@ -94,6 +94,12 @@ def recommend(plans: Mapping[str, SettlementPlan]) -> str:
     excess_usd = plans["pooled"].total_cost_usd - plans["exact"].total_cost_usd
     if excess_usd < 0.5:
         return "On these costs, a plan by Network Planner's pooled rule needs no correction."
+    if plans["exact"].settlements.basis == "buildings":
+        # Settlements can be joined only by MV, so the building-level plan is the better guide.
+        return (
+            f"Do not rest on an MVmax rule: the pooled one misjudges "
+            f"{_count(len(differences(plans)))}. Take the grid's extent from the building-level plan."
+        )
     return (
         f"Take the exact plan as the grid's extent. It differs from Network Planner's pooled rule "
         f"in {_count(len(differences(plans)))} and saves {usd(excess_usd)}."

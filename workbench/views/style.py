@@ -88,6 +88,15 @@ class _Figure(Figure):
                 _plain_ticks(each.yaxis)
         super().draw(renderer)
 
+    def legend(self, *args: Any, **style: Any) -> Any:
+        """With as many of its columns as fit the page, since users' names may be long."""
+        legend = super().legend(*args, **style)
+        while style.get("ncols", 1) > 1 and legend.get_window_extent().width > self.bbox.width:
+            legend.remove()
+            style["ncols"] -= 1
+            legend = super().legend(*args, **style)
+        return legend
+
     def _repr_png_(self) -> bytes:
         return png(self, dpi=110)
 

@@ -7,7 +7,8 @@ from adequacy_helpers import write_study
 from workbench.bundle import NOTEBOOKS
 from workbench.report.chapter import Chapter
 from workbench.study import read_supply
-from workbench.supply import genset_fleets
+from workbench.supply import genset_fleets, solar_trial
+from workbench.views.supply import frontier_chart
 from workbench.views.supply_text import describe_fleets
 
 RAMP = (
@@ -48,3 +49,28 @@ def test_a_fleet_price_says_when_it_leaves_out_the_existing_plant(tmp_path):
     study = write_study(tmp_path, {"supply.max_gensets": 2}, meter=METER, options=OPTIONS)
     supply = read_supply(study)
     assert "counts its energy as free" in describe_fleets(genset_fleets(supply), supply)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_pv_changes_nothing_for_a_load_that_is_all_at_night(tmp_path):
+    night = "load_kw\n" + "0\n" * 21 + "90\n" * 3
+    study = write_study(tmp_path, {"supply.simulation.max_years": 20}, meter=night, options=OPTIONS)
+    supply = read_supply(study, solar=True)
+    trial = solar_trial(supply, study.settings.generation, study.settings.finance)
+    assert trial.lole_h[1] == pytest.approx(trial.lole_h[0])
+    assert trial.lole_h[2] < trial.lole_h[1]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_an_option_that_never_fails_is_on_the_frontier_chart(tmp_path):
+    options = "option,item,kind,capacity_kw,availability,variable_usd_per_kwh\n"
+    options += "firm,grid,unit,100,1,0.2\n"
+    supply = read_supply(write_study(tmp_path, meter=METER, options=options))
+    (ax,) = frontier_chart(genset_fleets(supply), supply.summary(), 0.02).axes
+    assert [text.get_text() for text in ax.texts] == ["firm"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_no_fleet_is_searched_for_a_load_far_below_any_genset(tmp_path):
+    supply = read_supply(write_study(tmp_path, meter="load_kw\n" + "0.4\n" * 24, options=OPTIONS))
+    assert "do not suit a peak of 0.4 kW" in describe_fleets(genset_fleets(supply), supply)

@@ -54,8 +54,11 @@ def run_years(
     for year in range(-1, len(totals)):
         # A fresh draw from the steady state keeps the years independent.
         for u in range(units):
-            up[u] = rng.random() >= availability[u]  # turned over by the event at hour 0
-            change_h[u], left_kwh[u], weather[u] = 0.0, budget_kwh[u], rng.standard_normal()
+            up[u], change_h[u], left_kwh[u] = False, 0.0, budget_kwh[u]
+            # PV or a battery that never fails draws nothing, so adding it moves no failure.
+            if kind[u] < PV or availability[u] < 1:
+                up[u] = rng.random() >= availability[u]  # turned over by the event at hour 0
+                weather[u] = rng.standard_normal()
         hours, unserved_kwh, outages = 0.0, 0.0, 0.0
         t, step, event_h, wind_step, stale = 0.0, 0, 0.0, 0, True
         ahead_kw = behind_kw = pv_kwp = battery_kw = 0.0

@@ -33,7 +33,7 @@ def genset_fleets(supply: SupplyOptions) -> pd.DataFrame:
 
     A fleet takes the place of the two-state units that the option would buy, and of any PV and
     battery. `on_frontier` marks those that no other beats on both LOLP and cost per kWh. The table
-    is empty where even the largest fleet is too small to change the outcome for this load.
+    is empty where the peak is over ten times the largest fleet, or under a tenth of any genset.
     """
     settings, focus = supply.settings, supply.focus
     require_few_fleets(settings)
@@ -44,10 +44,11 @@ def genset_fleets(supply: SupplyOptions) -> pd.DataFrame:
     )
     base, peak_kw = replace(focus, items=kept), supply.loads[focus.load].peak_kw
     offer = {g.name: Item.from_genset(g, focus.power_factor) for g in settings.gensets}
-    most_kw = settings.max_gensets * max(unit.capacity_kw for unit in offer.values())
+    sizes_kw = [unit.capacity_kw for unit in offer.values()]
+    suits = min(sizes_kw) / 10 <= peak_kw <= 10 * settings.max_gensets * max(sizes_kw)
     columns = ["lolp", "unserved_kwh_per_day", "usd_per_kwh", "investment_usd", "capacity_kw"]
     rows = []
-    for size in range(settings.max_gensets + 1 if 0 < peak_kw <= 10 * most_kw else 0):
+    for size in range(settings.max_gensets + 1 if suits else 0):
         for names in combinations_with_replacement(offer, size):
             row = supply.assess(base.plus(*(offer[name] for name in names))).row
             fleet = " + ".join(f"{count} × {name}" for name, count in Counter(names).items())
@@ -66,7 +67,8 @@ def solar_trial(
     """The option in focus as it is, with PV, and with PV and a battery, by Monte Carlo.
 
     The sizes follow from `simulation.trial_pv_share` and `trial_battery_h`; they are no optimum.
-    The battery's inverter can carry the peak.
+    The battery's inverter can carry the peak. All three meet the same failures in the same years,
+    so that chance cannot hide, or reverse, a small gain.
     """
     focus, settings = supply.focus, supply.settings.simulation
     load, solar = supply.loads[focus.load], supply.solar_kw_per_kwp
@@ -87,13 +89,15 @@ def solar_trial(
     battery = replace(battery, storage_kwh=usable_kwh, efficiency=prices.battery_efficiency)
     inverter_usd = inverter_kw * prices.inverter_usd_per_kw
     inverter = bought("inverter", "asset", inverter_usd, prices.inverter_life_years)
+    alike = settings.model_copy(update={"max_years": supply.run(focus).years, "precision": 0.0})
+    paired = replace(supply, settings=supply.settings.model_copy(update={"simulation": alike}))
     cases = [
-        focus,
-        replace(focus.plus(pv), name="with PV"),
-        replace(focus.plus(pv, battery, inverter), name="with PV and battery"),
+        (supply, focus),
+        (paired, replace(focus.plus(pv), name="with PV")),
+        (paired, replace(focus.plus(pv, battery, inverter), name="with PV and battery")),
     ]
-    return supply.outages(*cases).assign(
+    return pd.concat([each.outages(case) for each, case in cases], ignore_index=True).assign(
         added_pv_kwp=[0, kwp, kwp],
         added_battery_kwh=[0, 0, kwh],
-        usd_per_kwh=[supply.assess(case).row["usd_per_kwh"] for case in cases],
+        usd_per_kwh=[each.assess(case).row["usd_per_kwh"] for each, case in cases],
     )

@@ -122,13 +122,15 @@ def frontier_chart(fleets: pd.DataFrame, options: pd.DataFrame, lolp_target: flo
     near = fleets[fleets.usd_per_kwh <= 1.5 * frontier.usd_per_kwh.max()]
     ax.plot(*at(near), ".", color=REST_COLOUR, markersize=4, label="fleets tried")
     ax.plot(*at(frontier), "o-", markersize=3.5, linewidth=1, label="frontier")
-    listed = options[(options.lolp >= floor) & (options.usd_per_kwh > 0)]
+    listed = options[options.usd_per_kwh > 0]
     if len(listed):
         ax.plot(*at(listed), "D", color=PALETTE[1], markersize=4.5, label="the study's options")
     for name, x, y in zip(listed.option[:12], *at(listed), strict=False):
         ax.annotate(label(name, 20), (x, y), (5, 2), textcoords="offset points", fontsize=7)
     ax.axvline(100 * max(lolp_target, floor), color=PALETTE[5], linewidth=1, label="LOLP target")
-    ax.set(xscale="log", xlabel="Loss-of-load probability (%)", ylabel="Cost (USD/kWh)")
+    clipped = (near.lolp < floor).any() or (listed.lolp < floor).any()
+    note = f", drawn at no less than {100 * floor:g}" * int(clipped)
+    ax.set(xscale="log", xlabel=f"Loss-of-load probability (%{note})", ylabel="Cost (USD/kWh)")
     ax.grid()
     legend_below(figure)
     return figure

@@ -77,7 +77,7 @@ def describe_choice(options: pd.DataFrame, lolp_target: float) -> tuple[str, str
         if within.empty:
             return f"No option meets {target}. {text}", "Add capacity, or raise its availability."
         return f"{text} That meets {target}.", ""
-    lead = f"{len(within)} of {len(options)} options meet {target}."
+    lead = f"{len(within)} of {len(options)} options meet{'s' * (len(within) == 1)} {target}."
     priced = within[within.usd_per_kwh > 0]
     if priced.empty:
         return f"{lead} {describe_option(options.loc[options.lolp.idxmin()])}", ""
@@ -126,11 +126,17 @@ def describe_outages(supply: SupplyOptions) -> str:
 def describe_trial(trial: pd.DataFrame) -> str:
     """What PV and a battery change."""
     base, pv, both = (row for _, row in trial.iterrows())
+    array, battery = kw(pv.added_pv_kwp, "kWp"), kw(both.added_battery_kwh, "kWh")
     text = (
-        f"Option {base.option} is short for {base.lole_h:,.1f} h {over(base.period_h)}. With "
-        f"{kw(pv.added_pv_kwp, 'kWp')} of PV that becomes {pv.lole_h:,.1f} h, and with a battery "
-        f"of {kw(both.added_battery_kwh, 'kWh')} as well, {both.lole_h:,.1f} h."
+        f"Option {base.option} is short for {base.lole_h:,.1f} h "
+        f"{over(base.period_h)}. With {array} of PV that is {pv.lole_h:,.1f} h, and with a "
+        f"battery of {battery} as well, {both.lole_h:,.1f} h."
     )
+    if base.lole_h == 0:
+        text = (
+            f"Option {base.option} loses no load as it is, so {array} of PV and a battery of "
+            f"{battery} can change only its cost."
+        )
     if base.usd_per_kwh > 0:
         text += (
             f" A kWh then costs {usd(pv.usd_per_kwh)} and {usd(both.usd_per_kwh)}, against "
@@ -145,8 +151,8 @@ def describe_fleets(fleets: pd.DataFrame, supply: SupplyOptions) -> str:
     if fleets.empty:
         peak_kw = supply.loads[focus.load].peak_kw
         return (
-            f"The catalogue's gensets do not suit a peak of {peak_kw:,.0f} "
-            "kW, so no fleet was searched. List others in supply.gensets."
+            f"The catalogue's gensets do not suit a peak of {kw(peak_kw)}, "
+            "so no fleet was searched. List others in supply.gensets."
         )
     base = "with no network costs"
     if supply.options:

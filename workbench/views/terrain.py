@@ -60,7 +60,7 @@ def multiplier_map(terrain: Terrain) -> Figure:
     rgb = np.array([to_rgb(c) for c in (*_RAMP, _FORBIDDEN, _UNKNOWN)], np.float32)[step]
     maps.show(ax, maps.shaded(rgb, maps.hillshade(surface, cells)), lattice)
     scale = ScalarMappable(BoundaryNorm(_STEPS, len(_RAMP), extend="max"), ListedColormap(_RAMP))
-    label = "Multiplier (km of effective length per km of line)"
+    label = "Multiplier (effective km per km)"
     figure.colorbar(scale, ax=ax, shrink=0.85, label=label, ticks=_STEPS, format="%g")
     handles = _draw_grid(ax, terrain)
     if np.isinf(routing).any():
@@ -194,7 +194,8 @@ def _lines_map(
     handles = _draw_grid(ax, terrain)
     if len(terrain.places_xy):
         places = terrain.places_xy[:: 1 + len(terrain.places_xy) // 50_000]
-        ax.plot(*places.T, ls="", marker=".", ms=1.2, mew=0, color="#777777", zorder=1)
+        size = np.clip(80 / np.sqrt(len(places)), 1.2, 5)
+        ax.plot(*places.T, ls="", marker=".", ms=size, mew=0, color="#777777", zorder=1)
         handles.append(Line2D([], [], ls="", marker=".", color="#777777", label="Consumers"))
     drawn = {}
     for value, line in zip(routes[column], routes.geometry, strict=True):

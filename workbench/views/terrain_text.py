@@ -30,7 +30,8 @@ def describe_surface(surface: CostSurface) -> str:
     if not len(heights):
         return text + "The study gives no elevation, so the ground counts as flat."
     routing = surface.routing[~np.isnan(surface.elevation_m)]
-    text += f"The ground lies between {heights.min():,.0f} m and {heights.max():,.0f} m."
+    low, high = f"{heights.min():,.0f} m", f"{heights.max():,.0f} m"
+    text += f"The ground lies {f'at {low}' if low == high else f'between {low} and {high}'}."
     if np.isfinite(routing).any():
         typical = np.median(routing[np.isfinite(routing)])
         text += f" In the median cell a line costs {typical:.2f} times its flat-ground price."
@@ -122,6 +123,13 @@ def blind_plan_finding(cases: pd.DataFrame) -> tuple[str, str]:
         f"drawn it would cost {usd(built)}, or {built / budget - 1:.1%} more, and need "
         f"{usd(overrun_usd)} of further investment. "
     )
+    if cut_off := cases["changed_consumers"].iloc[2]:
+        return (
+            text + "But it cannot be built so: forbidden zones cut "
+            f"{counted(cut_off, 'consumer')} off from its lines. Planning with terrain "
+            f"throughout gives {usd(aware)} a year.",
+            "Plan over the terrain before tendering: the flat layout enters forbidden zones.",
+        )
     best = min(redesigned, aware)
     if best >= 0.9995 * built:
         return (

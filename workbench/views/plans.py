@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -15,12 +16,14 @@ from workbench.network import Networks
 from workbench.planning.assignment import MODES
 from workbench.planning.district import District
 from workbench.planning.plan import Plan
+from workbench.terrain.lattice import Bounds
 from workbench.views.maps import HALO, base_map, bounds_of, draw_lines, zone_legend
 from workbench.views.style import MODE_COLOURS, MODE_LABELS, PALETTE, TEXT_WIDTH_IN, new_figure, usd
 
 __all__ = ["cost_bars", "disagreement_map", "mode_mix", "plan_maps"]
 
 EXISTING_COLOUR, MV_COLOUR, LV_COLOUR = "#111111", "#8b1a1a", "#666666"
+_MOST_WITH_LV = 2000  # buildings; among more, LV lines would only blur the dots
 _GROUPS = {
     "MV lines": ["mv_lines", "reinforcement"],
     "LV lines": ["lv_lines"],
@@ -35,20 +38,22 @@ _GROUP_COLOURS = ("#332288", "#88CCEE", "#AA4499", "#DDCC77", "#882255", "#99993
 
 
 def plan_maps(plans: Mapping[str, Plan]) -> Figure:
-    """Each plan's consumers by mode and its new MV, under its name and yearly cost."""
+    """Each plan's consumers by mode and its new lines, under its name and yearly cost."""
     district = next(iter(plans.values())).district
     figure, axes = district_panels(district, len(plans))
     for ax, (name, plan) in zip(axes, plans.items(), strict=True):
         draw_plan(ax, plan, dot_size(district, len(plans)))
         ax.set_title(f"{name}: {usd(plan.annual_cost_usd)} a year")
     handles = [*mode_legend(), Line2D([], [], color=MV_COLOUR, lw=1, label="New MV")]
+    if len(district) <= _MOST_WITH_LV:
+        handles.append(Line2D([], [], color=LV_COLOUR, lw=0.6, label="New LV"))
     map_legend(figure, district, handles)
     return figure
 
 
 def district_panels(district: District, count: int = 1) -> tuple[Figure, list[Axes]]:
     """Maps of the ground and the existing grid, arranged to fill the width of a page."""
-    bounds = bounds_of(district.consumers.xy, margin=0.03)
+    bounds = _map_bounds(district)
     shape = (bounds[3] - bounds[1]) / (bounds[2] - bounds[0])
     columns = min(count, 2 if count <= 4 or shape < 0.9 else 3)
     rows = math.ceil(count / columns)
@@ -64,9 +69,22 @@ def district_panels(district: District, count: int = 1) -> tuple[Figure, list[Ax
     return figure, axes
 
 
+def _map_bounds(district: District) -> Bounds:
+    """The consumers, and the nearest of the grid unless that would shrink them to a speck."""
+    xy = district.consumers.xy
+    bounds = bounds_of(xy, margin=0.03)
+    if not len(district.taps) or shapely.intersects(district.taps, shapely.box(*bounds)).any():
+        return bounds
+    ways = shapely.shortest_line(district.taps, shapely.convex_hull(shapely.multipoints(xy)))
+    way = ways[[np.nanargmin(shapely.length(ways))]]
+    if way[0].length > max(np.ptp(xy, axis=0).max(), 1000):
+        return bounds
+    return bounds_of(xy, way, margin=0.03)
+
+
 def map_legend(figure: Figure, district: District, handles: list) -> None:
-    existing = []
-    if len(district.taps):
+    existing, view = [], shapely.box(*_map_bounds(district))
+    if any(shapely.intersects(shapes, view).any() for shapes in (district.grid, district.taps)):
         marker = "s" if len(district.substation_xy) else ""
         existing = [
             Line2D([], [], color=EXISTING_COLOUR, marker=marker, ms=4, label="Existing grid")
@@ -98,6 +116,9 @@ def draw_plan(ax: Axes, plan: Plan, size: float) -> None:
     for network in (plan.grid, plan.minigrids.network):
         lines = LineCollection(list(spans(network, mv=True)), colors=MV_COLOUR, linewidths=0.6)
         ax.add_collection(lines, autolim=False).set_zorder(3)
+        if len(xy) <= _MOST_WITH_LV:
+            lines = LineCollection(list(spans(network, mv=False)), colors=LV_COLOUR, linewidths=0.4)
+            ax.add_collection(lines, autolim=False).set_zorder(1)
 
 
 def spans(network: Networks, mv: bool) -> np.ndarray:
@@ -140,7 +161,7 @@ def disagreement_map(castalia: Plan, rem: Plan, cells: pd.DataFrame, named: int 
         dots(ax, xy[rows], 1.5 * size, color=handle.get_color(), zorder=3)
         handle.set_label(f"Only REM: {str(handle.get_label()).lower()}")
         handles.append(handle)
-    for rank, cell in enumerate(cells.head(named).itertuples(), 1):
+    for rank, cell in enumerate(cells.query("extra_usd_per_year >= 1").head(named).itertuples(), 1):
         style: dict[str, Any] = {
             "weight": "bold",
             "path_effects": HALO,

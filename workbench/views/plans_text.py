@@ -7,7 +7,7 @@ from workbench.planning.district import District
 from workbench.planning.methods import Comparison
 from workbench.views.style import counted, listed, usd
 
-__all__ = ["best_finding", "describe_district", "ladder_finding"]
+__all__ = ["best_finding", "describe_district", "ladder_finding", "largest_cause"]
 
 _SAME_COST = 0.0005  # would be shown as 0.0%
 _WHERE = ("on the grid", "on mini-grids", "on systems of their own")
@@ -50,6 +50,15 @@ def best_finding(plans: Comparison) -> tuple[str, str]:
     if "sofreco" in plans and (cut_off := plans["sofreco"].summary()["standalone_consumers"]):
         text += f" Forbidden zones cut {counted(cut_off, 'consumer')} off from the grid."
     return text, f"Take the {best.method} plan, in plan.gpkg, as the reference for any other."
+
+
+def largest_cause(reasons: pd.DataFrame) -> str:
+    """The first of a table of reasons, dearest first, whose costs add up to a positive gap."""
+    extra_usd, reason = reasons["extra_usd_per_year"], reasons.index[0]
+    if reasons["differing_consumers"].iloc[0] == 0:
+        return "The largest part lies in the lines and mini-grids of cells where the modes agree."
+    offset = ", partly offset elsewhere" if extra_usd.iloc[0] > extra_usd.sum() + 0.5 else ""
+    return f"The largest cause, at {usd(extra_usd.iloc[0])} a year{offset}: {reason}."
 
 
 def ladder_finding(ladder: pd.DataFrame) -> str:

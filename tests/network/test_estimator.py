@@ -132,7 +132,7 @@ def test_regression_keeps_real_drivers_and_drops_copies_and_noise():
 
 
 def test_unseen_minigrids_are_estimated_within_a_fifth(appraisal):
-    ours, length_alone = appraisal.accuracy()["within_a_fifth_share"]
+    ours, length_alone = appraisal.accuracy()["share_within_a_fifth"]
     assert ours >= 0.97 and ours > length_alone
     assert 0.85 < appraisal.coverage < 0.97
     assert len(appraisal.errors()) == 1200 - appraisal.table["fitted"].sum() >= 960
@@ -200,4 +200,4 @@ def test_gulu(shared):
 
     district = read_district(load_study(shared / "studies" / "gulu"))
     accuracy = appraise(candidate_minigrids(district), SETTINGS).accuracy()
-    assert accuracy["within_a_fifth_share"]["Estimator"] >= 0.97
+    assert accuracy["share_within_a_fifth"]["Estimator"] >= 0.97

@@ -57,10 +57,10 @@ class Appraisal:
     def accuracy(self) -> pd.DataFrame:
         errors = self.errors().abs()
         table = {
-            "within_a_tenth_share": (errors <= 0.1).mean(),
-            "within_a_fifth_share": (errors <= TOLERANCE).mean(),
-            "median_error_share": errors.median(),
-            "largest_error_share": errors.max(),
+            "share_within_a_tenth": (errors <= 0.1).mean(),
+            "share_within_a_fifth": (errors <= TOLERANCE).mean(),
+            "median_error_pct": 100 * errors.median(),
+            "largest_error_pct": 100 * errors.max(),
         }
         return pd.DataFrame(table).rename_axis("method")
 
@@ -88,8 +88,8 @@ class Appraisal:
             )
             errors = _errors(table)["Estimator"].abs()
             counts = len(fit.estimator.bands), len(fit.designed_usd)
-            rows.append((ratio, *counts, (errors <= TOLERANCE).mean(), errors.median()))
-        columns = ["q", "bands", "designs", "within_a_fifth_share", "median_error_share"]
+            rows.append((ratio, *counts, (errors <= TOLERANCE).mean(), 100 * errors.median()))
+        columns = ["q", "bands", "designs", "share_within_a_fifth", "median_error_pct"]
         return pd.DataFrame(rows, columns=columns)
 
 

@@ -60,7 +60,7 @@ class Explorer(widgets.VBox):
     def control(self, widget: Any, key: str | None = None) -> Any:
         """Add any widget. Its value sets the study's `key`; with none, it only redraws."""
         if key is not None:
-            widget.observe(lambda change: self.change({key: change.new}), "value")
+            widget.observe(lambda change: self.change({key: _tidy(change.new)}), "value")
         elif widget.has_trait("value"):
             widget.observe(lambda _: self.refresh(), "value")
         self.controls[key or getattr(widget, "description", "")] = widget
@@ -175,6 +175,11 @@ class Explorer(widgets.VBox):
         else:
             widget.value = _note(str(item), "inherit")
         return widget
+
+
+def _tidy(value: Any) -> Any:
+    """A browser's slider gives 6.000000000000001 for 6, which would be saved in the study."""
+    return float(f"{value:.12g}") if isinstance(value, float) else value
 
 
 def _note(text: str, colour: str) -> str:

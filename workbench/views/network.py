@@ -25,6 +25,8 @@ def examples(appraisal: Appraisal) -> dict[int, Networks]:
     table = appraisal.table.query("designed_usd > 0").sort_values("designed_usd", kind="stable")
     if table.empty:
         return {}
+    if len(table) <= 3:
+        return {int(k): appraisal.candidates.design(k) for k in table.index}
     with_mv = table.index[table["has_mv"].to_numpy(bool)]
     picks = [table.index[int(share * len(table))] for share in (0.5, 0.9)]
     picks.append((with_mv if len(with_mv) else table.index)[-1])

@@ -20,7 +20,7 @@ from workbench.views.leaflet import OfflineMap
 from workbench.views.maps import bounds_of
 from workbench.views.network import conductor_styles, draw_profile
 from workbench.views.network_text import describe_candidates, design_table
-from workbench.views.style import MODE_COLOURS, new_figure, usd
+from workbench.views.style import new_figure, usd
 
 __all__ = ["NetworkExplorer"]
 
@@ -43,7 +43,7 @@ class NetworkExplorer(Explorer):
         self.slider("network.lv_price_factor", "LV price factor", 0.25, 3, 0.25)
         self.slider("network.service_max_m", "Service drop (m)", 0, 60, 5)
         self.slider("generation.demand_factor", "Demand factor", 0.5, 8, 0.5)
-        self.slider("estimator.band_ratio", "Q", 2, 50, 1)
+        self.slider("estimator.band_ratio", "Band ratio, Q", 2, 50, 1)
         district = self._evaluator.district
         self.map = OfflineMap(district.crs, bounds_of(district.consumers.xy), district.surface)
         self.map.on_pick(self._picked)
@@ -60,6 +60,8 @@ class NetworkExplorer(Explorer):
         table, candidates = self.appraisal.table, self.appraisal.candidates
         yield describe_candidates(self.appraisal)
         system = min(self.candidate.value, len(table) - 1)
+        if 0 <= system < self.candidate.value:
+            yield f"There is no candidate {self.candidate.value}, so the last is shown."
         self.networks = networks = candidates.design(system)
         self._draw(networks)
         if len(networks):
@@ -84,7 +86,7 @@ class NetworkExplorer(Explorer):
         names = {name for name, _, _ in styles.values()}
         with self.map.batch():
             xy = candidates.designer.consumers.xy[candidates.rows]
-            self.map.points(_CANDIDATES, xy, MODE_COLOURS["minigrid"], 3)
+            self.map.points(_CANDIDATES, xy, "#333333", 3)
             for name in self._layers - names:
                 self.map.drop(name)
             for row, (name, colour, width) in styles.items():

@@ -8,7 +8,7 @@ from workbench.network.appraisal import TOLERANCE, Appraisal
 from workbench.network.estimator import Estimator
 from workbench.network.fitting import least_candidates
 from workbench.network.networks import Networks
-from workbench.views.style import usd
+from workbench.views.style import counted, usd
 
 __all__ = [
     "describe_candidates",
@@ -51,12 +51,17 @@ def describe_candidates(appraisal: Appraisal) -> str:
             f"No off-grid cluster in this study has {least} or more consumers: solar home systems "
             "are cheaper, or the buildings too few. There is no mini-grid network to design."
         )
+    lead = (
+        f"Leaving the grid aside, the study has {counted(len(table), 'off-grid cluster')} of "
+        f"{least} or more consumers."
+    )
+    sizes, total = _range(table["consumers"], ",.0f"), table["consumers"].sum()
+    losses = f"losses are priced at {appraisal.candidates.loss_usd_per_kwh:.2f} USD/kWh"
+    if len(table) == 1:
+        return f"{lead} This candidate has {sizes}. Its {losses}, its cost of generation."
     return (
-        f"Leaving the grid aside, the study has {len(table):,} off-grid "
-        f"cluster{'s' * (len(table) != 1)} of {least} or more consumers. These candidates have "
-        f"{_range(table['consumers'], ',.0f')} consumers each, {table['consumers'].sum():,.0f} in "
-        f"all. Their losses are priced at {appraisal.candidates.loss_usd_per_kwh:.2f} USD/kWh, the "
-        "cost of generation in an average one."
+        f"{lead} These candidates have {sizes} consumers each, {total:,.0f} in all. Their "
+        f"{losses}, the cost of generation in an average one."
     )
 
 
@@ -71,16 +76,26 @@ def design_table(designs: Mapping[int, Networks]) -> pd.DataFrame:
 def network_finding(appraisal: Appraisal) -> str:
     table = appraisal.table.query("designed_usd > 0")
     each, with_mv = table["designed_usd"] / table["consumers"], int(table["has_mv"].sum())
+    if len(table) == 1:
+        return (
+            f"The candidate mini-grid's network costs {usd(each.iloc[0])} a year for each "
+            "consumer, without connections. An MV backbone "
+            f"{'pays' if with_mv else 'does not pay'} there."
+        )
+    form = ",.0f" if each.min() >= 1 else ",.2f"
+    mean_usd = table["designed_usd"].sum() / table["consumers"].sum()
     mv = f"{with_mv:,} of the {len(table):,}" if with_mv else f"none of the {len(table):,}"
     return (
-        f"A candidate mini-grid's network costs {_range(each, ',.0f')} USD a year for each "
-        f"consumer, {table['designed_usd'].sum() / table['consumers'].sum():,.0f} USD on average, "
-        f"without connections. An MV backbone pays in {mv} designed."
+        f"A candidate mini-grid's network costs {_range(each, form)} USD a year for each "
+        f"consumer, {mean_usd:{form}} USD on average, without connections. An MV backbone pays in "
+        f"{mv} designed."
     )
 
 
 def describe_fit(appraisal: Appraisal) -> str:
     table, estimator = appraisal.table, appraisal.estimator
+    if table.empty:
+        return "With no candidate, there is nothing to estimate."
     if estimator is None:
         return (
             f"The method needs at least {least_candidates(appraisal.settings)} candidates, and "
@@ -122,7 +137,7 @@ def level_table(estimator: Estimator) -> pd.DataFrame:
 def estimator_finding(appraisal: Appraisal) -> tuple[str, str]:
     """The finding, and what to do about it."""
     assert appraisal.estimator is not None
-    ours, length = appraisal.accuracy()["within_a_fifth_share"]
+    ours, length = appraisal.accuracy()["share_within_a_fifth"]
     table = appraisal.table.loc[appraisal.errors().index]
     total = table[["estimated_usd", "designed_usd"]].sum()
     text = (

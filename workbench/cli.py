@@ -174,6 +174,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(given: argparse.Namespace) -> int:
+    if getattr(given, "study", "") is None and Path("study.toml").is_file():
+        _tell("Using the sample study. For the one in this folder, give . as STUDY.")
     try:
         return given.run(given)
     except InputError as error:

@@ -79,7 +79,7 @@ def test_a_zip_with_other_files_and_a_choice_of_layers(tmp_path):
     pack("__MACOSX/._sites")
     assert_points(read(tmp_path, "a.zip"))
     pack("other")
-    with pytest.raises(InputError, match="Choose one, as layer ="):
+    with pytest.raises(InputError, match=r'as "a\.zip/sites'):
         read(tmp_path, "a.zip")
     assert_points(read(tmp_path, "a.zip", layer="sites"))
 

@@ -141,3 +141,30 @@ def test_ambiguity_names_the_setting_that_resolves_it(tmp_path, content, message
 def test_refusals(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    "header", ["PV power (kW),Demand", "Max demand (kW),Energy (kWh)", "Export kWh,Import kWh"]
+)
+def test_the_load_is_not_mistaken_for_another_column(tmp_path, header):
+    kw = meter()
+    with data_warnings() as said:
+        series = read(tmp_path, export("3," + kw.astype(str), header=f"time,{header}"))
+    assert series.kw == pytest.approx(kw.to_numpy())
+    assert f"taken from '{header.split(',')[1]}'" in said[0]
+
+
+def test_energy_is_divided_by_its_own_step(tmp_path):
+    kw = meter(minutes=30)
+    assert read(tmp_path, export(kw, header="time,kWh/h")).kw == pytest.approx(kw.to_numpy())
+    hourly = read(tmp_path, export(kw / 2, header="time,kWh"), step_minutes=60)
+    assert hourly.kw == pytest.approx(meter().to_numpy())
+    changed = pd.concat([kw / 2, meter(1, 10, "2024-03-01") / 6])
+    series = read(tmp_path, export(changed, header="time,kWh"))
+    assert series.kw.mean() == pytest.approx(kw.mean(), rel=0.005)
+
+
+def test_a_register_with_no_unit_is_not_read_as_power(tmp_path):
+    kw = meter(days=7)
+    series = read(tmp_path, export(5e4 + kw.cumsum() - kw, header="time,Reading"))
+    assert series.kw[:-1] == pytest.approx(kw.to_numpy()[:-1])

@@ -3,6 +3,7 @@ import datetime as dt
 import gzip
 import io
 
+import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -237,3 +238,49 @@ def test_a_formula_with_no_result_is_no_blank(tmp_path):
 def test_parquet(tmp_path):
     pd.DataFrame(ROWS, columns=[c.name for c in COLUMNS]).to_parquet(tmp_path / "t.parquet")
     assert_rows(read(tmp_path, None, name="t.parquet"))
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("gbk", ["张家村", "李家庄"]),
+        ("cp949", ["서울마을", "학교"]),
+        ("cp932", ["山田村", "がっこう", "診療所"]),
+    ],
+)
+def test_a_few_east_asian_words_tell_their_code_page(tmp_path, encoding, names):
+    content = HEADER + "".join(f"{name},1,1,7\n" for name in names)
+    assert read(tmp_path, content.encode(encoding)).name.tolist() == names
+
+
+def test_a_merged_label_holds_for_its_rows_and_a_merged_amount_counts_once(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["name", "cost_usd", "kw"], ["a", 5, 1], [None, None, 2], [None, 7, 3]]:
+        book.active.append(row)
+    book.active.merge_cells("A2:A3")
+    book.active.merge_cells("B2:B3")
+    book.save(tmp_path / "t.xlsx")
+    columns = [
+        Column("name", "text", required=False, default=""),
+        Column("cost_usd", required=False, default=0),
+    ]
+    assert read(tmp_path, None, columns, "t.xlsx").to_numpy().tolist() == [
+        ["a", 5],
+        ["a", 0],
+        ["", 7],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "header"),
+    [("variable_usd_per_kwh", "Fuel cost (USD/kWh)"), ("coincidence", "Coincidence factor")],
+)
+def test_an_optional_amount_under_another_name_is_doubted(tmp_path, name, header):
+    with data_warnings() as said:
+        read(tmp_path, f"n,{header}\n1,0.3", [Column("n"), Column(name, required=False, default=0)])
+    assert f"'{header}' is not used" in said[0]
+
+
+def test_thousands_in_a_header_are_not_ignored(tmp_path):
+    with pytest.raises(InputError, match="cannot be converted"):
+        read(tmp_path, "cost_usd (thousands)\n20", [Column("cost_usd")])

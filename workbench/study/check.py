@@ -17,7 +17,7 @@ from workbench.study.text import require_file
 _AREAS = {
     "demand.read_demand": ("demand.",),
     "supply.read_supply": ("supply.",),
-    "terrain.read_surface": ("terrain.",),
+    "terrain.read_terrain": ("terrain.",),
     "catalogue.read_catalogue": ("network.",),
     "district.read_district": ("district.buildings",),
     "settlements.read_settlements": ("settlements.",),
@@ -68,20 +68,22 @@ def check_study(
             with problems.gather():
                 if not path.is_dir():
                     require_file(path, valid.label(path))
-        if not files and not problems.found:
+        if not any(_readers(valid)) and not files and not problems.found:
             warn(f"{valid.path.name} names no data. `workbench init` writes a study to start from.")
-        _doubt_unused_entries(valid, list(files.values()))
-        for reader in _readers(files):
+        _doubt_unused_entries(valid, [*files.values(), *valid.input_paths().values()])
+        for reader in _readers(valid):
             module, name = reader.split(".")
+            # Chapter 02 reads the solar year even where no option has PV.
+            options = {"solar": bool(valid.settings.district.solar)} if module == "supply" else {}
             with problems.gather():
-                getattr(import_module(f"{__package__}.{module}"), name)(valid)
+                getattr(import_module(f"{__package__}.{module}"), name)(valid, **options)
         if problems.found:
-            _read_district_layers(valid, files, problems)
+            _read_district_layers(valid, problems)
     doubts = [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
     return CheckResult(tuple(problems.found), tuple(dict.fromkeys(doubts)), tuple(checked))
 
 
-def _read_district_layers(study: Study, files: dict[str, Path], problems: Problems) -> None:
+def _read_district_layers(study: Study, problems: Problems) -> None:
     """Buildings that cannot be placed stop their reader at once, which would hide other faults."""
     from workbench.study.crs import working_crs
     from workbench.study.district import BUILDING_COLUMNS, HYDRO_COLUMNS
@@ -93,21 +95,25 @@ def _read_district_layers(study: Study, files: dict[str, Path], problems: Proble
         layers: dict[str, tuple[Any, ...]] = {
             "district.buildings": ("points", BUILDING_COLUMNS),
             "district.hydro_sites": ("points", HYDRO_COLUMNS),
-            "district.substations": ("points",),
-            "district.diesel_hubs": ("points",),
-            "district.cells": ("polygons",),
-            "district.grid": ("any",),
-            "terrain.roads": ("any",),
+            "district.substations": ("points", ()),
+            "district.diesel_hubs": ("points", ()),
+            "district.cells": ("polygons", ()),
+            "district.grid": ("any", ()),
+            "terrain.roads": ("any", ()),
         }
-        for name, path in files.items():
+        for name, path in study.input_paths().items():
             if how := layers.get(name.rstrip(".0123456789")):
                 with problems.gather():
-                    read_layer(study, path, None, *how)
+                    kind, columns = how
+                    empty = "buildings" not in name
+                    read_layer(study, path, None, kind, columns, allow_empty=empty)
 
 
-def _readers(files: dict[str, Path]) -> Iterator[str]:
+def _readers(study: Study) -> Iterator[str]:
+    terrain = study.settings.terrain  # its zones and routes need no file
+    named = [*study.input_files(), *["terrain."] * bool(terrain.zones or terrain.routes)]
     for reader, prefixes in _AREAS.items():
-        if any(name.startswith(prefixes) for name in files):
+        if any(name.startswith(prefixes) for name in named):
             yield reader
 
 

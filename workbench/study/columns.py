@@ -12,6 +12,7 @@ from workbench.study.units import UNITS, key, rate_conversion, split_bracket, sp
 
 _SHAPEFILE_NAME = 10  # a shapefile cuts its column names to this length
 _CURRENCIES = {"eur", "keur", "gbp", "tzs", "ugx", "rwf", "kes", "xof", "xaf", "fcfa", "cfa", "ngn"}
+_MULTIPLES = {"000", "thousand", "thousands", "million", "millions"}
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ def match(column: Column, header: str) -> Match | None:
         if bracket and key(base) == key(name):
             scale = column.scale_from(key(bracket))
             wrong = column.unit_key in UNITS and key(bracket) in UNITS.keys() | _CURRENCIES
+            wrong = wrong or bool(_MULTIPLES.intersection(words(bracket)))
             return Match(10 * i + 1, scale or (None if wrong else named))
         if unit and stem in (own_stem, key(name)) and (scale := column.scale_from(unit)):
             return Match(10 * i + 2, scale)
@@ -122,7 +124,7 @@ def assign(
                 )
             scale = column.scale_from(unit) if (unit := _name_unit(theirs)[1]) else None
             offers += [(Match(-1, scale or 1.0, bool(scale)), i, column) for i in places]
-        else:
+        elif theirs is None or column.required:  # an empty name leaves the column unread
             fits = ((match(column, header), i) for i, header in enumerate(table.headers))
             offers += [(fit, i, column) for fit, i in fits if fit]
     found: dict[str, tuple[int, float]] = {}
@@ -141,7 +143,8 @@ def assign(
     taken = {place for place, _ in found.values()}
     spare = {key(h): h for i, h in enumerate(table.headers) if h and i not in taken}
     for column in columns:
-        if column.name not in found and key(column.name) not in renamed:
+        absent = (None, "") if column.required else (None,)
+        if column.name not in found and renamed.get(key(column.name)) in absent:
             _report_absent(table, column, spare, problems)
     return found
 
@@ -171,9 +174,23 @@ def _cells_carry_units(table: Table, header: str) -> bool:
     return any(isinstance(cell, str) and cell[-1:] in ("W", "w") for cell in cells)
 
 
+def _may_be(column: Column, header: str) -> bool:
+    """Whether a header is this amount in other words, as 'Fuel cost (USD/kWh)' is."""
+    if column.kind in ("text", "flag"):
+        return False
+    stem, unit = _name_unit(column.name)
+    theirs = key(split_bracket(header)[1]) or _name_unit(header)[1]
+    if unit and (not theirs or column.scale_from(theirs) is None) and column.kind != "time":
+        return False
+    # A cost that is not found counts as nothing, so its unit alone is worth a doubt.
+    free = column.default == 0 and unit.startswith("usd")
+    return free or any(key(word).startswith(stem) for word in words(header)[:1] if stem)
+
+
 def _report_absent(table: Table, column: Column, spare: dict[str, str], problems: Problems) -> None:
     cutoff = 0.6 if column.required else 0.87
     near = [spare[k] for k in difflib.get_close_matches(key(column.name), spare, 1, cutoff)]
+    near = near or [header for header in spare.values() if _may_be(column, header)]
     theirs = near[0] if near else "ITS HEADER"
     rename = f'set columns = {{ {column.name} = "{theirs}" }} {under(table.label)}'
     if column.required:

@@ -14,12 +14,13 @@ from workbench.errors import InputError, warn
 from workbench.study.file_settings import file_settings, under
 from workbench.study.layers import WGS84, parse_crs, read_layer, read_xy
 from workbench.study.study import Study
-from workbench.study.text import require_file
+from workbench.study.text import require_file, split_layer
 
 Bounds = tuple[float, float, float, float]
 
 _GOOD_SCALE = 0.002  # lengths true to 0.2%, which a UTM zone keeps to about 1° past its edge
 _POOR_SCALE = 0.01
+_NEAR_M = 50_000
 _EXTENTS: dict[tuple[object, ...], tuple[CRS, Bounds]] = {}
 
 
@@ -49,6 +50,15 @@ def working_crs(study: Study) -> CRS:
     return crs
 
 
+def centre(study: Study) -> tuple[float, float] | None:
+    """The longitude and latitude of the study's main data, if it has any that can be read."""
+    try:
+        west, south, east, north = _anchor(study)[1]
+    except InputError:
+        return None
+    return ((west + east) / 2 + 180) % 360 - 180, (south + north) / 2
+
+
 @lru_cache(maxsize=16)
 def fit_crs(own: CRS, degrees: Bounds) -> CRS:
     """A projection in metres for an extent in longitude and latitude."""
@@ -71,11 +81,12 @@ def require_overlap(
     layer: gpd.GeoDataFrame | gpd.GeoSeries,
     bounds: Sequence[float],
     other: str = "the buildings",
-    margin_m: float = 50_000,
+    margin_m: float = _NEAR_M,
 ) -> None:
     """Refuse a layer that lies over `margin_m` from `bounds`, which are in the layer's CRS."""
     area = shapely.box(*bounds)
-    if not len(layer) or (gap := area.distance(shapely.box(*layer.total_bounds))) <= margin_m:
+    near_m = min(margin_m, _NEAR_M)
+    if not len(layer) or (gap := area.distance(shapely.box(*layer.total_bounds))) <= near_m:
         return
     label = study.label(path)
     setting = under(label)
@@ -84,9 +95,13 @@ def require_overlap(
     x, y = shapely.get_coordinates(stored.to_numpy()).T
     swapped = np.column_stack(Transformer.from_crs(own, layer.crs, always_xy=True).transform(y, x))
     swapped = swapped[np.isfinite(swapped).all(axis=1)]
-    if len(swapped) and area.distance(shapely.multipoints(swapped)) <= margin_m:
-        cure = f"The axes of one look swapped. If it is this one, set swap_xy = true {setting}."
-    else:
+    swapped_gap = area.distance(shapely.multipoints(swapped)) if len(swapped) else np.inf
+    cure = f"The axes of one look swapped. If it is this one, set swap_xy = true {setting}."
+    if gap <= margin_m:
+        if swapped_gap <= near_m:
+            warn(f"{label}: lies {gap / 1000:,.0f} km from {other}. {cure}")
+        return
+    if swapped_gap > margin_m:
         cure = f"Check that both are of this area; if a CRS is wrong, set crs {setting}."
     raise InputError(
         f"{label}: does not overlap {other}; it lies {gap / 1000:,.0f} km away. {cure}"
@@ -115,7 +130,7 @@ def _scale_error(crs: CRS, degrees: Bounds) -> float:
 def _anchor(study: Study) -> tuple[CRS, Bounds]:
     """The CRS of the study's main data, and its extent in degrees."""
     settings = study.settings
-    files = study.input_files()
+    files = study.input_paths()
     assumed = getattr(settings.settlements, "crs", None)
     if settings.district.buildings:
         extents = [_extent(study, path, None) for path in settings.district.buildings]
@@ -143,21 +158,22 @@ def _ground_extents(study: Study) -> list[tuple[CRS, Bounds]]:
     extents = [(WGS84, (*corner, *corner)) for zone in terrain.zones for corner in zone.outline]
     for path in filter(None, [terrain.roads, *(zone.path for zone in terrain.zones)]):
         raster = path.suffix.lower() in RASTER_SUFFIXES
-        extents.append(_raster_extent(study, path) if raster else _layer_extent(study, path))
+        extents += [_raster_extent(study, path)] if raster else _layer_extent(study, path)
     return extents
 
 
-def _layer_extent(study: Study, path: Path) -> tuple[CRS, Bounds]:
+def _layer_extent(study: Study, path: Path) -> list[tuple[CRS, Bounds]]:
     with warnings.catch_warnings(action="ignore"):  # given when the layer is read for use
-        layer = read_layer(study, path)
+        layer = read_layer(study, path, allow_empty=True)
     to_degrees = Transformer.from_crs(layer.crs, WGS84, always_xy=True)
-    return layer.crs, to_degrees.transform_bounds(*layer.total_bounds)
+    return [(layer.crs, to_degrees.transform_bounds(*layer.total_bounds))] if len(layer) else []
 
 
 def _extent(study: Study, path: Path, assumed: str | None) -> tuple[CRS, Bounds]:
     """Remembered by the file's state, since every reader asks and buildings can be many."""
-    require_file(path, study.label(path))
-    parts = [p for p in (path, path.with_suffix(".prj")) if p.exists()]
+    file = split_layer(path)[0]
+    require_file(file, study.label(file))
+    parts = [p for p in (file, file.with_suffix(".prj")) if p.exists()]
     state = (
         *((p, p.stat().st_mtime_ns, p.stat().st_size) for p in parts),
         file_settings(study, path).model_dump_json(),

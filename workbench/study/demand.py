@@ -17,6 +17,7 @@ from workbench.study.tables import Column, label_key, read_table, where
 __all__ = ["read_demand"]
 
 MAX_WINDOWS = 200_000
+_LIKE_WATTS = 15  # kW: few rural appliances draw this much
 SOLE_ESTIMATE = "survey"
 _WINDOW = ["rated_kw", "coincidence", "start_h", "stop_h", "replaceable_lamp"]
 
@@ -40,7 +41,7 @@ _SURVEY = [
     Column("respondent", "text"),
     _optional_text("estimate"),
     _optional_text("appliance"),
-    Column("quantity", ge=0, le=1e6),
+    Column("quantity", ge=0, le=1e6, aliases=("qty",)),
     _optional_text("standard_load"),
     *_window_columns(required=False),
 ]
@@ -70,6 +71,11 @@ def _under_each(table: pd.DataFrame, estimates: list[str]) -> pd.DataFrame:
 def _settle_windows(study: Study, path: Path, rows: pd.DataFrame) -> pd.DataFrame:
     """Fill in coincidence, and decide what a window of no length means."""
     rows = rows.fillna({"coincidence": 1.0})
+    if (usual_kw := rows.rated_kw[rows.rated_kw > 0].median()) >= _LIKE_WATTS:
+        warn(
+            f"{where(study, path, column='rated_kw')}: the typical appliance draws {usual_kw:g} "
+            "kW. If these are watts, name the column Rated (W)."
+        )
     same = (rows.start_h == rows.stop_h) & (rows.rated_kw > 0)
     # A spreadsheet shows 24:00 as 00:00.
     all_day = same & (rows.start_h % 24 == 0)

@@ -16,10 +16,11 @@ from workbench.planning.district import District
 from workbench.study.catalogue import read_catalogue
 from workbench.study.consumer_types import read_types, type_key, type_names
 from workbench.study.crs import require_overlap, working_crs
+from workbench.study.file_settings import under
 from workbench.study.generation import read_solar_year
 from workbench.study.layers import WGS84, Kind, read_layer
 from workbench.study.study import Study
-from workbench.study.tables import Column, list_rows, where
+from workbench.study.tables import Column, list_rows, row_word, where
 from workbench.study.terrain import read_surface
 from workbench.supply.offgrid import OffGrid
 
@@ -55,10 +56,17 @@ def read_district(study: Study, terrain: bool = True) -> District:
         if path is None:
             return None
         with problems.gather():
-            # Clipping a national grid to a remote district leaves an empty layer.
-            found = read_layer(study, path, crs, kind, columns, allow_empty=path in given.grid)
+            if path in given.buildings:
+                raise InputError(
+                    f"{study.label(path)}: named both as the buildings and as another layer. "
+                    'Where a file holds several, name each after it, as "data.gpkg/roads".'
+                )
+            # Clipping a national layer to a remote district may leave nothing.
+            found = read_layer(study, path, crs, kind, columns, allow_empty=True)
             if found.empty:
-                warn(f"{study.label(path)}: holds no features, so it adds no existing grid.")
+                effect = "adds no existing grid" if path in given.grid else "changes nothing"
+                warn(f"{study.label(path)}: holds no features, so it {effect}.")
+                return None
             if bounds is not None:
                 require_overlap(study, path, found, bounds, margin_m=margin_m)
             return found
@@ -179,8 +187,9 @@ def _types(study: Study, path: Path, layer: pd.DataFrame, known: dict[str, str])
     written = layer["type"]
     names = {text: known.get(type_key(text)) for text in written.dropna().unique()}
     header = layer.attrs["found"].get("type")
+    word = row_word(path)
     unknown = [
-        f"{study.label(path)}, {list_rows(layer.index[written == text])}, column {header}: "
+        f"{study.label(path)}, {list_rows(layer.index[written == text], word)}, column {header}: "
         f"'{text}' is not a consumer type. {suggest(text, known.values())} Or define it, as "
         f'[district.types."{text}"] with based_on = "tier2".'
         for text, name in names.items()
@@ -189,6 +198,9 @@ def _types(study: Study, path: Path, layer: pd.DataFrame, known: dict[str, str])
     if len(unknown) > 20:
         unknown[20:] = [f"{where(study, path, column=header)}: {len(unknown) - 20} more like it."]
     if unknown:
+        # OpenStreetMap and Overture have a column of this name that means something else.
+        setting = under(study.label(path))
+        unknown[-1] += f' To leave the column unread, set columns = {{ type = "" }} {setting}.'
         raise InputError(*unknown)
     return written.map(names).astype(object)
 
@@ -220,7 +232,8 @@ def _check_layout(study: Study, district: District) -> None:
         )
     label, xy = study.label(given.buildings[0]), district.consumers.xy
     if repeats := int((xy[1:] == xy[:-1]).all(axis=1).sum()):
-        warn(f"{label}: {repeats:,} buildings stand exactly on another. All of them are planned.")
+        who = "1 building stands" if repeats == 1 else f"{repeats:,} buildings stand"
+        warn(f"{label}: {who} exactly on another. All of them are planned.")
 
 
 def _shapes(*layers: gpd.GeoDataFrame | None) -> np.ndarray:

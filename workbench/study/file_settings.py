@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import field_validator
 
 from workbench.settings import Section, data
+from workbench.study.text import split_layer
 
 if TYPE_CHECKING:
     from workbench.study.study import Study
@@ -19,7 +20,9 @@ class FileSettings(Section):
     decimal: Literal[".", ","] | None = data("The decimal mark; the other one marks thousands")
     sheet: str | None = data("The workbook's sheet to read")
     header_row: int | None = data("The row that holds the column names", ge=1)
-    columns: dict[str, str] = data("The file's own header for each of our columns", {})
+    columns: dict[str, str] = data(
+        "The file's own header for each of our columns; empty for none", {}
+    )
     unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = data(
         "Unit of power, or of a meter's energy per step, where the header gives none"
     )
@@ -54,7 +57,16 @@ def is_named(study: "Study", path: Path, name: str) -> bool:
 
 
 def file_settings(study: "Study", path: Path) -> FileSettings:
-    """The study's entry for a file; the longest name wins."""
+    """The study's entry for a file; the longest name wins. A layer's adds to its file's."""
+    file, layer = split_layer(path)
+    own = _entry(study, path)
+    if layer is None:
+        return own
+    changes = own.model_dump(exclude_unset=True) | {"layer": layer}
+    return _entry(study, file).model_copy(update=changes)
+
+
+def _entry(study: "Study", path: Path) -> FileSettings:
     names = [name for name in study.settings.files if is_named(study, path, name)]
     return study.settings.files[max(names, key=len)] if names else FileSettings()
 

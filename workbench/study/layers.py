@@ -26,7 +26,7 @@ from workbench.study.tables import (
     open_table,
     renamed_headers,
 )
-from workbench.study.text import require_file
+from workbench.study.text import require_file, split_layer
 from workbench.study.vectors import read_features
 
 __all__ = ["WGS84", "Kind", "layer_columns", "parse_crs", "read_layer", "read_xy"]
@@ -79,6 +79,8 @@ def _read(
 ) -> tuple[Table, pd.DataFrame, np.ndarray, CRS]:
     problems = Problems()
     table, source = _open(study, path, kind, columns)
+    if allow_empty and not len(table.cells):  # an empty export often has no columns either
+        columns = [replace(column, required=False) for column in columns]
     amounts = [c.name for c in columns if c.kind in ("number", "integer")]
     with problems.gather():
         source = source or from_table(table, path, kind == "points")
@@ -121,13 +123,14 @@ def _open(
 ) -> tuple[Table, Source | None]:
     """A file's attributes and, unless it is a plain table, its geometries."""
     label, settings = study.label(path), file_settings(study, path)
-    suffix = path.suffix.lower()
-    require_file(path, label)
+    file = split_layer(path)[0]
+    suffix = file.suffix.lower()
+    require_file(file, study.label(file))
     features = None
     if suffix in (".dbf", ".shx", ".prj", ".tif", ".tiff", ".asc", ".qgz", ".rar", ".7z"):
         raise InputError(f"{label}: not a layer. Name a .shp, .gpkg, .geojson, .kml or .csv file.")
     if suffix in FEATURE_SUFFIXES:
-        features = read_features(path, label, settings, kind, 1 if head else None)
+        features = read_features(file, study.label(file), settings, kind, 1 if head else None)
     elif suffix in (".parquet", ".geoparquet"):
         try:
             features = gpd.read_parquet(path)

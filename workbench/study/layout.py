@@ -234,6 +234,10 @@ def _cut(
         for i in np.flatnonzero((text == headers[first]).to_numpy(bool)).tolist():
             keep[i] &= cells.iloc[i].tolist() != rows[header_row]  # files joined end to end
     cells = cells[keep]
+    for column, top, bottom in page.merged:
+        # A label holds for each row that it spans. An amount would be counted again.
+        if top in cells.index and column in cells and isinstance(cells.at[top, column], str):
+            cells.loc[top:bottom, column] = cells.at[top, column]
     if not head:
         cells = _drop_footer(cells, numeric, label)
         if page.widths and header_row:

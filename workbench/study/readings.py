@@ -1,20 +1,21 @@
 """The column of a series that holds its values."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from workbench.errors import InputError, Problems
+from workbench.errors import InputError, Problems, warn
 from workbench.study.columns import Column
 from workbench.study.file_settings import under
 from workbench.study.layout import Table
 from workbench.study.stamps import Stamps
 from workbench.study.study import Study
 from workbench.study.tables import explain_faults, numbers, open_table, report_faults
-from workbench.study.units import UNITS, key, words
+from workbench.study.units import UNITS, key, split_unit, words
 from workbench.study.values import as_text
 
 _NO_DATA = (-999, -9999, -99)
@@ -47,8 +48,13 @@ def _one_row_a_step(table: Table) -> Table:
     return replace(table, headers=["date", "time", "value"], cells=pd.DataFrame(columns))
 
 
-def value_column(table: Table, stamps: Stamps, name: str, usual_words: set[str]) -> int:
-    """The column that the study names, or the only one with numbers, or with a fitting header."""
+def value_column(
+    table: Table, stamps: Stamps, name: str, usual_words: set[str], other_words: Iterable[str] = ()
+) -> int:
+    """The column that the study names, or the only one with numbers, or with a fitting header.
+
+    `other_words` mark a header as that of something else.
+    """
     for ours, theirs in table.settings.columns.items():
         if key(ours) in (key(name), words(name)[0]):
             places = [i for i, header in enumerate(table.headers) if key(header) == key(theirs)]
@@ -70,7 +76,8 @@ def value_column(table: Table, stamps: Stamps, name: str, usual_words: set[str])
         quantities = {UNITS[part][0] for part in parts if part in UNITS}
         named, plain = bool(parts & usual_words), not parts & {"factor", "reactive", "apparent"}
         unit = bool(quantities & {"power", "energy"})
-        return plain, unit, named, "power" in quantities, "total" in parts
+        ours = parts.isdisjoint(other_words)
+        return plain, unit or named, ours, unit, named, "power" in quantities, "total" in parts
 
     places = [i for i in table.cells if i not in stamps.places and holds_numbers(i)]
     if not places:
@@ -81,6 +88,14 @@ def value_column(table: Table, stamps: Stamps, name: str, usual_words: set[str])
         raise InputError(
             f"{table.label}: the values could be in any of {', '.join(headers[:10])}. "
             f'Choose one, as columns = {{ {name} = "{headers[-1]}" }}, {under(table.label)}.'
+        )
+    header = table.headers[best[0]]
+    sure = all(fit(best[0])[:3])
+    rivals = [table.headers[i] for i in places if i != best[0] and (all(fit(i)[:2]) or not sure)]
+    if rivals and other_words and split_unit(header)[0] != words(name)[0]:
+        warn(
+            f"{table.label}: the values were taken from '{header}'. For another column, set "
+            f'columns = {{ {name} = "{rivals[0]}" }} {under(table.label)}.'
         )
     return int(best[0])
 

@@ -12,6 +12,7 @@ import tomli_w
 from workbench.errors import InputError
 from workbench.study.file_settings import is_named
 from workbench.study.study import Study
+from workbench.study.text import split_layer
 
 # What a GIS keeps beside a shapefile or a raster, under the same name.
 _SIDECARS = {".shx", ".dbf", ".prj", ".cpg", ".qpj", ".tfw", ".wld", ".hdr", ".aux.xml", ".msk"}
@@ -108,9 +109,15 @@ def _copies(study: Study, places: dict[Path, str]) -> dict[str, Path]:
 
 def _file_entries(study: Study, entries: dict[str, Any], copies: dict[str, Path]) -> dict[str, Any]:
     """The `[files]` section, keyed by the copies' paths."""
+    layers = {
+        f"{place}/{layer}": file / layer
+        for file, layer in map(split_layer, study.input_paths().values())
+        for place, path in copies.items()
+        if layer and path == file
+    }
     named = {
         place: [name for name in entries if is_named(study, path, name)]
-        for place, path in copies.items()
+        for place, path in (copies | layers).items()
     }
     return {place: entries[max(names, key=len)] for place, names in named.items() if names}
 
@@ -123,7 +130,8 @@ def _relocated(raw: Any, study: Study, places: dict[Path, str]) -> Any:
         return [_relocated(item, study, places) for item in raw]
     if isinstance(raw, str | Path) and str(raw):
         given = os.path.expanduser(str(raw).strip().replace("\\", "/"))
-        return places.get(Path(os.path.normpath(study.folder / given)), str(raw))
+        file, layer = split_layer(Path(os.path.normpath(study.folder / given)))
+        return "/".join(filter(None, [places[file], layer])) if file in places else str(raw)
     if hasattr(raw, "model_dump"):
         return _relocated(raw.model_dump(exclude_unset=True), study, places)
     return raw.tolist() if hasattr(raw, "tolist") else raw

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from workbench.errors import InputError, warn
 from workbench.study.file_settings import under
@@ -20,6 +21,7 @@ from workbench.study.values import as_text
 __all__ = ["LoadSeries", "read_load_series", "read_solar"]
 
 _LOAD_WORDS = {"load", "demand", "power", "consumption", "energy", "puissance", "charge", "value"}
+_OTHER_WORDS = ("pv", "solar", "battery", "export", "max", "maximum", "peak", "minimum")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,7 @@ def read_load_series(study: Study, path: Path) -> LoadSeries:
     """A meter's export or a plain column, of power, of energy per step or of a running total."""
     table = open_series(study, path)
     stamps = read_stamps(table)
-    place = value_column(table, stamps, "load_kw", _LOAD_WORDS)
+    place = value_column(table, stamps, "load_kw", _LOAD_WORDS, _OTHER_WORDS)
     unit = _unit(table, place, path)
     values = readings(table, place, unit, least=0) * UNITS[unit][1]
     hours = _local_hours(study, table, stamps)
@@ -45,8 +47,11 @@ def read_load_series(study: Study, path: Path) -> LoadSeries:
         slots = np.floor((hours - hours.min()) / step_h + 0.01).astype(int)
     report_repeats(table, slots)
     kw = on_grid(table, slots, values, slots.max() + 1)
-    if UNITS[unit][0] == "energy":
-        kw = _energy_per_step(table, kw) / step_h
+    if UNITS[unit][0] == "energy" and _is_running_total(table, kw):
+        used = np.diff(kw)
+        kw = np.where(used < 0, np.nan, used) / step_h  # a meter that was reset or replaced
+    elif UNITS[unit][0] == "energy":
+        kw = on_grid(table, slots, values / _own_step_h(hours, step_h), len(kw))
     first %= per_day
     if len(kw) > per_day and len(kw) % per_day == 1:
         warn(f"{table.label}: its last time only closes the last day, and was left out.")
@@ -81,34 +86,50 @@ def _unit(table: Table, place: int, path: Path) -> str:
     cell = as_text(table.cells[place].iloc[:1]).iloc[0]
     sources = (table.headers[place], table.settings.unit or "", re.sub(r"[\d.,]", "", cell))
     if not table.settings.unit and re.search(
-        r"(?i)(?<![a-z])[km]?var?h?\b|[(\[]A[)\]]", sources[0]
+        r"(?i)(?<![a-z])[km]?var?h?\b|[(\[]A[)\]]|\bamps\b", sources[0]
     ):
         raise InputError(
             f"{table.where(column=sources[0])}: this is not active power. Give kW or, to take it "
             f'at a power factor of 1, set unit = "kW" {under(table.label)}.'
         )
     for source in (*sources, path.stem):
-        for word in reversed(words(source)):
+        for word in reversed(words(re.sub(r"(?i)wh\s*/\s*h\b", "w", source))):
             if UNITS.get(word, ("",))[0] in ("power", "energy"):
                 return word
+    total = table.settings.cumulative
+    if total is None:  # over a day or less, power too may only rise
+        total = len(table.cells) > 144 and _keeps_rising(readings(table, place))
+    h = "h" if total else ""
     warn(
-        f"{table.label}: no unit is given, so the load was read as kW. If that is wrong, put "
-        f'the unit in the header or set unit = "W" {under(table.label)}.'
+        f"{table.label}: no unit is given, so the load was read as kW{h}. If that is wrong, put "
+        f'the unit in the header or set unit = "W{h}" {under(table.label)}.'
     )
-    return "kw"
+    return f"kw{h}"
 
 
-def _energy_per_step(table: Table, kwh: np.ndarray) -> np.ndarray:
-    cumulative = table.settings.cumulative
-    if cumulative is None:
-        rises = np.diff(kwh[~np.isnan(kwh)])
-        cumulative = len(rises) > 10 and (rises >= 0).mean() > 0.98 and (rises > 0).mean() > 0.3
-        if cumulative:
-            warn(
-                f"{table.label}: the energy keeps rising, so it was read as a running total. "
-                f"If it is energy per step, set cumulative = false {under(table.label)}."
-            )
-    if not cumulative:
-        return kwh
-    used = np.diff(kwh)
-    return np.where(used < 0, np.nan, used)  # a meter that was reset or replaced
+def _keeps_rising(values: np.ndarray) -> bool:
+    rises = np.diff(values[~np.isnan(values)])
+    return bool(len(rises) > 10 and (rises >= 0).mean() > 0.98 and (rises > 0).mean() > 0.3)
+
+
+def _is_running_total(table: Table, kwh: np.ndarray) -> bool:
+    if table.settings.cumulative is not None:
+        return table.settings.cumulative
+    if rising := _keeps_rising(kwh):
+        warn(
+            f"{table.label}: the energy keeps rising, so it was read as a running total. "
+            f"If it is energy per step, set cumulative = false {under(table.label)}."
+        )
+    return rising
+
+
+def _own_step_h(hours: np.ndarray, step_h: float) -> np.ndarray:
+    """The time that each row's energy took, since a logger's step may be changed part way."""
+    times, place = np.unique(hours, return_inverse=True)
+    if len(times) < 2:
+        return np.full(len(hours), step_h)
+    gaps = pd.Series(np.diff(times)).rolling(49, 1, center=True).quantile(0.5, "lower").to_numpy()
+    own_h = np.append(gaps, gaps[-1])[place]
+    # Jitter is no change of step, and nor are rows that are too far apart to be one.
+    changed = (np.abs(own_h / step_h - 1) > 0.2) & (own_h > 0.9 / 60) & (own_h < 1.1)
+    return np.where(changed, np.round(own_h * 60) / 60, step_h)

@@ -34,6 +34,7 @@ class Sheet:
     name: str = ""
     delimiter: str = ""
     widths: list[int] = field(default_factory=list)  # of the first rows of a CSV file, as written
+    merged: list[tuple[int, int, int]] = field(default_factory=list)  # column, first and last row
 
 
 def read_sheets(
@@ -198,7 +199,16 @@ def _sheet(page: Any, formulas: Any, head: bool) -> Sheet:
                 if raw[i].data_type == "f" and read[i].value is None and read[i].data_type == "n":
                     cells[i] = "#UNCALCULATED"
     frame = pd.DataFrame(dict(enumerate(zip_longest(*rows, fillvalue=""))), dtype=object)
-    return Sheet(frame.set_axis(range(1, len(frame) + 1)), page.title)
+    return Sheet(frame.set_axis(range(1, len(frame) + 1)), page.title, merged=_merged(page))
+
+
+def _merged(page: Any) -> list[tuple[int, int, int]]:
+    """Cells merged down one column, which openpyxl does not tell when it only reads."""
+    from openpyxl.utils import column_index_from_string
+
+    with page._get_source() as source:
+        found = re.findall(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"', source.read())
+    return [(column_index_from_string(c.decode()) - 1, int(a), int(b)) for c, a, b in found]
 
 
 def _cell(cell: Any) -> str | float:

@@ -84,12 +84,16 @@ def _stated(table: Table, pattern: str) -> float | None:
     return float(found[1].replace(",", ".")) if found else None
 
 
+def stated_site(table: Table) -> tuple[float, float] | None:
+    """The longitude and latitude that a provider writes above the header."""
+    lon = _stated(table, r"\blon(?:gitude)?\b(?: \(decimal degrees\))?")
+    lat = _stated(table, r"\blat(?:itude)?\b(?: \(decimal degrees\))?")
+    return None if lon is None or lat is None or abs(lat) > 90 else (lon, lat)
+
+
 def _site(table: Table, lon: float, lat: float) -> tuple[float, float]:
     """Where the file's sun is: its irradiance fits the sun's path there, not at the study."""
-    own_lon = _stated(table, r"\blon(?:gitude)?\b(?: \(decimal degrees\))?")
-    own_lat = _stated(table, r"\blat(?:itude)?\b(?: \(decimal degrees\))?")
-    if own_lon is None or own_lat is None or abs(own_lat) > 90:
-        return lon, lat
+    own_lon, own_lat = stated_site(table) or (lon, lat)
     km = 111 * np.hypot((own_lon - lon) * np.cos(np.radians(lat)), own_lat - lat)
     if km > _FAR_KM:
         warn(f"{table.label}: is for a place about {round(km, -1):,.0f} km from the study's area.")

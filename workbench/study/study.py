@@ -14,6 +14,7 @@ from workbench.settings import Section
 from workbench.study.overrides import Overrides, apply_overrides, parse_overrides
 from workbench.study.schema import Settings, walk
 from workbench.study.study_file import read_study_file
+from workbench.study.text import split_layer
 
 _SHAPES = {
     "path_type": "it should be a file's name, in quotes",
@@ -50,6 +51,10 @@ class Study:
 
     def input_files(self) -> dict[str, Path]:
         """Each file or folder that the study names, by the dotted key that names it."""
+        return {key: split_layer(path)[0] for key, path in self.input_paths().items()}
+
+    def input_paths(self) -> dict[str, Path]:
+        """The same as they are written, which may go on to name a layer in the file."""
         found = {}
         for key, _, value in walk(self.settings):
             items = dict(enumerate(value)) if isinstance(value, tuple) else value

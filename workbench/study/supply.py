@@ -42,7 +42,7 @@ _OPTIONS = [
     _optional("load", "text", default=""),
     Column("item", "text"),
     Column("kind", "text", choices=("unit", "hydro", "wind", "pv", "battery", "asset")),
-    _optional("quantity", "integer", default=1, ge=0, le=MAX_UNITS),
+    _optional("quantity", "integer", default=1, ge=0, le=MAX_UNITS, aliases=("qty",)),
     _optional("capacity_kw", ge=0),
     _optional("rating_kva", ge=0),
     _optional("power_factor", "fraction", gt=0),
@@ -222,12 +222,28 @@ def _read_solar(study: Study) -> np.ndarray:
         district = study.settings.district.model_copy(update={"solar": settings.solar})
         study = replace(study, settings=study.settings.model_copy(update={"district": district}))
     measured = study.settings.district.solar or study.settings.generation.monthly_insolation
-    if measured and settings.location is None:
+    location = settings.location or _location(study)
+    if measured and location is None:
         warn(
             "The supply options' solar year takes the town to be at 0°, 0°, which matters for "
             "irradiance and for times in UTC. Set supply.location to [longitude, latitude]."
         )
-    return read_solar_year(study, *(settings.location or (0.0, 0.0)))
+    return read_solar_year(study, *(location or (0.0, 0.0)))
+
+
+def _location(study: Study) -> tuple[float, float] | None:
+    """Where the rest of the study lies or, failing that, its solar file."""
+    place, path = None, study.settings.district.solar
+    if study.settings.district.buildings or study.settings.settlements.path:
+        from workbench.study.crs import centre  # slow to import, and most towns have no map
+
+        place = centre(study)
+    if place is None and path is not None:
+        from workbench.study.readings import open_series
+        from workbench.study.solar import stated_site
+
+        place = stated_site(open_series(study, path))
+    return place
 
 
 def read_supply(study: Study, solar: bool = False) -> SupplyOptions:

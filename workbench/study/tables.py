@@ -17,12 +17,13 @@ from workbench.study.columns import Column, assign, count_matches
 from workbench.study.file_settings import file_settings, under
 from workbench.study.layout import Table, find_table
 from workbench.study.study import Study
+from workbench.study.text import split_layer
 from workbench.study.units import key
 from workbench.study.values import Parsed, as_text
 
 __all__ = ["Column", "label_key", "list_rows", "read_table", "table_columns", "where"]
 
-FEATURE_SUFFIXES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".kmz", ".zip", ".fgb", ".gpx")
+FEATURE_SUFFIXES = tuple(".shp .gpkg .geojson .geojsonl .json .kml .kmz .zip .fgb .gpx".split())
 _LISTED = 5  # rows with one fault in one column that get a line each
 
 
@@ -61,15 +62,19 @@ def table_columns(study: Study, path: Path) -> list[str]:
 
 
 def renamed_headers(table: Table) -> list[str]:
-    ours = {key(theirs): name for name, theirs in table.settings.columns.items()}
+    ours = {key(theirs): name for name, theirs in table.settings.columns.items() if theirs}
     return [ours.get(key(header), header) for header in table.headers]
 
 
 def where(study: Study, path: Path, row: Any = None, column: str | None = None) -> str:
     """The start of a message: 'survey.csv, row 7, column rated_kw'."""
-    word = "feature" if path.suffix.lower() in FEATURE_SUFFIXES else "row"
+    word = row_word(path)
     parts = [study.label(path), row is not None and f"{word} {row}", column and f"column {column}"]
     return ", ".join(part for part in parts if part)
+
+
+def row_word(path: Path) -> str:
+    return "feature" if split_layer(path)[0].suffix.lower() in FEATURE_SUFFIXES else "row"
 
 
 def list_rows(rows: Iterable[Any], word: str = "row") -> str:

@@ -178,7 +178,8 @@ def _study_area(
     if lived_in and not any(_overlap(lived_in[0], extent) for extent in extents):
         raise InputError(
             f"{tiles[0].label}: the elevation does not overlap the study's buildings or "
-            "settlements. Check that it is the right tile, and the CRS of each."
+            "settlements. Check that it is the right tile, the CRS of each, and that longitude "
+            "and latitude are not swapped."
         )
     # Ground with no elevation would look cheap, so it is left out unless people live on it.
     known = _hull(extents + lived_in)
@@ -260,10 +261,12 @@ def _build(
                     f"Check its CRS{' and its classes' if zone.classes else ''}."
                 )
     with problems.gather():
-        roads = _shapes(study, [terrain.roads], crs)
+        roads = _shapes(study, [terrain.roads], crs, allow_empty=True)
+        if terrain.roads and not len(roads):
+            warn(f"{study.label(terrain.roads)}: holds no features, so it changes nothing.")
         if terrain.model == "onsset":
             land_penalty = _onsset_land(study, lattice, crs, roads)
-        elif terrain.roads:
+        elif terrain.roads and len(roads):
             reach = terrain.road_reach_m / lattice.cell_m
             by_road = _widened(lattice.padded(int(reach) + 1).burn(roads), reach)
             if whole and not by_road.any():
@@ -323,7 +326,7 @@ def _onsset_land(study: Study, lattice: Lattice, crs: CRS, roads: np.ndarray) ->
             )
         for code in found:
             suitability[codes == code] = onsset.land_cover_suitability[code]
-    substations = _shapes(study, [study.settings.district.substations], crs)
+    substations = _shapes(study, [study.settings.district.substations], crs, allow_empty=True)
     layers = {
         "terrain.onsset.land_cover": onsset.land_cover,
         "terrain.roads": roads,

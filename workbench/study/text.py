@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import os
 import re
 import unicodedata
 import zlib
@@ -18,9 +19,25 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _OTHER_SCRIPTS = ("cp1251", "cp1256", "cp1253", "cp874", "cp932", "gbk", "cp949", "cp950")
+# The bytes of each East Asian code page's everyday letters. Korean's lie within Chinese's.
+_EVERYDAY = {
+    "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
+    "gbk": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "cp950": rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]",
+    "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
+}
+_HOLDS_LAYERS = (".gpkg", ".zip", ".kml", ".kmz", ".gpx")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
 _OTHER_RUN = re.compile("[\udc80-\udcff][^\0-\x7f]{3}")
 _STRAY = re.compile("[\udc80-\udcff]")
+
+
+def split_layer(path: Path) -> tuple[Path, str | None]:
+    """The file and the layer in it that a path such as data.gpkg/roads names."""
+    for file in path.parents:
+        if file.suffix.lower() in _HOLDS_LAYERS and not os.path.isdir(file):
+            return file, path.relative_to(file).as_posix()
+    return path, None
 
 
 def require_file(path: Path, label: str) -> None:
@@ -133,6 +150,10 @@ def _code_page(content: bytes) -> str:
     high = re.sub(rb"[\x00-\x7f]", b"", joined)
     if min(high) >= 0xA8 and sum(byte >= 0xE0 for byte in high) > 0.7 * len(high):
         return "cp1251"  # mostly its small letters; too few words mislead the library
+    for name, letter in _EVERYDAY.items():
+        word = re.compile(rb"(?:%b|[\x40-\x7e])+" % letter)
+        if sum(len(run) for run in runs if word.fullmatch(run)) > 0.85 * sum(map(len, runs)):
+            return name
     from charset_normalizer import from_bytes
 
     best = from_bytes(joined, cp_isolation=list(_OTHER_SCRIPTS), threshold=1).best()

@@ -6,7 +6,8 @@ from functools import lru_cache
 
 # Each unit's quantity, and its size in that quantity's usual unit.
 _SIZES: dict[str, dict[str, float]] = {
-    "power": {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "kw": 1, "mw": 1e3, "gw": 1e6},
+    "power": {"w": 1e-3, "watt": 1e-3, "watts": 1e-3, "kw": 1, "mw": 1e3, "gw": 1e6}
+    | {"kilowatts": 1, "megawatts": 1e3},
     "energy": {"wh": 1e-3, "kwh": 1, "mwh": 1e3, "gwh": 1e6},
     "apparent power": {"va": 1e-3, "kva": 1, "mva": 1e3},
     "peak power": {"wp": 1e-3, "kwp": 1, "mwp": 1e3},

@@ -31,13 +31,14 @@ def read_features(
         with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings():
             # GDAL's remarks on measures, winding order and the like need nothing of the user.
             warnings.filterwarnings("ignore", module="pyogrio")
+            found = False
             if path.suffix.lower() == ".zip":
-                path = _unzip(path, Path(scratch), label, settings)
+                path, found = _unzip(path, Path(scratch), label, settings)
             if path.suffix.lower() == ".shp":
                 return _shapefile(path, Path(scratch), label, settings, rows)
             if path.suffix.lower() in (".geojson", ".json"):
                 path = _plain_json(path, Path(scratch), label, settings)
-            names = _layers(path, label, settings, kind)
+            names = _layers(path, label, settings, kind, found)
             parts = [_read(path, rows, layer=name) for name in names]
     except (
         DataSourceError,
@@ -71,7 +72,8 @@ def _plain_json(path: Path, scratch: Path, label: str, settings: FileSettings) -
     return copy
 
 
-def _unzip(path: Path, scratch: Path, label: str, settings: FileSettings) -> Path:
+def _unzip(path: Path, scratch: Path, label: str, settings: FileSettings) -> tuple[Path, bool]:
+    """The wanted file, unpacked, and whether the layer's name picked it."""
     with zipfile.ZipFile(path) as archive:
         members = {
             PurePosixPath(info.filename.replace("\\", "/")): info
@@ -86,8 +88,11 @@ def _unzip(path: Path, scratch: Path, label: str, settings: FileSettings) -> Pat
         ]
         if not layers:
             raise InputError(f"{label}: holds no shapefile, GeoPackage, GeoJSON or KML. Unzip it.")
-        if len(layers) > 1 and len(named) != 1:
-            raise InputError(_choose(label, [str(name) for name in layers]))
+        unknown = wanted and not named and layers[0].suffix.lower() not in (".gpkg", ".kml")
+        if unknown or (len(layers) > 1 and len(named) != 1):
+            short = [name.name for name in layers]
+            unique = len(set(short)) == len(short)
+            raise InputError(_choose(label, short if unique else [str(name) for name in layers]))
         chosen = (named or layers)[0]
         stem = str(chosen.with_suffix("")).casefold()
         parts = [n for n in members if n.name and str(n.with_suffix("")).casefold() == stem]
@@ -98,13 +103,13 @@ def _unzip(path: Path, scratch: Path, label: str, settings: FileSettings) -> Pat
             target = scratch / f"layer{name.suffix.lower()}"
             with archive.open(members[name]) as source, target.open("wb") as copy:
                 shutil.copyfileobj(source, copy)
-    return scratch / f"layer{chosen.suffix.lower()}"
+    return scratch / f"layer{chosen.suffix.lower()}", bool(named)
 
 
 def _choose(label: str, names: list[str]) -> str:
     return (
         f"{label}: holds the layers {', '.join(names)}. "
-        f'Choose one, as layer = "{names[0]}", {under(label)}.'
+        f'Name one after the file, as "{label}/{names[0]}".'
     )
 
 
@@ -134,21 +139,20 @@ def _shapefile(
             pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": None})
 
 
-def _layers(path: Path, label: str, settings: FileSettings, kind: str) -> list[str]:
+def _layers(path: Path, label: str, settings: FileSettings, kind: str, found: bool) -> list[str]:
     layers = {name: shape for name, shape in pyogrio.list_layers(path) if shape}
     if not layers:
         raise InputError(f"{label}: holds no layer with geometry. Export it again.")
-    if len(layers) == 1:
-        return list(layers)
     if settings.layer:
         named = [name for name in layers if name.casefold() == settings.layer.casefold()]
-        if not named:
+        if named:
+            return named
+        if not found:
             raise InputError(
                 f"{label}: no layer '{settings.layer}'. {suggest(settings.layer, layers)}"
             )
-        return named
-    if path.suffix.lower() in (".kml", ".kmz"):
-        return list(layers)  # folders, which only arrange the placemarks
+    if len(layers) == 1 or path.suffix.lower() in (".kml", ".kmz"):
+        return list(layers)  # KML's are folders, which only arrange the placemarks
     fitting = [
         name
         for name, shape in layers.items()

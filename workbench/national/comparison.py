@@ -26,9 +26,10 @@ class Comparison:
 
     @property
     def main(self) -> Solution:
-        """The first case that has a plan."""
-        for outcome in self.outcomes.values():
-            if isinstance(outcome, Solution):
+        """The first case that has a plan. A sensitivity never stands in for a base case."""
+        asked = next(iter(self.outcomes))
+        for case, outcome in self.outcomes.items():
+            if isinstance(outcome, Solution) and case.variant in (BASE, asked.variant):
                 return outcome
         raise InfeasibleCase(*list(dict.fromkeys(map(str, self.outcomes.values())))[:4])
 

@@ -40,12 +40,14 @@ class NationalExplorer(Explorer):
         today_t = self.country.co2_today_t(settings.distribution_efficiency)
         caps = {float(f"{today_t * times:.2g}") for times in (0, 0.5, 1, 2, 4)}
         caps |= {settings.co2_cap_t_per_year or 0}
-        cap = widgets.Dropdown(
-            options=[("None", None), *((f"{t:,.0f} t a year", t) for t in sorted(caps))],
-            value=settings.co2_cap_t_per_year,
+        # A drop-down whose value is None shows nothing, so no cap is an infinite one.
+        self.cap = widgets.Dropdown(
+            options=[("None", np.inf), *((f"{t:,.0f} t a year", t) for t in sorted(caps))],
+            value=main_case(self.country, settings).co2_cap_t_per_year,
             description="CO₂ cap",
         )
-        self.control(cap, "national.co2_cap_t_per_year")
+        self.cap.observe(self._cap_changed, "value")
+        self.control(self.cap)
         self.slider("national.central_cost_scale", "Central costs ×", 0.25, 2.0, 0.05)
         self.slider("national.distributed_cost_scale", "Distributed costs ×", 0.25, 2.0, 0.05)
         self.slider("finance.discount_rate", "Discount rate", 0.0, 0.2, 0.01)
@@ -65,7 +67,8 @@ class NationalExplorer(Explorer):
         loose = f" Approximate: constraints are missed by up to {plan.largest_violation:.2g} MW."
         yield (
             f"Full access by {plan.case.full_access_year} costs {usd(plan.discounted_cost_usd)}, "
-            f"discounted.{loose * plan.approximate} {text.prices_text(plan)}"
+            f"discounted.{text.waiting_text(plan)}{loose * plan.approximate} "
+            f"{text.prices_text(plan)}"
         )
         yield charts.sources(plan)
         lines = charts.corridor_capacity(plan)
@@ -80,6 +83,9 @@ class NationalExplorer(Explorer):
             self.map.points("Regions", self._xy, PALETTE[0], size_px=10)
         self.detail.value = "Click a region for its plants in the last year."
         yield from (text.transmission_text(plan), self.map, self.detail)
+
+    def _cap_changed(self, change: Any) -> None:
+        self.overrides["national.co2_cap_t_per_year"] = None if np.isinf(change.new) else change.new
 
     def show_region(self, layer: str, row: int) -> None:
         """List the plants of the region that was clicked."""

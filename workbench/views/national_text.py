@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.national import Comparison, Solution
+from workbench.national.case import greenfield_wait_years
 from workbench.views.style import usd
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "sources_text",
     "target_finding",
     "transmission_text",
+    "waiting_text",
 ]
 
 POLICY_LABELS = {
@@ -49,7 +51,7 @@ def scope_text(plan: Solution) -> str:
         f"{country.years[-1]}. Today {country.access_share:.0%} of demand is met. The main case "
         f"reaches full access in {case.full_access_year}, with the share rising "
         f"{_POLICY_WORDS[case.policy]} (policy {case.policy})"
-        f"{', starting with no plants or lines' if case.greenfield else ''}."
+        f"{', starting with no plants or lines' if case.greenfield else ''}.{waiting_text(plan)}"
     )
     if len(time.years) < len(country.years) or len(time.block_starts) < 24:
         text += (
@@ -58,6 +60,23 @@ def scope_text(plan: Solution) -> str:
             "rest. Set national.years_per_period and national.hours_per_block for a finer answer."
         )
     return text
+
+
+def waiting_text(plan: Solution) -> str:
+    """The first years of a greenfield start, in which nobody need be supplied; else empty."""
+    first = _first_year_of_access(plan)
+    if first == plan.country.years[0]:
+        return ""
+    missed = f", so the target of {plan.case.full_access_year} is not kept"
+    return (
+        f" While the first plants and lines are built, no access is required before {first}"
+        f"{missed * (first > plan.case.full_access_year)}."
+    )
+
+
+def _first_year_of_access(plan: Solution) -> int:
+    wait = greenfield_wait_years(plan.country, plan.settings) if plan.case.greenfield else 0
+    return int(plan.country.years[0]) + wait
 
 
 def caveats(comparison: Comparison) -> list[str]:
@@ -70,7 +89,7 @@ def caveats(comparison: Comparison) -> list[str]:
     ]
     notes = failed[:4]
     if len(failed) > 4:
-        notes.append(f"{len(failed) - 4} more cases have no plan; the tables give each reason.")
+        notes.append(f"In all, {len(failed)} cases have no plan; the tables give each reason.")
     if isinstance(next(iter(outcomes.values())), str):
         notes.append("The main case asked for has no plan, so the first that has one stands in.")
     loose = [s for s in outcomes.values() if isinstance(s, Solution) and s.approximate]
@@ -91,6 +110,13 @@ def target_finding(comparison: Comparison) -> str:
         f"Full access by {year} costs {usd(cost)}, discounted, over "
         f"{plan.country.years[0]} to {plan.country.years[-1]}."
     )
+    asked, outcome = next(iter(comparison.outcomes.items()))
+    if isinstance(outcome, str):
+        text = (
+            f"No plan gives full access by {asked.full_access_year} under policy {asked.policy}, "
+            f"as the study asks. Under policy {plan.case.policy}, f{text[1:]}"
+        )
+    text += waiting_text(plan)
     others = cases[(cases["policy"] == plan.case.policy) & (cases["full_access_year"] != year)]
     if len(others) and cost > 0:
         other = others.iloc[-1 if others["full_access_year"].max() > year else 0]
@@ -111,10 +137,13 @@ def fairness_finding(comparison: Comparison) -> str:
                 f"{_changes(row.added_share)} with a target of {row.full_access_year}"
                 for row in ends.itertuples()
             ]
-            return (
+            text = (
                 f"Against a national share alone, raising access {_POLICY_WORDS[policy]} "
                 f"{' and '.join(parts)}."
             )
+            if ends["added_share"].min() <= -5e-4:
+                text += " It can cost less because each region starts from its own access."
+            return text
     return ""
 
 
@@ -176,7 +205,8 @@ def transmission_text(plan: Solution) -> str:
 def prices_text(plan: Solution, capped: Solution | None = None) -> str:
     years = plan.by_year()
     first, last = years.iloc[0], years.iloc[-1]
-    target = years[years["year"] <= plan.case.full_access_year].iloc[-1]
+    full_year = max(plan.case.full_access_year, _first_year_of_access(plan))
+    target = years.iloc[min(years["year"].searchsorted(full_year), len(years) - 1)]
     text = (
         f"Emissions go from {_two_digits(first['co2_t'])} t in {first['year']:.0f} to "
         f"{_two_digits(last['co2_t'])} t in {last['year']:.0f}."
@@ -201,12 +231,14 @@ def prices_text(plan: Solution, capped: Solution | None = None) -> str:
 
 def sensitivity_text(comparison: Comparison) -> str:
     """What each variant does to the main case's cost; empty if none was solved."""
-    cost = comparison.main.discounted_cost_usd
-    return " ".join(
-        f"{words} {_changes(plan.discounted_cost_usd / cost - 1)}."
-        for name, words in _VARIANT_WORDS.items()
-        if cost > 0 and (plan := comparison.variant(name))
-    )
+    cost, parts = comparison.main.discounted_cost_usd, []
+    for name, words in _VARIANT_WORDS.items():
+        if cost > 0 and (plan := comparison.variant(name)):
+            if name == "co2_level":
+                words += f", {_two_digits(plan.case.co2_cap_t_per_year)} t a year,"
+            waiting = waiting_text(plan) * (name == "greenfield")
+            parts.append(f"{words} {_changes(plan.discounted_cost_usd / cost - 1)}.{waiting}")
+    return " ".join(parts)
 
 
 def _changes(share: float) -> str:

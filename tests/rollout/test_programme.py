@@ -219,3 +219,34 @@ def test_a_single_record_has_every_table_chart_and_sentence(mode, kind, househol
     assert not {"nan", "nan%", "n/a", "inf"} & set(" ".join(sentences).split())
     drawn = charts.year_maps, charts.programme_bars, charts.load_forecast, charts.revenue_and_cost
     assert all(f.axes for f in (charts.access_curves(rollout), *(d(programme) for d in drawn)))
+
+
+def test_a_shortfall_says_whether_money_would_mend_it(plan):
+    tight = phased(plan, budget_usd_per_year=(0, 0, plan.investment_usd / 20))
+    assert "$0 and $0 in the first 2 years, then $" in text.budget(tight)
+    assert "a year would meet it" in text.shortfall(tight.chosen)
+    assert not phased(
+        plan, budget_usd_per_year=tight.chosen.budget_needed_usd
+    ).chosen.shortfall_households
+
+    hurried = phased(plan, access_target=1, target_years=2)
+    assert hurried.table()["budget_needed_usd_per_year"].isna().all()
+    assert "No budget would meet it" in text.shortfall(hurried.chosen)
+
+
+def test_the_order_advised_is_the_one_that_meets_the_target_for_least(plan, monkeypatch):
+    rollout = phased(plan)
+    table = rollout.table().assign(
+        target_year_access_share=[0.72, 0.69, 0.705],
+        shortfall_households=[0, 3, 0],
+        budget_needed_usd_per_year=[103e3, 108e3, 92e3],
+    )
+    monkeypatch.setattr(rollout, "table", lambda: table)
+    finding, advice = text.order_finding(rollout)
+    assert "$92,000" in finding and advice.startswith("Build by Sofreco")
+
+
+def test_a_grid_that_the_cap_holds_back_gets_no_panel(plan):
+    programme = phased(plan, generation_cap_kw=0).chosen
+    assert "Grid" not in [ax.get_title("left") for ax in charts.revenue_and_cost(programme).axes]
+    assert text.load(programme).startswith("The programme puts no load on the grid.")

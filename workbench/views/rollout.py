@@ -133,7 +133,8 @@ def revenue_and_cost(programme: Programme) -> Figure:
     """A panel a mode: yearly cost and revenue, with the subsidy between them."""
     accounts = programme.accounts()
     scale, unit = _money_unit(accounts[["cost_usd", "revenue_usd"]].to_numpy().max())
-    modes = accounts.groupby("mode", sort=False)
+    built = accounts.groupby("mode")["cost_usd"].transform("max") > 0
+    modes = (accounts[built] if built.any() else accounts).groupby("mode", sort=False)
     figure, axes = new_figure(1, len(modes), height_in=2.8, squeeze=False)
     for ax, (mode, table) in zip(axes[0], modes, strict=True):
         year, cost, revenue = table["year"], table["cost_usd"] / scale, table["revenue_usd"] / scale
@@ -142,6 +143,7 @@ def revenue_and_cost(programme: Programme) -> Figure:
         top = np.maximum(cost, revenue)
         ax.fill_between(year, revenue, top, color="#cccccc", lw=0, label="Subsidy")
         ax.set_title(MODE_LABELS[str(mode)])
+        ax.update_datalim([(year.iloc[0], 0)])  # so that the margin above is of the whole axis
     for ax in axes[0]:
         _by_year(ax, f"Yearly amount ({unit})" if ax is axes[0, 0] else "", ticks=4)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

@@ -57,8 +57,10 @@ def affordability(rollout: Rollout) -> str:
 def budget(rollout: Rollout) -> str:
     s, first_usd = rollout.settings, rollout.chosen.table()["budget_usd"].iloc[0]
     if s.budget_usd_per_year is not None:
-        amount = "a year" if len(s.budget_usd_per_year) == 1 else "in the first year"
-        return f"Each order is given the study's budget of {usd(first_usd)} {amount}."
+        *early, last = map(usd, s.budget_usd_per_year)
+        years = "year" if len(early) == 1 else f"{len(early)} years"
+        start = f"{listed(early)} in the first {years}, then " if early else ""
+        return f"Each order is given the study's budget of {start}{last} a year."
     aim = "comes as near as it can to" if rollout.chosen.shortfall_households else "reaches"
     return (
         f"The study sets no budget. Each order is given {usd(first_usd)} a year: the least with "
@@ -83,15 +85,18 @@ def order_finding(rollout: Rollout) -> tuple[str, str]:
         )
     best, *others = access.sort_values(ascending=False, kind="stable").index
     text = (
-        f"On the same budget, building by {ORDER_LABELS[best]} connects {access[best]:.0%} of "
+        f"On the same budget, building by {ORDER_LABELS[best]} connects {access[best]:.1%} of "
         f"households {by}, against "
-        f"{listed([f'{access[name]:.0%} by {ORDER_LABELS[name]}' for name in others])}."
+        f"{listed([f'{access[name]:.1%} by {ORDER_LABELS[name]}' for name in others])}."
     )
-    if not table.at[best, "shortfall_households"] and needed[others].min() > needed[best]:
+    if needed.notna().all() and needed.nunique() > 1:
         text += (
             f" To reach {s.access_target:.0%} it needs {usd(needed[best])} a year; the others need "
             f"{listed([usd(needed[name]) for name in others])}."
         )
+    # Lots are lumpy, so the order that leads on this budget may not meet the target on the least.
+    if needed.min() < needed[best] and not table.at[needed.idxmin(), "shortfall_households"]:
+        best = str(needed.idxmin())
     advice = f"Build by {ORDER_LABELS[best]} if the access target comes first."
     if best == "per_dollar":
         advice += " That order counts every connection alike, so bring forward by hand the lots "
@@ -128,11 +133,16 @@ def shortfall(programme: Programme) -> str:
     target = f"the target of {s.access_target:.0%} by the end of {year_name(rollout.target_year)}"
     if not short:
         return f"The programme meets {target}, so by Sofreco's reckoning nobody need be resettled."
-    return (
+    text = (
         f"The programme misses {target} by {counted(short, 'household')}, population growth "
         f"included. Sofreco would count them as the number to resettle in places that are served: "
         f"{math.ceil(short / s.target_years):,} a year."
     )
+    if not math.isnan(needed_usd := programme.budget_needed_usd):
+        return f"{text} A budget of {usd(needed_usd)} a year would meet it."
+    limit = "the pace of fill-in connections"
+    limit += " or the generation cap" * (s.generation_cap_kw is not None)
+    return f"{text} No budget would meet it in this order: the limit is {limit}."
 
 
 def load(programme: Programme) -> str:
@@ -147,6 +157,8 @@ def load(programme: Programme) -> str:
         "each draws what its type does. Both include population growth. The plan's lines are "
         f"designed for {kw(rollout.plan.summary()['grid_peak_kw'])}."
     )
+    if not last["admd_peak_kw"] + last["types_peak_kw"]:
+        text = "The programme puts no load on the grid."
     if programme.held_back_usd:
         held = programme.lots().query("year.isna()")
         text += (

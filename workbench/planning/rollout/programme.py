@@ -80,7 +80,7 @@ class Rollout(Mapping[str, "Programme"]):
         return self._scheduler.first_year + self.settings.target_years - 1
 
     def table(self) -> pd.DataFrame:
-        """The orders side by side. The last column is what each would need to meet the target."""
+        """The orders side by side. The last column is the budget that meets the target, if any."""
         return pd.DataFrame([programme._summary() for programme in self.values()])
 
     def affordability(self) -> pd.DataFrame:
@@ -170,6 +170,13 @@ class Programme:
     def held_back_usd(self) -> float:
         """The investment in lots for which the generation cap never leaves room."""
         return float(self._lots.investment_usd[self._schedule.lot_year == NEVER].sum())
+
+    @property
+    def budget_needed_usd(self) -> float:
+        """The least level budget with which this order meets the target; NaN if none does."""
+        rollout, usd = self.rollout, self.rollout._needed_usd[self.order]
+        access = rollout._scheduler.target_year_access(self._sequence, usd)
+        return usd if access >= rollout.settings.access_target - 1e-9 else np.nan
 
     @property
     def shortfall_households(self) -> int:
@@ -299,7 +306,7 @@ class Programme:
             "target_met_year": rollout._scheduler.first_year + met[0] if len(met) else pd.NA,
             "mean_wait_years": np.average(year + 1, weights=count) if count.any() else np.nan,
             "escalated_usd": table["escalated_usd"].sum(),
-            "budget_needed_usd_per_year": rollout._needed_usd[self.order],
+            "budget_needed_usd_per_year": self.budget_needed_usd,
         }
 
     @property

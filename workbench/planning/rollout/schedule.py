@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -112,14 +113,16 @@ class Scheduler:
         )
         return connected, standing
 
+    def target_year_access(self, order: np.ndarray, usd_per_year: float) -> float:
+        """The share of households that a level budget connects by the target's year."""
+        years = self.settings.target_years
+        schedule = self.run(order, np.full(MOST_YEARS, usd_per_year), years)
+        return float(self.access_share(schedule.record_year)[years - 1])
+
     def least_budget_usd(self, order: np.ndarray) -> float:
         """The level budget, to three figures, that meets the target or comes as near as any can."""
         s, total_usd = self.settings, max(self.lots.investment_usd.sum(), 1.0)
-
-        def access(usd: float) -> float:
-            schedule = self.run(order, np.full(MOST_YEARS, usd), s.target_years)
-            return self.access_share(schedule.record_year)[s.target_years - 1]
-
+        access = partial(self.target_year_access, order)
         budgets = _round_figures(total_usd / s.longest_years, 1.02 * total_usd)
         aim = min(s.access_target, access(budgets[-1])) - 1e-9
         low, high = -1, len(budgets) - 1

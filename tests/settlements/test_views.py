@@ -1,3 +1,6 @@
+from dataclasses import replace
+
+import ipywidgets as widgets
 import pytest
 import shapely
 from pyproj import Transformer
@@ -18,8 +21,10 @@ def test_the_explorer_plans_again_and_saves_what_it_shows(tmp_path):
     explorer._picked(*explorer.map.pick(lon, lat))
     assert "N3" in explorer.detail.value
     assert "Link 12.21 km" in explorer.detail.value
+    assert isinstance(explorer.detail, widgets.HTML)  # a Label would typeset its prices
     explorer.controls["network.mv_price_factor"].value = 2
-    explorer.method.value = "pooled"
+    assert "exact" not in explorer.plans
+    explorer.method.value = "exact"
     assert explorer.error is None
     assert explorer.plans["exact"].grid_settlements == 0
     explorer.controls["network.mv_price_factor"].value = 0.5
@@ -38,3 +43,18 @@ def test_islands_are_flagged_and_plans_that_agree_share_a_map():
     assert "report 4 on the grid" in text.describe_islands(plans["pooled"])
     assert "parshall rule connects 0 and costs $500" in text.describe_gap(plans)
     assert text.differences(plans).empty
+
+
+def test_titles_stay_on_the_page():
+    settlements = read_settlements(load_study(SAMPLES / "stylised"))
+    for methods in (["parshall", "exact"], ["exact"]):
+        figure = plan_maps(plan_settlements(settlements, methods))
+        figure.draw_without_rendering()
+        assert all(ax.get_tightbbox().y1 <= figure.bbox.y1 for ax in figure.axes)
+
+
+def test_the_finding_says_what_its_cost_leaves_out():
+    settlements = make([[5000, 0]], [3], shapely.points([[0, 0]]))
+    finding = text.describe_gap(plan_settlements(replace(settlements, basis="mvmax")))
+    assert "connects none to the grid" in finding and "not a budget" in finding
+    assert "cap of 250 kW" in text.cap_caveat(250) and text.cap_caveat(None) == ""

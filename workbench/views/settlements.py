@@ -64,6 +64,7 @@ def panels(settlements: Settlements, count: int = 1) -> tuple[Figure, list[Axes]
     shape = (bounds[3] - bounds[1]) / (bounds[2] - bounds[0])
     height_in = min(rows * (TEXT_WIDTH_IN / columns * shape + 0.4), 8 if rows > 1 else 5)
     figure, grid = new_figure(rows, columns, height_in=height_in + 0.5, squeeze=False)
+    figure.set_layout_engine("compressed")  # else the maps' fixed shape pushes titles off the top
     for ax in grid.flat[count:]:
         ax.remove()
     for ax in grid.flat[:count]:

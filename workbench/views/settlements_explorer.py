@@ -1,5 +1,7 @@
 """Move prices or demand, and see each settlement-level method plan again."""
 
+from collections.abc import Mapping
+from html import escape
 from typing import Any
 
 import ipywidgets as widgets
@@ -22,16 +24,21 @@ _PRICES = ("finance", "generation", "network", "planning", "settlements")
 
 
 class SettlementExplorer(Explorer):
-    """`method` picks the plan on the map; a click on a settlement shows its costs."""
+    """`method` picks the plan on the map; a click on a settlement shows its costs.
 
-    def __init__(self, study: Study) -> None:
+    `plans`, if the study's have been made already, saves making them and their routes again. After
+    a change, the optimum is proved only while `method` is `exact`.
+    """
+
+    def __init__(self, study: Study, plans: Mapping[str, SettlementPlan] | None = None) -> None:
         super().__init__(study, "Explore the settlement plans")
-        self._read = settlements = read_settlements(study)
-        self._planned_for: Any = None
+        plans = plans or plan_settlements(read_settlements(study))
+        self._read = settlements = next(iter(plans.values())).settlements
+        self._priced, self._priced_for = settlements, _prices(study)
         self._rows: dict[str, np.ndarray] = {}
-        self.plans: dict[str, SettlementPlan] = {}
+        self.plans, self._table = dict(plans), compare_plans(plans)
         self.method = self.control(
-            widgets.ToggleButtons(options=METHODS, value="exact", style={"button_width": "90px"})
+            widgets.ToggleButtons(options=METHODS, value="search", style={"button_width": "90px"})
         )
         price_usd = mv_prices(study)[0] / study.settings.network.mv_price_factor
         self.slider("network.mv_price_factor", f"MV price, × {price_usd:,.0f} USD/km", 0.1, 3, 0.05)
@@ -41,7 +48,7 @@ class SettlementExplorer(Explorer):
             self.slider("generation.demand_factor", "Demand factor", 0.25, 6, 0.25)
             self.slider("generation.diesel_usd_per_litre", "Diesel (USD/litre)", 0.4, 3, 0.05)
             self.slider("planning.grid_usd_per_kwh", "Grid energy (USD/kWh)", 0.02, 0.5, 0.01)
-        self.detail = widgets.Label("Click a settlement for its costs.")
+        self.detail = widgets.HTML()  # a Label would read two dollar signs as a formula
         self.map = OfflineMap(
             settlements.crs, maps.map_bounds(settlements), settlements.links.surface
         )
@@ -49,11 +56,14 @@ class SettlementExplorer(Explorer):
         self.refresh()
 
     def render(self, study: Study) -> list[Any]:
-        prices = [getattr(study.settings, section) for section in _PRICES]
-        if prices != self._planned_for:
+        if _prices(study) != self._priced_for:
+            self._priced, self._priced_for = reprice_settlements(self._read, study), _prices(study)
+            self.plans = {}
+        wanted = [name for name in METHODS if name != "exact" or name == self.method.value]
+        if not self.plans.keys() >= set(wanted):
             self.progress(f"Planning {len(self._read):,} settlements…")
-            self.plans = plan_settlements(reprice_settlements(self._read, study))
-            self._table, self._planned_for = compare_plans(self.plans), prices
+            self.plans = plan_settlements(self._priced, wanted)
+            self._table = compare_plans(self.plans)
         self._draw(self.plans[self.method.value])
         self.detail.value = "Click a settlement for its costs."
         return [describe_gap(self.plans), self._table, self.map, self.detail]
@@ -85,4 +95,8 @@ class SettlementExplorer(Explorer):
                 modes = {"grid": "Grid", "minigrid": "Mini-grid", "standalone": "Standalone"}
                 costs = {name: given[f"{mode}_usd"] for mode, name in modes.items()}
                 text += "".join(f" {k} {usd(v)}." for k, v in costs.items() if np.isfinite(v))
-        self.detail.value = text
+        self.detail.value = escape(text, quote=False)
+
+
+def _prices(study: Study) -> list[Any]:
+    return [getattr(study.settings, section) for section in _PRICES]

@@ -8,9 +8,10 @@ from workbench.settlements.experiment import FACTORS, Experiment
 from workbench.settlements.plan import SettlementPlan
 from workbench.settlements.problem import Settlements
 from workbench.views.settlements import groups
-from workbench.views.style import usd
+from workbench.views.style import kw, usd
 
 __all__ = [
+    "cap_caveat",
     "describe_experiment",
     "describe_gap",
     "describe_inputs",
@@ -61,15 +62,26 @@ def describe_inputs(settlements: Settlements) -> str:
 
 
 def describe_plan(plan: SettlementPlan) -> str:
-    return (
-        f"connects {_count(plan.grid_settlements)} with {plan.line_km:,.2f} km of new line and "
+    grid = f"{_count(plan.grid_settlements)} to the grid with {plan.line_km:,.2f} km of new line"
+    text = (
+        f"connects {grid if plan.grid_settlements else 'none to the grid'} and "
         f"costs {usd(plan.total_cost_usd)} in present value"
     )
+    if plan.settlements.basis == "mvmax":
+        text += ", which counts only lines and the MVmax forgone and is not a budget"
+    return text
+
+
+def cap_caveat(grid_cap_kw: float | None) -> str:
+    """What a finding on settlements must add where the study caps the grid's supply."""
+    if grid_cap_kw is None:
+        return ""
+    return f" Plans by settlement ignore the grid's cap of {kw(grid_cap_kw)}, and may exceed it."
 
 
 def describe_gap(plans: Mapping[str, SettlementPlan]) -> str:
     """The best plan, whether it is proven, and what each rule costs above it."""
-    best = plans["exact"]
+    best = plans.get("exact") or plans["search"]
     text = f"The proven least-cost plan by settlement {describe_plan(best)}."
     if not best.proven:
         gap_usd = best.total_cost_usd - best.lower_bound_usd
@@ -92,13 +104,16 @@ def describe_gap(plans: Mapping[str, SettlementPlan]) -> str:
 
 def recommend(plans: Mapping[str, SettlementPlan]) -> str:
     excess_usd = plans["pooled"].total_cost_usd - plans["exact"].total_cost_usd
+    if plans["exact"].settlements.links.cut_off.all():  # the rules have nothing to decide
+        return ""
     if excess_usd < 0.5:
         return "On these costs, a plan by Network Planner's pooled rule needs no correction."
     if plans["exact"].settlements.basis == "buildings":
         # Settlements can be joined only by MV, so the building-level plan is the better guide.
         return (
-            f"Do not rest on an MVmax rule: the pooled one misjudges "
-            f"{_count(len(differences(plans)))}. Take the grid's extent from the building-level plan."
+            "Do not rest on an MVmax rule: the pooled one misjudges "
+            f"{_count(len(differences(plans)))}. Take the grid's extent from the building-level "
+            "plan."
         )
     return (
         f"Take the exact plan as the grid's extent. It differs from Network Planner's pooled rule "

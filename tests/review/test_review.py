@@ -131,3 +131,11 @@ def test_djibouti_reviews_onssets_own_result(shared):
     assert submission.read_as == "1,473 settlements, matched by id"
     assert review.excess_usd > 0 and len(review.places)
     assert "Our cost assumptions differ from that run's" in text.describe_submission(review)
+
+
+def test_the_map_of_places_points_at_buildings_and_shows_the_unserved(villages, tmp_path):
+    review = changed(villages, tmp_path, {0: "standalone", 4: "unserved"})
+    figure = places_map(review)
+    assert "Unserved" in [label.get_text() for label in figure.legends[0].texts]
+    (first,) = (mark for mark in figure.axes[0].texts if mark.get_text() == "1")
+    assert list(first.xy) in review.sites.xy[review.place == 0].tolist()

@@ -19,7 +19,7 @@ from workbench.views.style import MODE_COLOURS, MODE_LABELS, PALETTE, usd
 
 __all__ = ["places_map", "review_maps"]
 
-AGREED_COLOUR = "#b5b5b5"
+AGREED_COLOUR = "#c4c4c4"
 _DRAWING_ORDER = ("standalone", "unserved", "minigrid", "grid")
 
 
@@ -102,7 +102,9 @@ def places_map(review: Review, named: int = 10) -> Figure:
     sites, better = review.sites, review.modes(review.best)
     maps = SiteMaps(review.reference, sites, 1)
     (ax,), listed = maps.axes, review.place >= 0
-    maps.dots(ax, sites.open & ~listed, AGREED_COLOUR, "Leave as submitted")
+    unserved = review.submission.modes == "unserved"
+    maps.dots(ax, sites.open & ~listed & ~unserved, AGREED_COLOUR, "Leave as submitted")
+    maps.dots(ax, sites.open & unserved, MODE_COLOURS["unserved"], MODE_LABELS["unserved"], 1.5)
     for mode in _DRAWING_ORDER:
         label = f"Better: {mode_label(review.reference, mode).lower()}"
         maps.dots(ax, listed & (better == mode), MODE_COLOURS[mode], label, 1.5)
@@ -111,7 +113,9 @@ def places_map(review: Review, named: int = 10) -> Figure:
     spots = np.concatenate([ring * step * k for k in (1, 2, 3)])
     taken = [complex(np.inf)]
     for place in review.places.head(named).to_dict("records"):
-        here = complex(place["x_m"], place["y_m"])
+        # The centre of scattered homes may be empty ground, so point to the one nearest it.
+        members = sites.xy[review.place == place["rank"] - 1] @ (1, 1j)
+        here = members[np.abs(members - complex(place["x_m"], place["y_m"])).argmin()]
         room = np.abs((here + spots)[:, None] - taken).min(axis=1)
         taken.append(spot := here + spots[np.argmax(np.minimum(room, 0.9 * step))])
         ax.annotate(

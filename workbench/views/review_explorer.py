@@ -1,6 +1,7 @@
 """Review the submitted plan under other forecasts, and see which decisions are firm."""
 
 from collections.abc import Iterator, Mapping
+from html import escape
 from typing import Any
 
 import ipywidgets as widgets
@@ -75,11 +76,11 @@ class ReviewExplorer(Explorer):
         self.map.lines("Existing grid", lines, EXISTING_COLOUR, 3)
         self.map.points("Substations", points, EXISTING_COLOUR, 9)
         self.map.on_pick(self._picked)
-        self.detail = widgets.Label(_HINT)
+        self.detail = widgets.HTML(_HINT)
 
         views = (SUBMITTED, BEST, PLACES, DOUBT) if self._submission else (BEST, DOUBT)
         self.view = self.control(widgets.ToggleButtons(options=views))
-        self.slider("network.mv_price_factor", "MV price (times the study's)", 0.25, 3.0, 0.05)
+        self.slider("network.mv_price_factor", "MV price factor", 0.25, 3.0, 0.05)
         if costed:
             self.slider("generation.demand_factor", "Demand (times the forecast)", 0.25, 4.0, 0.05)
             self.slider("generation.diesel_usd_per_litre", "Diesel (USD/litre)", 0.5, 3.0, 0.05)
@@ -113,7 +114,9 @@ class ReviewExplorer(Explorer):
             listed = review.place >= 0
             better = self._by_mode(np.where(listed, review.modes(plan), ""))
             dots = {f"Better: {label.lower()}": layer for label, layer in better.items()}
-            self._draw({"Leave as submitted": (AGREED_COLOUR, ~listed), **dots})
+            unserved = review.submission.modes == "unserved"
+            dots["Unserved"] = MODE_COLOURS["unserved"], unserved
+            self._draw({"Leave as submitted": (AGREED_COLOUR, ~listed & ~unserved), **dots})
         else:
             self._draw(self._by_mode(review.modes(plan)), plan)
         yield " ".join([*text.excess_finding(review), text.describe_unserved(review)])
@@ -153,8 +156,9 @@ class ReviewExplorer(Explorer):
             self._drawn_for = study.settings
         result = self.uncertainty
         classes = share_classes(1 - result.agreement)
-        self._draw({f"Mode changes: {k.lower()}": (colour, rows) for k, colour, rows in classes})
+        self._draw({label: (colour, rows) for label, colour, rows in classes})
         yield f"{text.regret_finding(result)} {text.firmness_finding(result)[0]}"
+        yield "The map shows how often each place gets another mode than today's."
         yield from (self.map, self.detail, result.percentiles())
         if len(result.tornado):
             yield tornado_chart(result)
@@ -198,7 +202,7 @@ class ReviewExplorer(Explorer):
             if (rank := review.place[row]) >= 0:
                 saving_usd = review.places[sites.usd("saving")].iloc[rank]
                 parts.append(f"Changing place {rank + 1} saves {money(sites, saving_usd)}.")
-        self.detail.value = " ".join(parts)
+        self.detail.value = escape(" ".join(parts), quote=False)
 
 
 def _prices(study: Study) -> list[Any]:

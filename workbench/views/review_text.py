@@ -8,7 +8,7 @@ from workbench.planning.review import Review
 from workbench.planning.review_sites import cost_usd, modes_of
 from workbench.planning.uncertainty import Uncertainty
 from workbench.views.review import mode_label, money
-from workbench.views.style import usd
+from workbench.views.style import counted, usd
 
 __all__ = [
     "describe_draws",
@@ -20,7 +20,7 @@ __all__ = [
     "shown_columns",
 ]
 
-_MOST_COLUMNS = 9  # that fit across a page
+_MOST_COLUMNS = 8  # that fit across a page
 _METHODS = {
     "restart": "by the search of the refined method, from today's plan and from a fresh one",
     "rem": "by the rem method",
@@ -60,17 +60,20 @@ def describe_submission(review: Review) -> str:
         return text + "Costs are yearly."
     text += f"Costs are present values over {plan.settlements.settings.horizon_years} years."
     if connected := int((~review.sites.open).sum()):
-        text += (
-            f" The {connected:,} settlements that are connected already cost neither plan anything."
-        )
+        text += f" Neither plan pays for the {counted(connected, 'settlement')} connected already."
     if plan.settlements.basis == "mvmax":
-        text += " The file gives only MVmax, so only differences between plans have a meaning."
+        text += (
+            " The file gives only MVmax, so only differences between plans have a meaning, and "
+            "standalone in our plans stands for any off-grid supply."
+        )
     return text
 
 
 def excess_finding(review: Review) -> tuple[str, str]:
     """The finding on cost, and its recommendation."""
     sites, excess_usd, places = review.sites, review.excess_usd, review.places
+    if not sites.open.any():
+        return "Everyone is connected already, so there is nothing to price.", ""
     if review.submitted is None or review.best is None:
         return " ".join(review.notes), "Have the plan mended and submitted again."
     best_usd = cost_usd(review.best)
@@ -78,6 +81,7 @@ def excess_finding(review: Review) -> tuple[str, str]:
     text = f"The submitted plan costs {money(sites, cost_usd(review.submitted))}"
     text += "" if sites.yearly else " in present value"
     whole = isinstance(review.best, Plan) or review.best.settlements.basis != "mvmax"
+    text += "" if whole else ", counting only lines and the MVmax forgone"
     share = f", or {abs(excess_usd) / best_usd:.1%}," if best_usd and whole else ""
     if abs(excess_usd) < 0.005:
         text += f", the same as the best plan found for {same}: its excess is zero."
@@ -120,7 +124,7 @@ def describe_unserved(review: Review) -> str:
     if review.best is None:
         return text
     return (
-        f"{text} Both plans above leave them out. The best plan for everyone costs "
+        f"{text} Its excess leaves them out. The best plan for everyone costs "
         f"{money(sites, cost_usd(review.reference))}, against {usd(cost_usd(review.best))} "
         "without them."
     )
@@ -131,8 +135,8 @@ def describe_draws(result: Uncertainty) -> str:
     settings, count = result.settings, len(result.draws)
     how = _METHODS[settings.method] if isinstance(result.plan, Plan) else "by the search method"
     text = (
-        f"Today's plan is the best one found for everyone ({result.plan.method}). Each of "
-        f"{count:,} draws was planned anew {how}."
+        f"Today's plan is the best one found for everyone ({result.plan.method}). It was planned "
+        f"anew in {counted(count, 'draw')}, {how}."
     )
     if len(result.inputs) == 1:
         text += (

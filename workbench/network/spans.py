@@ -7,7 +7,7 @@ import numpy as np
 from numpy import ndarray
 
 from workbench.network.jit import ZERO, inner, kernel, once
-from workbench.terrain.kernels import span
+from workbench.terrain.pricing import span
 
 # Of a node and its supply line: WEIGHT is yearly USD a metre, and REACH the most it may measure.
 X, Y, WEIGHT, REACH, COST = range(5)

@@ -94,10 +94,10 @@ def priced(surface: CostSurface | None, xy: np.ndarray, offsets: np.ndarray) -> 
         spans[offsets[1:] - 1] = 0  # from one line's end to the next line's start
         km = np.add.reduceat(spans, offsets[:-1]) / 1000
         return Routes(km, km.copy(), km.copy(), xy, offsets)
-    from workbench.terrain import kernels
+    from workbench.terrain import pricing
 
     prices = np.zeros((len(offsets) - 1, 3))
-    kernels.price(surface.cells, surface.lattice.to_cells(xy), offsets, prices)
+    pricing.price(surface.cells, surface.lattice.to_cells(xy), offsets, prices)
     length, effective, routing = np.multiply(prices.T, surface.cell_m / 1000, order="C")
     effective[np.isinf(routing)] = np.inf
     return Routes(length, effective, routing, xy, offsets)

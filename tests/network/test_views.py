@@ -1,4 +1,5 @@
 import pandas as pd
+from planning_helpers import TIER3, district_of
 from pyproj import Transformer
 
 from workbench.network import appraise
@@ -7,7 +8,7 @@ from workbench.samples import write_district
 from workbench.study import load_study, read_district
 from workbench.views.network import design_figure, examples
 from workbench.views.network_explorer import NetworkExplorer
-from workbench.views.network_text import describe_candidates
+from workbench.views.network_text import NO_WIRING, describe_candidates, network_finding
 
 
 def test_the_explorer_redesigns_and_its_state_can_be_saved(tmp_path):
@@ -37,3 +38,10 @@ def test_a_study_with_no_candidate_says_so(tmp_path):
     assert explorer.error is None and not examples(explorer.appraisal)
     assert "No off-grid cluster" in describe_candidates(explorer.appraisal)
     assert {"designed_usd", "estimated_usd", "mst_only_usd"} <= set(explorer.appraisal.table)
+
+
+def test_a_village_given_as_one_record_is_said_to_have_no_wiring():
+    village = district_of([(9000, 0)], TIER3, households=80)
+    appraisal = appraise(candidate_minigrids(village), load_study().settings.estimator)
+    assert "This candidate has 80." in describe_candidates(appraisal)
+    assert network_finding(appraisal).endswith(f"does not pay there. {NO_WIRING}")

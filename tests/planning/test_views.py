@@ -20,3 +20,10 @@ def test_a_cause_above_the_whole_gap_is_said_to_be_offset():
     reasons = pd.DataFrame(columns, index=["Too far", "Same modes"])
     assert largest_cause(reasons).endswith("$900 a year, partly offset elsewhere: Too far.")
     assert "modes agree" in largest_cause(reasons.assign(differing_consumers=[0, 4]))
+
+
+def test_titles_over_narrow_maps_stay_on_the_page():
+    plan = make_plan(district_of([(0, 0), (0, 9000)], households=9000), "standalone")
+    figure = plan_maps({"As published": plan, "Net of the cell's grid cost": plan})
+    figure.draw_without_rendering()
+    assert figure.get_tightbbox().x1 <= figure.get_figwidth()

@@ -80,7 +80,8 @@ def draw_profile(ax: Axes, networks: Networks, limit_pct: float) -> None:
     ax.axhline(limit_pct, color="#555555", linestyle="--", linewidth=0.8)
     ax.text(0.02, limit_pct, "LV limit", va="bottom", transform=ax.get_yaxis_transform())
     deepest = max(limit_pct, networks.voltage_drop_pct.max())
-    ax.set(xlim=(0, 1.03 * along_km.max()), ylim=(1.05 * deepest, -0.03 * deepest))
+    ax.set(xlim=(0, max(1.03 * along_km.max(), 0.05)), ylim=(1.05 * deepest, -0.03 * deepest))
+    ax.locator_params(axis="x", nbins=4)
     ax.set_xlabel("Line from the generator (km)")
 
 

@@ -20,6 +20,7 @@ __all__ = [
     "network_finding",
 ]
 
+NO_WIRING = "Where one record stands for several consumers, the lines between them are not costed."
 _TERMS = {
     "mst_km": "Spanning tree (km)",
     "drop_saving_km": "Line saved by service drops (km)",
@@ -76,11 +77,14 @@ def design_table(designs: Mapping[int, Networks]) -> pd.DataFrame:
 def network_finding(appraisal: Appraisal) -> str:
     table = appraisal.table.query("designed_usd > 0")
     each, with_mv = table["designed_usd"] / table["consumers"], int(table["has_mv"].sum())
+    candidates = appraisal.candidates
+    grouped = candidates.designer.consumers.households[candidates.rows].max() > 1
+    caveat = f" {NO_WIRING}" if grouped else ""
     if len(table) == 1:
         return (
             f"The candidate mini-grid's network costs {usd(each.iloc[0])} a year for each "
             "consumer, without connections. An MV backbone "
-            f"{'pays' if with_mv else 'does not pay'} there."
+            f"{'pays' if with_mv else 'does not pay'} there.{caveat}"
         )
     form = ",.0f" if each.min() >= 1 else ",.2f"
     mean_usd = table["designed_usd"].sum() / table["consumers"].sum()
@@ -88,7 +92,7 @@ def network_finding(appraisal: Appraisal) -> str:
     return (
         f"A candidate mini-grid's network costs {_range(each, form)} USD a year for each "
         f"consumer, {mean_usd:{form}} USD on average, without connections. An MV backbone pays in "
-        f"{mv} designed."
+        f"{mv} designed.{caveat}"
     )
 
 

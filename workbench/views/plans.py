@@ -43,7 +43,8 @@ def plan_maps(plans: Mapping[str, Plan]) -> Figure:
     figure, axes = district_panels(district, len(plans))
     for ax, (name, plan) in zip(axes, plans.items(), strict=True):
         draw_plan(ax, plan, dot_size(district, len(plans)))
-        ax.set_title(f"{name}: {usd(plan.annual_cost_usd)} a year")
+        gap = "\n" if len(plans) > 1 and ax.get_data_ratio() > 1.3 else " "  # on narrow maps
+        ax.set_title(f"{name}:{gap}{usd(plan.annual_cost_usd)} a year")
     handles = [*mode_legend(), Line2D([], [], color=MV_COLOUR, lw=1, label="New MV")]
     if len(district) <= _MOST_WITH_LV:
         handles.append(Line2D([], [], color=LV_COLOUR, lw=0.6, label="New LV"))
@@ -168,7 +169,8 @@ def disagreement_map(castalia: Plan, rem: Plan, cells: pd.DataFrame, named: int 
             "ha": "center",
             "va": "center",
         }
-        ax.text(cell.x_m, cell.y_m, str(rank), size=12, color=PALETTE[5], zorder=9, **style)
+        style |= {"xytext": (7, 7), "textcoords": "offset points"}  # clear of a lone dot
+        ax.annotate(str(rank), (cell.x_m, cell.y_m), size=12, color=PALETTE[5], zorder=9, **style)
     map_legend(figure, district, handles)
     return figure
 

@@ -5,6 +5,7 @@ import pandas as pd
 from workbench.planning.assignment import MODES
 from workbench.planning.district import District
 from workbench.planning.methods import Comparison
+from workbench.views.network_text import NO_WIRING
 from workbench.views.style import counted, listed, usd
 
 __all__ = ["best_finding", "describe_district", "ladder_finding", "largest_cause"]
@@ -20,6 +21,8 @@ def describe_district(district: District) -> str:
         f"The study has {counted(district.consumers.households.sum(), 'consumer')} to plan for, "
         f"at {counted(len(district), 'building')}, with a demand of {energy} a year."
     )
+    if district.consumers.households.max() > 1:
+        text += f" {NO_WIRING}"
     if district.connected is not None:
         already = counted(district.connected.households.sum(), "more consumer")
         text += f" It leaves out {already}, connected already."

@@ -53,7 +53,7 @@ def options_chart(options: pd.DataFrame, lolp_target: float) -> Figure:
             usd = shown[f"{part}_usd_per_kwh"].fillna(0).to_numpy()
             axes[0].barh(y, usd, 0.7, left, label=text)
             left = left + usd
-        axes[0].set_xlabel("Cost (USD/kWh)")
+        axes[0].set(xlabel="Cost (USD/kWh)", xlim=(0, 1.05 * left.max()))
     bars = axes[-1].barh(y, 100 * shown.lolp, 0.7, color=REST_COLOUR)
     axes[-1].bar_label(bars, fmt="%.2f", padding=2, fontsize=7, zorder=4, bbox=_CLEAR)
     axes[-1].axvline(100 * lolp_target, color=PALETTE[5], linewidth=1, label="LOLP target")

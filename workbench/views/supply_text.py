@@ -60,7 +60,8 @@ def over(period_h: float) -> str:
 def describe_option(row: pd.Series) -> str:
     """LOLP, hours, energy and cost of one row of the options table."""
     cost = f" It costs {usd(row.usd_per_kwh)} a kWh." if row.usd_per_kwh > 0 else ""
-    decimals = 0 if row.lole_h % 1 == 0 else 6 if row.lole_h < 100 else 1
+    exact = row.method == "convolution" and row.lole_h < 100
+    decimals = 0 if row.lole_h % 1 == 0 else 6 if exact else 1
     return (
         f"Option {row.option} has a loss-of-load probability of {percent(row.lolp)}: "
         f"{row.lole_h:,.{decimals}f} h of lost load (LOLE) and "

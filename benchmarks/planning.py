@@ -53,10 +53,15 @@ def quality(name: str, study: Path) -> None:
     usd = {method: plan.annual_cost_usd for method, plan in plans.items()}
     blind_usd = terrain_blind(evaluator, "rem")[1].annual_cost_usd
     line, estimator = merge_agreement(evaluator)["agreement_share"]
+    fitted = compare(read_district(load_study(study, {"planning.rem_merge": "estimator"})))
+    by_estimator = [
+        fitted[method].annual_cost_usd / usd[method] - 1 for method in ("rem", "refined")
+    ]
     print(
         f"{name}: refined {1 - usd['refined'] / usd['rem']:.2%} below rem; seeing the terrain "
         f"saves rem {1 - usd['rem'] / blind_usd:.2%}; merges decided as the designer would: "
-        f"line {line:.1%}, estimator {estimator:.1%}",
+        f"line {line:.1%}, estimator {estimator:.1%}; with the estimator rem costs "
+        f"{by_estimator[0]:+.2%} and refined {by_estimator[1]:+.2%}",
         flush=True,
     )
 

@@ -9,7 +9,7 @@ from planning_helpers import check_plan, district_of, hamlets
 
 from workbench import DataWarning, InputError, load_study
 from workbench.cli import main
-from workbench.planning import Evaluator, compare, make_plan
+from workbench.planning import Evaluator, compare, make_plan, terrain_blind
 from workbench.planning.country import plan_in_parts
 from workbench.planning.partition import Patches, bundle
 from workbench.report.plan_files import plan_study
@@ -90,6 +90,13 @@ def test_the_explorer_replans_shows_a_system_and_saves_its_state(hills, tmp_path
     assert explorer.plan.annual_cost_usd > before_usd
     saved = make_plan(read_district(load_study(explorer.save(tmp_path / "saved"))), "rem")
     assert saved.annual_cost_usd == explorer.plan.annual_cost_usd
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_clustering_that_sees_the_hills_beats_clustering_that_does_not(tmp_path, seed):
+    evaluator = Evaluator(read_district(load_study(write_district(tmp_path, seed=seed))))
+    _, blind = terrain_blind(evaluator, "rem")
+    assert make_plan(evaluator, "rem").annual_cost_usd < blind.annual_cost_usd
 
 
 def test_no_seam_cuts_a_village():

@@ -8,13 +8,11 @@ import shapely
 from workbench.network import Networks
 from workbench.planning.assignment import GRID, STANDALONE, Assignment
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.ground import centres, span_km
+from workbench.planning.ground import LONGEST_ROUTED_MV_KM, central_members, span_km
 from workbench.planning.offgrid_moves import extended, lv_forest, regrouped
 from workbench.planning.places import scarcity_price
 from workbench.planning.trees import choose, grow
 from workbench.settlements.geometry import neighbour_pairs, unique_pairs
-
-_LONGEST_ROUTED_KM = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +114,7 @@ class Regrowth:
         evaluator, size = self.evaluator, len(self.network)
         district, rows = evaluator.district, np.flatnonzero(new_zone >= 0)
         xy = district.consumers.xy
-        middles = centres(xy[rows], new_zone[rows], district.energy_kwh[rows])
-        # The member nearest to the centre stands on ground that a line can reach.
-        offset = np.hypot(*(xy[rows] - middles[new_zone[rows]]).T)
-        order = np.lexsort((offset, new_zone[rows]))
-        middles = xy[rows[order[np.unique(new_zone[rows][order], return_index=True)[1]]]]
+        middles = central_members(xy[rows], new_zone[rows], district.energy_kwh[rows])
 
         feeder, feeder_usd = self._nearest_feeders(middles)
         tied, tie_zone, tie_usd = self._lv_ties(zone, new_zone)
@@ -130,7 +124,7 @@ class Regrowth:
         pairs = unique_pairs(neighbour_pairs(middles), count)
         straight_usd = np.hypot(*np.subtract(*middles[pairs.T]).T) / 1000 * evaluator.mv_usd_per_km
         pairs = pairs[straight_usd < feeder_usd[pairs].max(axis=1)]
-        pair_usd = span_km(district.surface, middles[pairs.T], _LONGEST_ROUTED_KM)[1]
+        pair_usd = span_km(district.surface, middles[pairs.T], LONGEST_ROUTED_MV_KM)[1]
         pairs = np.vstack([pairs, np.column_stack([np.arange(count), np.full(count, count)])])
         usd = np.minimum(np.append(pair_usd * evaluator.mv_usd_per_km, feeder_usd), 1e12)
         forest = grow(pairs, usd, np.arange(count + 1) == count)
@@ -147,7 +141,9 @@ class Regrowth:
             spans = shapely.linestrings(np.stack([start, along + 1e-6], axis=1))
             line = shapely.STRtree(spans).nearest(shapely.points(xy))
             ways = shapely.get_coordinates(shapely.shortest_line(spans[line], shapely.points(xy)))
-            branch_km = span_km(evaluator.district.surface, (ways[::2], xy), _LONGEST_ROUTED_KM)[1]
+            branch_km = span_km(evaluator.district.surface, (ways[::2], xy), LONGEST_ROUTED_MV_KM)[
+                1
+            ]
             feeder, km = np.where(branch_km < km, mv[line], -1), np.minimum(branch_km, km)
         return feeder, km * evaluator.mv_usd_per_km
 

@@ -17,6 +17,7 @@ from workbench.terrain import CostSurface, route_many
 _WORTH_ROUTING = 1.6
 # No LV line is longer, so longer spans keep the price of the straight line.
 _LONGEST_ROUTED_KM = 1.5
+LONGEST_ROUTED_MV_KM = 4.0
 
 
 class Ground:
@@ -81,6 +82,13 @@ def centres(xy: np.ndarray, label: np.ndarray, weight: np.ndarray) -> np.ndarray
     weight = np.maximum(weight, 1e-9)
     sums = np.column_stack([np.bincount(label, weight * axis) for axis in xy.T])
     return sums / np.maximum(np.bincount(label, weight), 1e-300)[:, None]
+
+
+def central_members(xy: np.ndarray, label: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Each label's point nearest to its centre. Unlike the centre, it cannot lie in a lake."""
+    offset = np.hypot(*(xy - centres(xy, label, weight)[label]).T)
+    order = np.lexsort((offset, label))
+    return xy[order[np.unique(label[order], return_index=True)[1]]]
 
 
 def squares(xy: np.ndarray, side_m: float) -> np.ndarray:

@@ -8,9 +8,16 @@ from workbench.planning import clustering as c
 from workbench.planning.assignment import Assignment, renumber
 from workbench.planning.castalia import cells
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.ground import centres, components
+from workbench.planning.ground import (
+    LONGEST_ROUTED_MV_KM,
+    central_members,
+    centres,
+    components,
+    span_km,
+)
 from workbench.planning.marginal import hydro_lines, minigrid_model
 from workbench.planning.places import Places, internal_grid_usd, price_places, scarcity_price
+from workbench.settlements.geometry import neighbour_pairs, unique_pairs
 
 
 def rem(evaluator: Evaluator, label: np.ndarray) -> Assignment:
@@ -106,7 +113,14 @@ class _GridStage:
         on_usd = internal_grid_usd(evaluator, label)
         self.clusters = np.column_stack([places.offgrid_usd, on_usd, places.peak_kw, feeder_km])
         lines = evaluator.designer.line_arrays(evaluator.tariff.energy_usd_per_kwh)
-        self.ties, self.gap_km = cluster_ties(evaluator, label, middles, lines)
+        near, gap_km = cluster_ties(evaluator, label, middles, lines)
+        pairs, km, effective_km = _village_ties(evaluator, places)
+        self.ties = near._replace(
+            pairs=np.vstack([near.pairs, pairs]),
+            length_km=np.append(near.length_km, km),
+            effective_km=np.append(near.effective_km, effective_km),
+        )
+        self.gap_km = np.append(gap_km, effective_km)
 
     def merge(self, price: float) -> tuple[np.ndarray, np.ndarray]:
         """Each cluster's candidate, and whether by estimate that candidate pays."""
@@ -146,6 +160,24 @@ class _GridStage:
                 continue
             if evaluator.grid_network(rows).annual_usd.sum() < budget_usd[one]:
                 on_grid[label[rows]] = True
+
+
+def _village_ties(
+    evaluator: Evaluator, places: Places
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Lines between neighbouring mini-grids, cheapest first, with true and effective km.
+
+    Otherwise two villages could be joined only by way of the lone farms between them.
+    """
+    district, villages = (
+        evaluator.district,
+        np.flatnonzero(places.minigrid_usd < places.standalone_usd),
+    )
+    xy = central_members(district.consumers.xy, places.label, district.energy_kwh)[villages]
+    pairs = unique_pairs(neighbour_pairs(xy), len(xy))
+    km, effective_km = span_km(district.surface, xy[pairs.T], LONGEST_ROUTED_MV_KM)
+    order = np.argsort(effective_km, kind="stable")[: np.isfinite(effective_km).sum()]
+    return villages[pairs[order]], km[order], effective_km[order]
 
 
 def cluster_ties(

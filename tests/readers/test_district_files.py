@@ -28,6 +28,11 @@ def test_a_type_column_that_means_something_else_can_be_left_unread(tmp_path):
     assert list(read_district(study(tmp_path, DISTRICT + UNREAD)).types.names) == ["tier2"]
 
 
+def test_a_folder_is_called_one(tmp_path):
+    (tmp_path / "a.gdb").mkdir()
+    assert "is a folder" in str(check_study(study(tmp_path, '[district]\nbuildings = "a.gdb"')))
+
+
 def test_empty_layers_change_nothing(tmp_path):
     (tmp_path / "e.geojson").write_text('{"type": "FeatureCollection", "features": []}')
     keys = ["substations", "diesel_hubs", "cells", "hydro_sites", "[terrain]\nroads"]

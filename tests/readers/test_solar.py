@@ -31,12 +31,18 @@ def noon(year):
 
 
 def test_ninja_in_utc_with_a_larger_array_and_a_leap_day(tmp_path):
-    head = '# Renewables.ninja\n# Units: time in UTC\n# {"params": {"capacity": "5"}}\n'
+    head = '# Renewables.ninja\n# Units: time in UTC\n# {"params": {"a": 1, "capacity": "5"}}\n'
     content = head + "time,electricity\n" + rows(sun(2020, 0) * 5, "%Y-%m-%d %H:%M")
     with data_warnings() as said:
         assert read(tmp_path, content) == pytest.approx(sun().to_numpy())
     assert not said
     assert noon(read(tmp_path, content, {"generation.utc_offset_h": 3.5})) == pytest.approx(12.5)
+
+
+def test_irradiation_in_half_hours_is_energy(tmp_path):
+    ghi, form = sun(minutes=30) * 1000, "%Y-%m-%d %H:%M"
+    watts = read(tmp_path, "time,GHI (W/m2)\n" + rows(ghi, form))
+    assert read(tmp_path, "time,GHI (Wh/m2)\n" + rows(ghi / 2, form)) == pytest.approx(watts)
 
 
 def test_pvgis_hourly_keeps_the_most_typical_year(tmp_path):

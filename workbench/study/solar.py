@@ -51,7 +51,7 @@ def read_solar(study: Study, path: Path, lon: float, lat: float) -> np.ndarray:
     local_h = study.settings.generation.utc_offset_h
     if local_h is None:
         local_h = _stated_local_offset(table, stamps, round(lon / 15))
-    weather = _weather(table)
+    weather = _weather(table, stamps.step_h)
     output = (
         None
         if "ghi" in weather and not _has_output(table)
@@ -128,7 +128,7 @@ def _has_output(table: Table) -> bool:
     return bool(names & {"electricity", "p", "pv", "kwperkwp", "pvkwperkwp"})
 
 
-def _weather(table: Table) -> dict[str, np.ndarray]:
+def _weather(table: Table, step_h: float) -> dict[str, np.ndarray]:
     """Irradiance in W/m², air temperature and wind, as far as the file has them."""
     found = {}
     for place, header in enumerate(renamed_headers(table)):
@@ -142,6 +142,8 @@ def _weather(table: Table) -> dict[str, np.ndarray]:
                     megajoules = "mj" in words(header + " " + (line[0] if line else ""))
                     kilowatts = np.nanmax(values, initial=0) < 2
                     values = values * (1e6 / 3600 if megajoules else 1e3 if kilowatts else 1)
+                    if megajoules or {"wh", "kwh"} & set(words(header)):
+                        values = values / step_h
                 elif name == "air_c" and np.nanmax(values, initial=0) > 200:
                     values = values - 273.15
                 found[name] = values
@@ -178,7 +180,9 @@ def _output(
     unit = unit or key(table.settings.unit or ("W" if pvgis_kwp else "kW"))
     kw = readings(table, place, unit) * {"w": 1e-3, "k": 1, "m": 1e3}[unit[0]]
     kw = kw / stamps.step_h if unit.endswith("h") else kw
-    kwp = table.settings.capacity_kwp or pvgis_kwp or _stated(table, '"capacity') or 1
+    # Read as CSV, the JSON in Renewables.ninja's header may lose some of its quotes.
+    ninja_kwp = _stated(table, r'(?:"capacity|params.*\bcapacity)')
+    kwp = table.settings.capacity_kwp or pvgis_kwp or ninja_kwp or 1
     return np.maximum(kw / kwp, 0)  # an inverter draws a little at night
 
 

@@ -22,7 +22,7 @@ _OTHER_SCRIPTS = ("cp1251", "cp1256", "cp1253", "cp874", "cp932", "gbk", "cp949"
 # The bytes of each East Asian code page's everyday letters. Korean's lie within Chinese's.
 _EVERYDAY = {
     "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",
-    "gbk": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",
+    "gbk": rb"[\xa1\xa3\xa8\xb0-\xd7][\xa1-\xfe]",
     "cp950": rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]",
     "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
 }
@@ -42,11 +42,11 @@ def split_layer(path: Path) -> tuple[Path, str | None]:
 
 def require_file(path: Path, label: str) -> None:
     """Refuse a path that is no file, and offer the nearest name beside it."""
+    if os.path.isdir(path):
+        raise InputError(f"{label}: this is a folder. Name a file in it.")
     try:
         if path.is_file():
             return
-        if path.is_dir():
-            raise InputError(f"{label}: this is a folder. Name a file in it.")
         beside = {p.name.lower(): p.name for p in path.parent.iterdir()}
     except (OSError, ValueError):
         beside = {}

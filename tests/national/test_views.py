@@ -58,8 +58,9 @@ def test_a_sensitivity_does_not_stand_in_for_infeasible_cases(tmp_path):
     study = write_study(tmp_path, tables, policies="total", sensitivities="greenfield")
     comparison = compared(study)
     assert comparison.sensitivities()["status"].tolist() == ["optimal"]
-    with pytest.raises(InfeasibleCase, match="lead time"):
+    with pytest.raises(InfeasibleCase, match="lead time") as refusal:
         _ = comparison.main
+    assert all(line.startswith("No plan") for line in str(refusal.value).splitlines())
 
 
 def test_the_finding_says_when_the_target_is_not_kept(tmp_path):

@@ -28,10 +28,11 @@ class Comparison:
     def main(self) -> Solution:
         """The first case that has a plan. A sensitivity never stands in for a base case."""
         asked = next(iter(self.outcomes))
-        for case, outcome in self.outcomes.items():
-            if isinstance(outcome, Solution) and case.variant in (BASE, asked.variant):
+        outcomes = [o for case, o in self.outcomes.items() if case.variant in (BASE, asked.variant)]
+        for outcome in outcomes:
+            if isinstance(outcome, Solution):
                 return outcome
-        raise InfeasibleCase(*list(dict.fromkeys(map(str, self.outcomes.values())))[:4])
+        raise InfeasibleCase(*list(dict.fromkeys(map(str, outcomes)))[:4])
 
     def variant(self, name: str) -> Solution | None:
         """The main case's plan under a sensitivity, if it was solved."""

@@ -83,8 +83,8 @@ def test_a_draw_that_breaks_the_grids_cap_is_planned_within_it(villages):
     capped = study.with_overrides({"planning.grid_cap_kw": plans.best.summary()["grid_peak_kw"]})
     result = stress_test(narrowed(capped, 1, demand=[1.5, 2]), plans.best)
     assert result.regret_usd.isna().all() and result.draws["replanned_usd_per_year"].notna().all()
-    assert "break the grid's cap" in text.describe_draws(result)
-    assert "nan" not in text.regret_finding(result) and cost_spread(result).axes
+    assert "break the grid's cap" in text.regret_finding(result)
+    assert "nan" not in text.regret_finding(result) and len(cost_spread(result).axes) == 1
 
 
 def test_settlement_regret_by_hand(tmp_path):

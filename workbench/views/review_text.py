@@ -147,10 +147,6 @@ def describe_draws(result: Uncertainty) -> str:
         text += " Costs are present values, so a higher discount rate lowers them."
     if count < 30:
         text += " So few draws give rough percentiles: raise uncertainty.draws for a final report."
-    if broken := int(result.regret_usd.isna().sum()):
-        text += (
-            f" In {broken:,} of them today's plan would break the grid's cap, and has no regret."
-        )
     return text
 
 
@@ -168,10 +164,15 @@ def regret_finding(result: Uncertainty) -> str:
     if len(result.tornado) > 1 and result.tornado[sites.usd("swing")].iloc[0] > 0:
         name = result.tornado["input"].iloc[0]
         text += f" The input that moves it most is {name if name[1].isupper() else name.lower()}."
+    if broken := int(regret_usd.isna().sum()):
+        text += (
+            f" In {counted(broken, 'draw')} today's plan would break the grid's cap and could not "
+            "be kept, so no regret is counted there."
+        )
     if regret_usd.isna().all():
         return text
     if regret_usd.max() < 0.005:
-        return text + " No draw found a plan cheaper than today's."
+        return text + f" No {'other ' * bool(broken)}draw found a plan cheaper than today's."
     return text + (
         f" Keeping today's plan costs on average {money(sites, regret_usd.mean())} more than "
         f"planning anew, or {regret_usd.mean() / cost[regret_usd.notna()].mean():.1%}, and at "

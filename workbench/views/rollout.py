@@ -140,8 +140,9 @@ def revenue_and_cost(programme: Programme) -> Figure:
         year, cost, revenue = table["year"], table["cost_usd"] / scale, table["revenue_usd"] / scale
         ax.plot(year, cost, c=_INK, label="Cost")
         ax.plot(year, revenue, "--", c=_INK, label="Revenue")
-        top = np.maximum(cost, revenue)
-        ax.fill_between(year, revenue, top, color="#cccccc", lw=0, label="Subsidy")
+        ax.fill_between(
+            year, revenue, cost, cost > revenue, interpolate=True, fc="#cccccc", label="Subsidy"
+        )
         ax.set_title(MODE_LABELS[str(mode)])
         ax.update_datalim([(year.iloc[0], 0)])  # so that the margin above is of the whole axis
     for ax in axes[0]:

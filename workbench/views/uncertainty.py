@@ -54,7 +54,9 @@ def cost_spread(result: Uncertainty) -> Figure:
     """How cost is spread over the draws, and the regret in each."""
     draws, column = result.draws, result.sites.usd
     scale, label = _axis(result, "Cost", draws[column("replanned")].max())
-    figure, (left, right) = new_figure(1, 2, height_in=3)
+    kept = bool(result.regret_usd.notna().any())  # else today's plan breaks the cap in every draw
+    figure, axes = new_figure(1, 1 + kept, height_in=3, squeeze=False)
+    left, right = axes[0, 0], axes[0, -1]
     for name, text, colour in (
         ("kept", "Today's plan kept", PALETTE[5]),
         ("replanned", "Planned anew", PALETTE[6]),
@@ -65,6 +67,9 @@ def cost_spread(result: Uncertainty) -> Figure:
             left.step([usd[0], *usd], share, where="post", color=colour, label=text)
     left.axvline(cost_usd(result.plan) / scale, color="#333333", ls=":", label="Today's forecast")
     left.set(xlabel=label, ylabel="Draws that cost no more (%)", ylim=(0, 102))
+    figure.legend(loc="outside lower center", ncols=3)
+    if not kept:
+        return figure
     driver = "demand" if "demand" in result.inputs else "line"
     regret_usd = result.regret_usd
     scale, label = _axis(result, "Regret", regret_usd.max())
@@ -72,7 +77,6 @@ def cost_spread(result: Uncertainty) -> Figure:
     name = "Demand" if driver == "demand" else "Line cost"
     right.set(xlabel=f"{name} (times the forecast)", ylabel=label.replace(" (", "\n("))
     right.update_datalim([(1, 0)])  # so that the axis of regret shows zero
-    figure.legend(loc="outside lower center", ncols=3)
     return figure
 
 

@@ -125,8 +125,11 @@ def frontier_chart(fleets: pd.DataFrame, options: pd.DataFrame, lolp_target: flo
     listed = options[options.usd_per_kwh > 0]
     if len(listed):
         ax.plot(*at(listed), "D", color=PALETTE[1], markersize=4.5, label="the study's options")
-    for name, x, y in zip(listed.option[:12], *at(listed), strict=False):
-        ax.annotate(label(name, 20), (x, y), (5, 2), textcoords="offset points", fontsize=7)
+    named = listed.iloc[:12].sort_values("lolp", kind="stable")
+    for i, (name, x, y) in enumerate(zip(named.option, *at(named), strict=True)):
+        offset = (3, 4) if i % 2 == 0 else (0, -11)  # neighbours take turns above and below
+        ax.annotate(label(name, 20), (x, y), offset, textcoords="offset points", fontsize=7)
+    ax.margins(y=0.08)
     ax.axvline(100 * max(lolp_target, floor), color=PALETTE[5], linewidth=1, label="LOLP target")
     clipped = (near.lolp < floor).any() or (listed.lolp < floor).any()
     note = f", drawn at no less than {100 * floor:g}" * int(clipped)

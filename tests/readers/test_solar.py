@@ -45,6 +45,14 @@ def test_irradiation_in_half_hours_is_energy(tmp_path):
     assert read(tmp_path, "time,GHI (Wh/m2)\n" + rows(ghi / 2, form)) == pytest.approx(watts)
 
 
+def test_irradiance_under_an_unknown_name_is_not_taken_for_output(tmp_path):
+    header, body = "Solar radiation (W/m²)", rows(sun() * 1000, "%Y-%m-%d %H:%M")
+    with pytest.raises(InputError, match="irradiance, not output"):
+        read(tmp_path, f"time,{header}\n{body}")
+    named = read(tmp_path, f"time,{header}\n{body}", columns={"ghi": header})
+    assert named == pytest.approx(read(tmp_path, f"time,ghi\n{body}"))
+
+
 def test_pvgis_hourly_keeps_the_most_typical_year(tmp_path):
     watts = sun(2017, 0, 3) * 2000
     watts *= watts.index.year.map({2017: 0.8, 2018: 1.15, 2019: 1}).to_numpy()

@@ -139,10 +139,11 @@ def _weather(table: Table, step_h: float) -> dict[str, np.ndarray]:
                 values = readings(table, place)
                 if name not in ("air_c", "wind_m_per_s"):
                     line = re.search(rf"^{re.escape(header)}\s.*", table.preamble, re.MULTILINE)
-                    megajoules = "mj" in words(header + " " + (line[0] if line else ""))
+                    written = words(table.headers[place])  # a renamed column keeps its unit
+                    megajoules = "mj" in written + words(line[0] if line else "")
                     kilowatts = np.nanmax(values, initial=0) < 2
                     values = values * (1e6 / 3600 if megajoules else 1e3 if kilowatts else 1)
-                    if megajoules or {"wh", "kwh"} & set(words(header)):
+                    if megajoules or {"wh", "kwh"} & set(written):
                         values = values / step_h
                 elif name == "air_c" and np.nanmax(values, initial=0) > 200:
                     values = values - 273.15
@@ -173,6 +174,12 @@ def _output(
         return np.where(np.isnan(weather["on_array"]), np.nan, kw)
     place = value_column(table, stamps, "pv", _OUTPUT_WORDS)
     parts = words(table.headers[place])
+    if "m2" in parts:
+        raise InputError(
+            f"{table.where(column=table.headers[place])}: this is irradiance, not output. If it "
+            f'is on level ground, set columns = {{ ghi = "{table.headers[place]}" }} '
+            f"{under(table.label)}; if on the array, write poa for ghi."
+        )
     unit = next((p for p in parts if p in ("w", "kw", "mw", "wh", "kwh", "mwh")), None)
     if parts[-3:] == ["w", "per", "wp"]:
         unit = "kw"

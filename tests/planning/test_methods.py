@@ -10,6 +10,7 @@ from planning_helpers import (
     MILL,
     TIER2,
     TIER3,
+    TIER4,
     best_of_all_usd,
     check_plan,
     district_of,
@@ -22,6 +23,7 @@ from workbench.planning import METHODS, Evaluator, Infeasible, compare, disagree
 from workbench.planning.castalia import cells
 from workbench.planning.merge_trial import merge_agreement
 from workbench.planning.trees import choose
+from workbench.views.plans_text import reliability_finding
 
 VILLAGES = [(400, 500), (1300, 900), (2100, 400), (12000, 600)]
 
@@ -159,6 +161,33 @@ def test_the_estimator_clusters_about_as_well_as_the_line():
     check_plan(plan)
     assert plan.annual_cost_usd == pytest.approx(make_plan(line, "rem").annual_cost_usd, rel=0.02)
     assert merge_agreement(Evaluator(district_of(xy[:20]))).empty
+
+
+def test_a_union_larger_than_any_fitted_keeps_the_line_s_price():
+    xy = np.array(list(np.ndindex(8, 8))) * 1200 + 500
+    table = merge_agreement(Evaluator(district_of(xy, TIER4, 40.0, grid=())), pairs=40)
+    assert table["agreement_share"].tolist() == [1, 1]
+
+
+def test_a_feeder_is_charged_to_the_cell_that_it_is_built_for():
+    passed, far = hamlets(0, [(300, 800)], size=90), hamlets(1, [(11000, 800)], size=90)
+    evaluator = Evaluator(district_of(np.vstack([passed, far])))
+    plans = compare(evaluator, ["castalia", "rem"])
+    cells = disagreements(evaluator, plans["castalia"], plans["rem"])
+    assert cells["differing_consumers"].tolist() == [90, 0]
+    assert abs(cells["extra_usd_per_year"][1]) < 0.05 * cells["extra_usd_per_year"][0]
+
+
+def test_the_finding_gives_the_share_of_demand_served(plans):
+    text, advice = reliability_finding(plans["sofreco"].systems())
+    assert (text, advice) == ("The plan serves 95.0% of demand on the grid.", "")
+    alone = plans["standalone"].systems()
+    alone = alone.assign(
+        unserved_critical_kwh_per_year=0.1 * alone["demand_kwh_per_year"],
+        unserved_other_kwh_per_year=0.5 * alone["demand_kwh_per_year"],
+    )
+    text, advice = reliability_finding(alone)
+    assert "40.0% of demand on systems of their own" in text and "unserved" in advice
 
 
 def test_an_unknown_method_is_named():

@@ -92,4 +92,4 @@ def test_no_order_is_recommended_when_a_cap_holds_everyone_back():
     plan = compare(district_of([(10, 0), (40, 0)], TIER3), ["sofreco"]).best
     rollout = roll_out(plan, RolloutSettings(generation_cap_kw=(0,)))
     assert rollout_text.order_finding(rollout)[0].startswith("No order connects anyone")
-    assert rollout_text.shortfall(rollout.chosen).endswith(" 1 a year.")
+    assert " 1 a year. No budget would meet it" in rollout_text.shortfall(rollout.chosen)

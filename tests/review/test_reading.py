@@ -53,8 +53,12 @@ def test_a_system_column_joins_polygons_and_the_smaller_polygon_wins(villages, t
     assert len(set(system[modes == "minigrid"])) == 1
 
 
-def test_numbered_settlements_are_not_taken_for_buildings_of_the_same_ids(villages, tmp_path):
-    path = write_layer(tmp_path / "p.gpkg", CENTRES, id=range(1, 7), mode=MODES)
+@pytest.mark.parametrize("layer", ["", "p"])
+def test_numbered_settlements_are_not_taken_for_buildings_of_the_same_ids(
+    villages, tmp_path, layer
+):
+    write_layer(tmp_path / "p.gpkg", CENTRES, id=range(1, 7), mode=MODES)
+    path = tmp_path / "p.gpkg" / layer
     modes, system, read_as = in_file_order(villages, submit(villages[0], path))
     assert (modes == EACH).all() and "settlements" in read_as
     assert len(set(system[modes == "minigrid"])) == 2

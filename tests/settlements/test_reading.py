@@ -96,6 +96,15 @@ def test_sunlight_is_yearly_and_rivers_serve_one_settlement(study_of):
     assert cost[0] > cost[1] == cost[3] > cost[2]
 
 
+@pytest.mark.parametrize("key", ["diesel_hubs", "hydro_sites"])
+def test_an_empty_layer_of_hubs_or_rivers_changes_nothing(study_of, tmp_path, key):
+    study, empty = study_of(ONSSET), tmp_path / "none.geojson"
+    empty.write_text('{"type": "FeatureCollection", "features": []}')
+    with pytest.warns(DataWarning, match="holds no features"):
+        found = read_settlements(study.with_overrides({f"district.{key}": str(empty)}))
+    assert found.mvmax_km.tolist() == read_settlements(study).mvmax_km.tolist()
+
+
 def test_the_custom_tier_is_per_person(study_of):
     columns = ONSSET | {"ResidentialDemandTierCustom": [0, 803 / 5, 100, 0]}
     places = read_settlements(study_of(columns, consumer_type="custom")).communities

@@ -52,13 +52,15 @@ def changes(evaluator: Evaluator, old: Plan, new: Plan) -> Changes:
     return Changes(label, np.bincount(label[changed], extra_usd[changed]))
 
 
-def network_usd_near(network: Networks, places: KDTree) -> np.ndarray:
-    """The yearly cost of the lines and transformers that lie nearest to each place."""
+def network_usd_near(
+    network: Networks, places: KDTree, nodes: np.ndarray | bool = True
+) -> np.ndarray:
+    """The yearly cost of the lines and transformers, among `nodes`, nearest to each place."""
     middle = (
         network.xy
         + network.xy[np.where(network.parent < 0, np.arange(len(network)), network.parent)]
     ) / 2
-    return np.bincount(places.query(middle)[1], network.annual_usd, places.n)
+    return np.bincount(places.query(middle)[1], network.annual_usd * nodes, places.n)
 
 
 def off_network_usd(plan: Plan) -> np.ndarray:

@@ -26,7 +26,8 @@ _REASONS = (
 def disagreements(evaluator: Evaluator, castalia: Plan, rem: Plan) -> pd.DataFrame:
     """A row for each of Castalia's cells, dearest first. `extra_usd_per_year` adds up to the gap.
 
-    A cell bears its own consumers' supply, and the grid lines that pass nearest to them.
+    A cell bears its consumers' supply, the grid lines built only for those of them on whom the
+    plans disagree, and the other grid lines that pass nearest to them.
     """
     district = evaluator.district
     label = cells(district)[0]
@@ -38,7 +39,9 @@ def disagreements(evaluator: Evaluator, castalia: Plan, rem: Plan) -> pd.DataFra
 
     theirs, ours = by_mode(castalia).argmax(axis=1), by_mode(rem)
     consumers = ours.sum(axis=1)
-    differing = np.bincount(label, households * (castalia.assignment.mode != rem.assignment.mode))
+    differs = castalia.assignment.mode != rem.assignment.mode
+    differing = np.bincount(label, households * differs)
+    extra_usd = _located_usd(castalia, differs) - _located_usd(rem, differs)
     fed = ours[:, GRID] > 0
     reason = np.select(
         [differing == 0, (theirs == GRID) & ~fed, theirs == GRID, fed], [4, 0, 1, 2], 3
@@ -56,7 +59,7 @@ def disagreements(evaluator: Evaluator, castalia: Plan, rem: Plan) -> pd.DataFra
         "castalia_mode": np.array(MODES, object)[theirs],
         **{f"rem_{mode}_share": ours[:, i] / consumers for i, mode in enumerate(MODES)},
         "grid_distance_km": np.where(np.isfinite(grid_km), grid_km, np.nan),
-        "extra_usd_per_year": np.bincount(label, located_usd(castalia) - located_usd(rem)),
+        "extra_usd_per_year": np.bincount(label, extra_usd),
         "reason": np.array(_REASONS, object)[reason],
         "x_m": middles[:, 0],
         "y_m": middles[:, 1],
@@ -67,9 +70,11 @@ def disagreements(evaluator: Evaluator, castalia: Plan, rem: Plan) -> pd.DataFra
     )
 
 
-def located_usd(plan: Plan) -> np.ndarray:
-    """Each record's yearly cost, with each grid line laid on the record nearest to it."""
-    return off_network_usd(plan) + network_usd_near(plan.grid, KDTree(plan.district.consumers.xy))
+def _located_usd(plan: Plan, differs: np.ndarray) -> np.ndarray:
+    grid, usd = plan.grid, off_network_usd(plan)
+    theirs = grid.downstream(((grid.row >= 0) & ~differs[grid.row]).astype(float)) == 0
+    usd[grid.rows] += grid.consumer_share(grid.annual_usd * theirs)
+    return usd + network_usd_near(grid, KDTree(plan.district.consumers.xy), ~theirs)
 
 
 def terrain_blind(evaluator: Evaluator, method: str = "rem") -> tuple[Plan, Plan]:

@@ -67,8 +67,11 @@ class MergeTrial:
         while self.estimator is not None and len((pairs := self._pairs(label, fresh)).ends):
             rows, system, place = pairs.sets()
             metrics = minigrid_metrics(self.evaluator.designer, rows, system)
-            usd = self.estimator.estimate(metrics, warn_outside=False)["estimated_usd"].to_numpy()
-            extra_usd = _extra(usd, place)
+            found = self.estimator.estimate(metrics, warn_outside=False)
+            # A union unlike any that was fitted keeps the line's price.
+            known = found["in_range"].to_numpy()[: len(place)]
+            extra_usd = _extra(found["estimated_usd"].to_numpy(), place)
+            extra_usd = np.where(known, extra_usd, pairs.line_usd)
             self.met.append((pairs, extra_usd))
             gain_usd, taken, chosen = pairs.saving_usd - extra_usd, np.zeros(len(fresh), bool), []
             for k in np.argsort(-gain_usd, kind="stable")[: (gain_usd > 0).sum()]:

@@ -88,11 +88,12 @@ def _key_figures(tables: dict[str, Table]) -> str:
         return ""
     counts = {mode: best.get(f"{mode}_consumers", 0) for mode in ("grid", "minigrid", "standalone")}
     total = sum(counts.values())
+    line_km = best["mv_km"] + best["lv_km"]
     figures = {
         "consumers in the least-cost plan": f"{total:,.0f}",
         "to build": usd(best["investment_usd"]),
         "a year, all costs counted": usd(best["annual_cost_usd"]),
-        "of new MV and LV line": f"{best['mv_km'] + best['lv_km']:,.0f} km",
+        "of new MV and LV line": f"{line_km:,.0f} km" if line_km >= 10 else f"{line_km:.2g} km",
     }
     tiles = "".join(f"<div><b>{value}</b>{label}</div>" for label, value in figures.items())
     bar = key = ""

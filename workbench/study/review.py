@@ -24,6 +24,7 @@ from workbench.study.review_labels import find_columns, is_onsset, plain, read_m
 from workbench.study.settlement_files import read_settlement_file
 from workbench.study.study import Study
 from workbench.study.tables import FEATURE_SUFFIXES, Column, list_rows, read_table
+from workbench.study.text import split_layer
 
 __all__ = ["read_review"]
 
@@ -103,9 +104,11 @@ def _read_rows(study: Study, path: Path, crs: Any) -> tuple[pd.DataFrame, str]:
     own = file_settings(study, path).columns
     theirs = {ours: own.get(header, header) for ours, header in names.items()}
     study = _with_file_settings(study, path, columns=own | theirs)
-    placed = path.suffix.lower() in (*FEATURE_SUFFIXES, ".parquet", ".geoparquet") or any(
-        match(column, header) for column in coordinates.COLUMNS for header in headers
-    )
+    placed = split_layer(path)[0].suffix.lower() in (
+        *FEATURE_SUFFIXES,
+        ".parquet",
+        ".geoparquet",
+    ) or any(match(column, header) for column in coordinates.COLUMNS for header in headers)
     if placed or not any(match(columns[0], header) for header in headers):
         layer = read_layer(study, path, crs, "any", columns, study.settings.settlements.crs)
         rows = pd.DataFrame(layer)

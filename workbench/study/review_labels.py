@@ -8,6 +8,7 @@ import pandas as pd
 from workbench.errors import InputError, Problems, suggest
 from workbench.study.study import Study
 from workbench.study.tables import label_key, list_rows, where
+from workbench.study.text import split_layer
 from workbench.study.units import key
 
 _MODE_HEADERS = ("mode", "technology", "system")
@@ -33,7 +34,7 @@ def find_columns(study: Study, path: Path, headers: list[str]) -> tuple[str, str
     by_key = {key(header): header for header in reversed(headers)}
 
     def named(name: str, wanted: str) -> str | None:
-        cut = wanted[:10] if path.suffix.lower() in (".shp", ".zip") else wanted
+        cut = wanted[:10] if split_layer(path)[0].suffix.lower() in (".shp", ".zip") else wanted
         found = by_key.get(key(wanted)) or by_key.get(key(cut))
         if found is None:
             problems.add(

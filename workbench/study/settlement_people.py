@@ -1,6 +1,7 @@
 """From a settlement's population to its households, sunlight, diesel haul and river."""
 
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -143,9 +144,21 @@ def _xy(layer: gpd.GeoDataFrame) -> np.ndarray:
     return shapely.get_coordinates(layer.geometry.to_numpy())
 
 
+def _points(
+    study: Study, path: Path | None, crs: Any, columns: Any = ()
+) -> gpd.GeoDataFrame | None:
+    if path is None:
+        return None
+    layer = read_layer(study, path, crs, "points", columns, allow_empty=True)
+    if layer.empty:
+        warn(f"{study.label(path)}: holds no features, so it changes nothing.")
+    return None if layer.empty else layer
+
+
 def _hub_km(study: Study, rows: gpd.GeoDataFrame) -> np.ndarray:
-    if hubs := study.settings.district.diesel_hubs:
-        return KDTree(_xy(read_layer(study, hubs, rows.crs, "points"))).query(_xy(rows))[0] / 1000
+    hubs = _points(study, study.settings.district.diesel_hubs, rows.crs)
+    if hubs is not None:
+        return KDTree(_xy(hubs)).query(_xy(rows))[0] / 1000
     hours = rows["TravelHours"].where(rows["TravelHours"] != 9999)
     return (
         hours.fillna(hours.max()).fillna(0).to_numpy() * study.settings.settlements.travel_km_per_h
@@ -154,8 +167,8 @@ def _hub_km(study: Study, rows: gpd.GeoDataFrame) -> np.ndarray:
 
 def _hydro(study: Study, rows: gpd.GeoDataFrame) -> pd.DataFrame:
     reach_km, place = study.settings.planning.hydro_reach_km, np.arange(len(rows))
-    if path := study.settings.district.hydro_sites:
-        sites = read_layer(study, path, rows.crs, "points", district.HYDRO_COLUMNS)
+    sites = _points(study, study.settings.district.hydro_sites, rows.crs, district.HYDRO_COLUMNS)
+    if sites is not None:
         sites = np.column_stack([_xy(sites), sites["capacity_kw"]])
         return hydro_offers(_xy(rows), place, sites, reach_km)
     site = rows["HydropowerFID"].fillna(rows["Hydropower"])

@@ -8,9 +8,16 @@ from workbench.planning.methods import Comparison
 from workbench.views.network_text import NO_WIRING
 from workbench.views.style import counted, listed, usd
 
-__all__ = ["best_finding", "describe_district", "ladder_finding", "largest_cause"]
+__all__ = [
+    "best_finding",
+    "describe_district",
+    "ladder_finding",
+    "largest_cause",
+    "reliability_finding",
+]
 
 _SAME_COST = 0.0005  # would be shown as 0.0%
+_POORLY_SERVED = 0.75  # of demand
 _WHERE = ("on the grid", "on mini-grids", "on systems of their own")
 
 
@@ -53,6 +60,24 @@ def best_finding(plans: Comparison) -> tuple[str, str]:
     if "sofreco" in plans and (cut_off := plans["sofreco"].summary()["standalone_consumers"]):
         text += f" Forbidden zones cut {counted(cut_off, 'consumer')} off from the grid."
     return text, f"Take the {best.method} plan, in plan.gpkg, as the reference for any other."
+
+
+def reliability_finding(systems: pd.DataFrame) -> tuple[str, str]:
+    """The share of demand that a plan's `systems` serve in each mode, and advice if it is low."""
+    kwh = systems.filter(regex="^(demand|unserved_.*)_kwh_per_year").groupby(systems["mode"]).sum()
+    served = (1 - kwh.filter(like="unserved").sum(axis=1) / kwh["demand_kwh_per_year"]).dropna()
+    where = {mode: words for mode, words in zip(MODES, _WHERE, strict=True) if mode in served}
+    if not where:
+        return "The plan's consumers have no demand to serve.", ""
+    shares = [
+        f"{served[mode]:.1%}{' of demand' * (i == 0)} {where[mode]}" for i, mode in enumerate(where)
+    ]
+    advice = (
+        "Check the price on unserved energy (generation.unserved_other_usd_per_kwh): off-grid "
+        "systems are sized only as far as it pays."
+    )
+    poor = (served.drop("grid", errors="ignore") < _POORLY_SERVED).any()
+    return f"The plan serves {listed(shares)}.", advice if poor else ""
 
 
 def largest_cause(reasons: pd.DataFrame) -> str:

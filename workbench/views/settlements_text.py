@@ -106,15 +106,16 @@ def recommend(plans: Mapping[str, SettlementPlan]) -> str:
     excess_usd = plans["pooled"].total_cost_usd - plans["exact"].total_cost_usd
     if plans["exact"].settlements.links.cut_off.all():  # the rules have nothing to decide
         return ""
-    if excess_usd < 0.5:
-        return "On these costs, a plan by Network Planner's pooled rule needs no correction."
     if plans["exact"].settlements.basis == "buildings":
         # Settlements can be joined only by MV, so the building-level plan is the better guide.
-        return (
-            "Do not rest on an MVmax rule: the pooled one misjudges "
-            f"{_count(len(differences(plans)))}. Take the grid's extent from the building-level "
-            "plan."
+        advice = (
+            "Take the grid's extent from the building-level plan, which can split a settlement."
         )
+        if excess_usd < 0.5:
+            return advice
+        return f"The pooled MVmax rule misjudges {_count(len(differences(plans)))}. {advice}"
+    if excess_usd < 0.5:
+        return "On these costs, a plan by Network Planner's pooled rule needs no correction."
     return (
         f"Take the exact plan as the grid's extent. It differs from Network Planner's pooled rule "
         f"in {_count(len(differences(plans)))} and saves {usd(excess_usd)}."

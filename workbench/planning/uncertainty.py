@@ -201,7 +201,9 @@ def _buildings(
         update={"refine_rounds": settings.restart_rounds}
     )
     evaluator.district = replace(evaluator.district, planning=rounds)
-    return kept, refined(evaluator, [kept or make_plan(evaluator, "rem")])
+    # From today's plan alone, the search misses changes of whole villages and understates regret.
+    starts = [plan for plan in (kept, make_plan(evaluator, "rem")) if plan is not None]
+    return kept, refined(evaluator, starts)
 
 
 def _settlements(today: SettlementPlan, varied: Any, replan: bool) -> tuple[AnyPlan, AnyPlan]:

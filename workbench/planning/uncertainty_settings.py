@@ -61,8 +61,8 @@ class UncertaintySettings(Section):
     )
     method: Literal["restart", "rem", "refined"] = setting(
         "restart",
-        "How buildings are planned in a draw: `refined`'s search from today's plan and a fresh "
-        "one, or a method in full",
+        "How buildings are planned in a draw: `refined`'s search from today's plan and the draw's "
+        "`rem` plan, or a method in full",
     )
     restart_rounds: int = setting(1, "Rounds of improvement in `restart`", ge=1, le=100)
     replan_tornado: bool = setting(

@@ -22,7 +22,7 @@ __all__ = [
 
 _MOST_COLUMNS = 8  # that fit across a page
 _METHODS = {
-    "restart": "by the search of the refined method, from today's plan and from a fresh one",
+    "restart": "by the search of the refined method, from today's plan and the draw's rem plan",
     "rem": "by the rem method",
     "refined": "by the refined method in full",
 }

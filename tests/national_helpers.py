@@ -1,7 +1,7 @@
 """Small countries for the national tests, and the paper's model written out literally."""
 
 from collections import defaultdict
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from workbench.national import solve_case
+from workbench.national.settings import POLICIES
 from workbench.study import load_study, read_national
 
 FULL = {"years_per_period": 1, "hours_per_block": 1}
@@ -151,6 +152,120 @@ def random_tables(seed, last_year=2034, access=None):
             {"from_region": "B", "to_region": "C", "length_km": 60},
         ],
     }
+
+
+def varied_country(seed, years=(15, 30)):
+    """Tables and settings of two or three regions, with a horizon within `years`."""
+    rng, hours = np.random.default_rng(seed), np.arange(24)
+    uniform = rng.uniform
+
+    def whole(least, most):
+        return int(rng.integers(least, most + 1))
+
+    def about(value):
+        return round(value * uniform(0.6, 1.4), 3)
+
+    def shape(base, midday):
+        peaks = [(1, uniform(18, 21), uniform(1, 2.5)), (uniform(0, 0.5), uniform(6, 8), 1)]
+        peaks.append((uniform(0, midday), uniform(11, 15), 3))
+        return base + sum(
+            top * np.exp(-(((hours - at) / wide) ** 2) / 2) for top, at, wide in peaks
+        )
+
+    def kind(name, usd_per_kw, **columns):
+        return generator(name, capital_usd_per_kw=about(usd_per_kw), **columns)
+
+    names, span = "ABC"[: whole(2, 3)], whole(*years)
+    gwh, access = ({n: uniform(*ends) for n in names} for ends in ((100, 1000), (0.05, 0.6)))
+    today_mw = sum(gwh[n] * access[n] for n in names) * 1.7 / 8.76
+    growth = {2030: 1, 2029 + span: uniform(1.02, 1.08) ** span}
+    tables = {
+        "regions": [
+            {"region": n, "lon": uniform(30, 32), "lat": uniform(0, 2), "access_share": access[n]}
+            for n in names
+        ],
+        "demand": [
+            {
+                "region": n,
+                "year": year,
+                "urban_gwh": about(gwh[n] * f),
+                "rural_gwh": about(gwh[n] * f * 0.7),
+            }
+            for n in names
+            for year, f in growth.items()
+        ],
+        "profiles": {
+            "hour": hours,
+            "urban": shape(uniform(0.4, 1.5), 1.2),
+            "rural": shape(uniform(0.1, 0.5), 0.4),
+            "sun": (uniform(0.6, 0.85) * np.sin((hours - uniform(5.5, 6.5)) / 12 * np.pi))
+            .clip(0)
+            .round(3),
+            "wind": 0.35 + uniform(0, 0.2) * np.sin((hours - uniform(0, 24)) / 12 * np.pi),
+        },
+        "generators": [
+            kind("Hydro", 2500, life_years=50, capacity_factor=0.6, lead_years=whole(2, 7)),
+            kind(
+                "Coal",
+                1500,
+                fuel_usd_per_mwh=about(55),
+                co2_t_per_mwh=0.8,
+                lead_years=whole(1, 5),
+                ramp_up_per_hour=0.3,
+                ramp_down_per_hour=0.3,
+            ),
+            kind("Farm", 1100, profile=["sun", "wind"][whole(0, 1)], life_years=25, lead_years=1),
+            kind(
+                "Roof",
+                1800,
+                scale="distributed",
+                profile="sun",
+                life_years=whole(12, 25),
+                storage_hours=whole(1, 4),
+                capital_change_per_year=-uniform(0, 0.04),
+            ),
+            kind(
+                "Genset",
+                600,
+                scale="distributed",
+                life_years=whole(6, 15),
+                fuel_usd_per_mwh=about(300),
+                co2_t_per_mwh=0.8,
+            ),
+        ],
+        "resources": [
+            {"resource": "Hydro", "region": "A", "potential_mw": today_mw * uniform(1.5, 8)},
+            {"resource": "Coal", "region": names[-1]},
+        ],
+        "plants": [
+            {"generator": "Hydro", "region": "A", "capacity_mw": today_mw * uniform(0.3, 1.2)},
+            {
+                "generator": "Coal",
+                "region": names[-1],
+                "capacity_mw": today_mw * uniform(0.1, 0.8),
+                "retire_year": whole(2033, 2055),
+            },
+        ],
+        "line_types": [
+            {
+                "line_type": "L",
+                "capital_usd_per_mw_km": about(1500),
+                "loss_per_km": 3e-4,
+                "lead_years": whole(1, 3),
+            }
+        ],
+        "corridors": [
+            {
+                "from_region": a,
+                "to_region": b,
+                "line_type": "L",
+                "capacity_mw": today_mw * uniform(0, 0.4),
+            }
+            for a, b in pairwise(names)
+        ],
+    }
+    variant = [{}, {"salvage": True}, {"start": "greenfield"}][seed % 3]
+    return tables, {"rate": uniform(0.04, 0.12), "policy": POLICIES[whole(0, 3)], **variant}
 
 
 class _Programme:

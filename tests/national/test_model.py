@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from national_helpers import FULL, paper_optimum, random_tables, solve, write_study
+from national_helpers import FULL, paper_optimum, random_tables, solve, varied_country, write_study
 
 from workbench.errors import InputError
 from workbench.national import Case, InfeasibleCase, check_solution, compare_cases
@@ -39,6 +39,21 @@ def test_the_optimum_is_that_of_the_paper_as_printed(tmp_path, seed, case):
     assert plan.discounted_cost_usd == pytest.approx(expected, rel=1e-7)
     assert plan.largest_violation < 1e-6
     assert not plan.approximate
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_coarse_cost_is_within_three_percent_of_the_full_one(tmp_path, seed):
+    tables, settings = varied_country(seed, years=(10, 12))
+    study = write_study(tmp_path, tables, **settings)
+    country = read_national(study)
+
+    def cost(years, hours):
+        changes = {"national.years_per_period": years, "national.hours_per_block": hours}
+        plan = solve(study.with_overrides(changes), country=country)
+        assert plan.largest_violation < 1e-6
+        return plan.discounted_cost_usd
+
+    assert [cost(None, None), cost(5, 3)] == pytest.approx([cost(1, 1)] * 2, rel=0.03)
 
 
 def test_later_looser_and_less_fair_never_cost_more(tmp_path):

@@ -90,6 +90,12 @@ def test_long_periods_weigh_growing_demand_exactly(tmp_path):
     assert plan.discounted_cost_usd == pytest.approx(expected)
 
 
+def test_a_life_that_ends_within_a_period_gives_no_free_years(tmp_path):
+    tables = one_town((2030, 2059), generators=[generator(life_years=10)])
+    study = write_study(tmp_path, tables, years_per_period=10, salvage=True, **FREE_DISTRIBUTION)
+    assert solve(study).discounted_cost_usd == pytest.approx(3 * 10e6)
+
+
 def test_use_may_fall_where_demand_does(tmp_path):
     tables = one_town()
     tables["demand"].append({"region": "A", "year": 2031, "urban_gwh": 43.8, "rural_gwh": 0})

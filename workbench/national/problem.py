@@ -7,12 +7,14 @@ import pandas as pd
 
 from workbench.errors import InputError, suggest
 from workbench.finance import FinanceSettings, annuity_factor
-from workbench.national.case import Case, required_share, target_years
+from workbench.national.case import Case, greenfield_wait_years, required_share, target_years
 from workbench.national.country import DAYS_PER_YEAR, Country
 from workbench.national.settings import POLICIES, NationalSettings
 from workbench.national.timeline import Timeline, make_timeline
 
 MOST_DECISIONS = 5_000_000
+SMALL_DECISIONS = 150  # in one block of one year
+SHORT_PERIOD_YEARS = 5
 USD_PER_UNIT = 1e6  # of the objective
 HOURS_PER_YEAR = 24 * DAYS_PER_YEAR
 
@@ -60,7 +62,12 @@ class Problem:
 
 
 def lay_out(
-    country: Country, case: Case, settings: NationalSettings, finance: FinanceSettings
+    country: Country,
+    case: Case,
+    settings: NationalSettings,
+    finance: FinanceSettings,
+    years_per_period: int,
+    block_starts: np.ndarray,
 ) -> Problem:
     """Everything that the model needs for one case."""
     if case.policy not in POLICIES:
@@ -78,9 +85,9 @@ def lay_out(
         country,
         national * country.demand_mw.sum(axis=(1, 2, 3)),
         finance.discount_rate,
-        settings.years_per_period,
-        settings.hours_per_block,
-        targets,
+        years_per_period,
+        block_starts,
+        targets | _turning_years(country, case, settings, years_per_period),
     )
     sites, links = _site_table(country, case), _link_table(country, case)
     decisions = len(time.years) * len(time.block_starts)
@@ -124,6 +131,28 @@ def lay_out(
         country.co2_cap_t[time.rows].clip(max=case.co2_cap_t_per_year),
         decisions,
     )
+
+
+def is_small(country: Country) -> bool:
+    """Whether the country solves quickly even with many years and blocks."""
+    each_block = len(country.regions) * (len(country.generators) + 8) + 2 * len(country.corridors)
+    return each_block <= SMALL_DECISIONS
+
+
+def _turning_years(
+    country: Country, case: Case, settings: NationalSettings, years_per_period: int
+) -> set[int]:
+    """The years around the ends of lead times: a blend across one uses what is not yet built."""
+    elapsed: set[int] = set()
+    if is_small(country):
+        leads = {*country.generators["lead_years"], *country.line_types["lead_years"]}
+        elapsed = leads | {lead - 1 for lead in leads}
+    elif years_per_period > SHORT_PERIOD_YEARS:
+        # Each year is dear in a large model, so it gets only the last without its slowest plant.
+        elapsed = {country.generators["lead_years"].max() - 1}
+    if case.greenfield:
+        elapsed.add(greenfield_wait_years(country, settings))
+    return {int(country.years[0] + n) for n in elapsed}
 
 
 def _site_table(country: Country, case: Case) -> pd.DataFrame:
@@ -199,15 +228,21 @@ def _assets(
     # Salvage is the part of the asset's annuity that falls after the horizon.
     present = np.array([0, *(1 / annuity_factor(rate, n + 1) for n in range(life.max(initial=0)))])
     unused = 1 - present[np.minimum(len(elapsed) - elapsed, life)] / present[life]
-    lasts = (time.rows[:, None, None] < elapsed + life) | ~table["wears_out"].to_numpy(bool)
-    built_by = np.tri(len(years))[:, :, None]
+    ends = np.where(table["wears_out"].to_numpy(bool), elapsed + life, len(elapsed))
+    surviving = np.einsum("tj,kta->kja", time.arrival, time.rows[:, None, None] < ends)
+    surviving *= np.tri(len(years))[:, :, None]
+    # A life that ends between modelled years is stretched or cut short by the blend. So a plant
+    # is paid for by the discounted years that it serves in the model.
+    remaining = np.append(time.discount[::-1].cumsum()[::-1], 0)
+    true_years = time.arrival.T @ (remaining[elapsed] - remaining[ends.clip(max=len(elapsed))])
+    paid = np.tensordot(time.weights, surviving, 1) / true_years
     return Assets(
         table,
         given_mw=standing,
         arriving_mw=np.diff(arrived, axis=0, prepend=0),
         buildable=(time.rows[:, None] >= lead) & table["offered"].to_numpy(bool),
-        surviving=np.einsum("tj,kta->kja", time.arrival, lasts) * built_by,
-        build_usd=time.arrival.T @ price,
-        salvage_usd=time.arrival.T @ (price * unused) * salvage,
+        surviving=surviving,
+        build_usd=time.arrival.T @ price * paid,
+        salvage_usd=time.arrival.T @ (price * unused) * paid * salvage,
         fixed_usd=np.outer(time.weights, table["fixed"].to_numpy(float)),
     )

@@ -64,9 +64,19 @@ class NationalSettings(Section):
         ge=0,
     )
 
-    years_per_period: int = setting(10, "Years between modelled years", "years", ge=1, le=100)
-    hours_per_block: int = setting(
-        8, "Mean length of a block of the representative day", "hours", ge=1, le=24
+    years_per_period: int | None = setting(
+        None,
+        "Years between modelled years; left out, 3 for a small country and 10 for a large one",
+        "years",
+        ge=1,
+        le=100,
+    )
+    hours_per_block: int | None = setting(
+        None,
+        "Mean length of a block of the day; left out, 3 for a small country and 6 for a large one",
+        "hours",
+        ge=1,
+        le=24,
     )
     solver: Literal["auto", "interior_point", "simplex", "first_order"] = setting(
         "auto", "HiGHS method; `auto` turns to the first-order one for the largest models"

@@ -11,10 +11,11 @@ from workbench.national.country import DAYS_PER_YEAR, Country
 from workbench.national.diagnosis import diagnose
 from workbench.national.highs import Answer, method_for, optimise
 from workbench.national.problem import HOURS_PER_YEAR, USD_PER_UNIT, Problem, lay_out
+from workbench.national.resolution import choose_blocks, resolution
 from workbench.national.settings import NationalSettings
 from workbench.national.solution import Decisions, Solution
 
-TRIAL = {"years_per_period": 10, "hours_per_block": 8, "solver": "interior_point"}
+TRIAL_YEARS, TRIAL_HOURS = 10, 8
 
 
 def solve_case(
@@ -26,14 +27,14 @@ def solve_case(
     year, region and limit that fail.
     """
     case = case or main_case(country, settings)
-    problem = lay_out(country, case, settings, finance)
+    years, hours = resolution(country, settings)
+    blocks = choose_blocks(country, settings, finance, hours)
+    problem = lay_out(country, case, settings, finance, years, blocks)
     if method_for(problem) == "first_order":
         # That method can run for hours without noticing that there is no plan.
-        coarse = {
-            key: max(value, getattr(settings, key)) if isinstance(value, int) else value
-            for key, value in TRIAL.items()
-        }
-        trial = lay_out(country, case, settings.model_copy(update=coarse), finance)
+        exact = settings.model_copy(update={"solver": "interior_point"})
+        blocks = choose_blocks(country, settings, finance, max(hours, TRIAL_HOURS))
+        trial = lay_out(country, case, exact, finance, max(years, TRIAL_YEARS), blocks)
         if optimise(trial) is None:
             raise diagnose(trial)
     answer = optimise(problem)

@@ -44,7 +44,7 @@ def make_timeline(
     required_mwh: np.ndarray,
     discount_rate: float,
     years_per_period: int,
-    hours_per_block: int,
+    block_starts: np.ndarray,
     also: Iterable[int] = (),
 ) -> Timeline:
     """Model the first year, the end of each period, and `also`."""
@@ -62,36 +62,30 @@ def make_timeline(
         blend[span, k] = np.cumsum(growth) / growth.sum()
         blend[span, k - 1] = 1 - blend[span, k]
     discount = (1 + discount_rate) ** -np.arange(1.0, count + 1)
-    starts = split_day(_day_shapes(country), round(24 / hours_per_block))
-    return Timeline(country.years[rows], rows, blend, arrival, discount, starts)
-
-
-def _day_shapes(country: Country) -> np.ndarray:
-    """What the blocks must follow, hour by hour: demand, and the weather's mean output."""
-    demand = country.demand_mw.sum(axis=(0, 2, 3))
-    demand = demand / (demand.max() or 1)
-    weather = country.output_share[:, :, ~country.generators["dispatchable"].to_numpy()]
-    weather = weather.mean(axis=1) / np.sqrt(max(1, weather.shape[2]))
-    # Squaring favours the peak, which sets the capacity.
-    return np.column_stack([demand**2, weather / 2])
+    return Timeline(country.years[rows], rows, blend, arrival, discount, block_starts)
 
 
 def split_day(shapes: np.ndarray, count: int) -> np.ndarray:
-    """The first hours of the `count` runs of hours within which `shapes` vary least.
+    """The first hours of the `count` runs of hours within which `shapes` vary least."""
+    return cheapest_runs(covariation(shapes, shapes), count)
 
-    Equal blocks would average the evening peak away. The least sum of squares is found exactly,
-    by dynamic programming.
-    """
-    twice, spans = np.vstack([shapes, shapes]), np.arange(49) - np.arange(49)[:, None]
-    sums, squares = (np.pad(x.cumsum(axis=0), ((1, 0), (0, 0))) for x in (twice, twice**2))
-    scatter = (squares - squares[:, None]).sum(axis=2)
-    scatter -= ((sums - sums[:, None]) ** 2).sum(axis=2) / spans.clip(1)
-    scatter[spans <= 0] = np.inf
+
+def covariation(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Σ (a − ā)(b − b̄) over columns and each run of hours, by its start and end in two days."""
+    spans = np.arange(49) - np.arange(49)[:, None]
+    running = (np.pad(np.vstack([x, x]).cumsum(axis=0), ((1, 0), (0, 0))) for x in (a, b, a * b))
+    sum_a, sum_b, products = (x - x[:, None] for x in running)
+    return (products - sum_a * sum_b / spans.clip(1)[..., None]).sum(axis=2)
+
+
+def cheapest_runs(loss: np.ndarray, count: int) -> np.ndarray:
+    """The first hours of the `count` runs of least total `loss`, by dynamic programming."""
+    loss = np.where(np.tri(49, dtype=bool), np.inf, loss)
     options = []
     for first in range(24):
-        best, before = scatter[first], []
+        best, before = loss[first], []
         for _ in range(count - 1):
-            totals = best[:, None] + scatter
+            totals = best[:, None] + loss
             best = totals.min(axis=0)
             before.append(totals.argmin(axis=0))
         starts = [first + 24]

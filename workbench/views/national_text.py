@@ -57,7 +57,9 @@ def scope_text(plan: Solution) -> str:
         text += (
             f" The model solves {len(time.years)} of the {len(country.years)} years and "
             f"{_count(len(time.block_starts), 'block')} of hours a day, weighted to stand for the "
-            "rest. Set national.years_per_period and national.hours_per_block for a finer answer."
+            "rest. Costs from so coarse a model can be a few percent from those of the annual, "
+            "hourly one, either way. Lower national.years_per_period and national.hours_per_block "
+            "for a finer answer."
         )
     return text
 

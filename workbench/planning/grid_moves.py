@@ -141,9 +141,8 @@ class Regrowth:
             spans = shapely.linestrings(np.stack([start, along + 1e-6], axis=1))
             line = shapely.STRtree(spans).nearest(shapely.points(xy))
             ways = shapely.get_coordinates(shapely.shortest_line(spans[line], shapely.points(xy)))
-            branch_km = span_km(evaluator.district.surface, (ways[::2], xy), LONGEST_ROUTED_MV_KM)[
-                1
-            ]
+            ends = ways[::2], xy
+            _, branch_km = span_km(evaluator.district.surface, ends, LONGEST_ROUTED_MV_KM)
             feeder, km = np.where(branch_km < km, mv[line], -1), np.minimum(branch_km, km)
         return feeder, km * evaluator.mv_usd_per_km
 

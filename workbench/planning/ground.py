@@ -27,11 +27,7 @@ class Ground:
 
     @cached_property
     def neighbours(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Delaunay pairs that a line can join, cheapest first, with true and effective km."""
-        pairs = unique_pairs(neighbour_pairs(self.xy), len(self.xy))
-        length_km, effective_km = span_km(self.surface, self.xy[pairs.T], _LONGEST_ROUTED_KM)
-        order = np.argsort(effective_km, kind="stable")[: np.isfinite(effective_km).sum()]
-        return pairs[order], length_km[order], effective_km[order]
+        return neighbour_spans(self.surface, self.xy, _LONGEST_ROUTED_KM)
 
     @cached_property
     def hub_km(self) -> np.ndarray:
@@ -53,6 +49,16 @@ class Ground:
         # Farthest first, so that an assignment by consumer leaves each with its nearest.
         near = near[np.lexsort((near["j"], near["i"], -near["v"]))]
         return np.column_stack([near["i"], near["j"]]).astype(np.int64)
+
+
+def neighbour_spans(
+    surface: CostSurface | None, xy: np.ndarray, longest_routed_km: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Delaunay pairs that a line can join, cheapest first, with true and effective km."""
+    pairs = unique_pairs(neighbour_pairs(xy), len(xy))
+    length_km, effective_km = span_km(surface, xy[pairs.T], longest_routed_km)
+    order = np.argsort(effective_km, kind="stable")[: np.isfinite(effective_km).sum()]
+    return pairs[order], length_km[order], effective_km[order]
 
 
 def span_km(

@@ -13,11 +13,10 @@ from workbench.planning.ground import (
     central_members,
     centres,
     components,
-    span_km,
+    neighbour_spans,
 )
 from workbench.planning.marginal import hydro_lines, minigrid_model
 from workbench.planning.places import Places, internal_grid_usd, price_places, scarcity_price
-from workbench.settlements.geometry import neighbour_pairs, unique_pairs
 
 
 def rem(evaluator: Evaluator, label: np.ndarray) -> Assignment:
@@ -169,15 +168,11 @@ def _village_ties(
 
     Otherwise two villages could be joined only by way of the lone farms between them.
     """
-    district, villages = (
-        evaluator.district,
-        np.flatnonzero(places.minigrid_usd < places.standalone_usd),
-    )
+    district = evaluator.district
+    villages = np.flatnonzero(places.minigrid_usd < places.standalone_usd)
     xy = central_members(district.consumers.xy, places.label, district.energy_kwh)[villages]
-    pairs = unique_pairs(neighbour_pairs(xy), len(xy))
-    km, effective_km = span_km(district.surface, xy[pairs.T], LONGEST_ROUTED_MV_KM)
-    order = np.argsort(effective_km, kind="stable")[: np.isfinite(effective_km).sum()]
-    return villages[pairs[order]], km[order], effective_km[order]
+    pairs, km, effective_km = neighbour_spans(district.surface, xy, LONGEST_ROUTED_MV_KM)
+    return villages[pairs], km, effective_km
 
 
 def cluster_ties(

@@ -18,7 +18,7 @@ from workbench.study.consumer_types import read_types, type_key, type_names
 from workbench.study.crs import require_overlap, working_crs
 from workbench.study.file_settings import under
 from workbench.study.generation import read_solar_year
-from workbench.study.layers import WGS84, Kind, read_layer
+from workbench.study.layers import WGS84, Kind, read_layer, read_optional_layer
 from workbench.study.study import Study
 from workbench.study.tables import Column, list_rows, row_word, where
 from workbench.study.terrain import read_surface
@@ -61,13 +61,9 @@ def read_district(study: Study, terrain: bool = True) -> District:
                     f"{study.label(path)}: named both as the buildings and as another layer. "
                     'Where a file holds several, name each after it, as "data.gpkg/roads".'
                 )
-            # Clipping a national layer to a remote district may leave nothing.
-            found = read_layer(study, path, crs, kind, columns, allow_empty=True)
-            if found.empty:
-                effect = "adds no existing grid" if path in given.grid else "changes nothing"
-                warn(f"{study.label(path)}: holds no features, so it {effect}.")
-                return None
-            if bounds is not None:
+            effect = "adds no existing grid" if path in given.grid else "changes nothing"
+            found = read_optional_layer(study, path, crs, kind, columns, effect)
+            if found is not None and bounds is not None:
                 require_overlap(study, path, found, bounds, margin_m=margin_m)
             return found
         return None

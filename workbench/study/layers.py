@@ -68,6 +68,24 @@ def read_xy(study: Study, path: Path, assume_crs: Any = None) -> tuple[np.ndarra
     return _read(study, path, "points", (), assume_crs, False, False)[2:]
 
 
+def read_optional_layer(
+    study: Study,
+    path: Path | None,
+    crs: Any,
+    kind: Kind,
+    columns: Any = (),
+    effect: str = "changes nothing",
+) -> gpd.GeoDataFrame | None:
+    """None if it is not given, or is empty, as a national layer clipped to a district may be."""
+    if path is None:
+        return None
+    layer = read_layer(study, path, crs, kind, columns, allow_empty=True)
+    if layer.empty:
+        warn(f"{study.label(path)}: holds no features, so it {effect}.")
+        return None
+    return layer
+
+
 def _read(
     study: Study,
     path: Path,

@@ -104,11 +104,10 @@ def _read_rows(study: Study, path: Path, crs: Any) -> tuple[pd.DataFrame, str]:
     own = file_settings(study, path).columns
     theirs = {ours: own.get(header, header) for ours, header in names.items()}
     study = _with_file_settings(study, path, columns=own | theirs)
-    placed = split_layer(path)[0].suffix.lower() in (
-        *FEATURE_SUFFIXES,
-        ".parquet",
-        ".geoparquet",
-    ) or any(match(column, header) for column in coordinates.COLUMNS for header in headers)
+    suffix = split_layer(path)[0].suffix.lower()
+    placed = suffix in (*FEATURE_SUFFIXES, ".parquet", ".geoparquet") or any(
+        match(column, header) for column in coordinates.COLUMNS for header in headers
+    )
     if placed or not any(match(columns[0], header) for header in headers):
         layer = read_layer(study, path, crs, "any", columns, study.settings.settlements.crs)
         rows = pd.DataFrame(layer)

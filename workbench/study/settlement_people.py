@@ -1,7 +1,6 @@
 """From a settlement's population to its households, sunlight, diesel haul and river."""
 
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -21,7 +20,7 @@ from workbench.settlements.costing import (
 from workbench.study import district
 from workbench.study.consumer_types import type_key, type_names
 from workbench.study.generation import read_solar_year
-from workbench.study.layers import WGS84, read_layer
+from workbench.study.layers import WGS84, read_optional_layer
 from workbench.study.study import Study
 from workbench.study.tables import list_rows
 from workbench.supply.solar import generate_irradiance, generate_solar_year
@@ -144,19 +143,8 @@ def _xy(layer: gpd.GeoDataFrame) -> np.ndarray:
     return shapely.get_coordinates(layer.geometry.to_numpy())
 
 
-def _points(
-    study: Study, path: Path | None, crs: Any, columns: Any = ()
-) -> gpd.GeoDataFrame | None:
-    if path is None:
-        return None
-    layer = read_layer(study, path, crs, "points", columns, allow_empty=True)
-    if layer.empty:
-        warn(f"{study.label(path)}: holds no features, so it changes nothing.")
-    return None if layer.empty else layer
-
-
 def _hub_km(study: Study, rows: gpd.GeoDataFrame) -> np.ndarray:
-    hubs = _points(study, study.settings.district.diesel_hubs, rows.crs)
+    hubs = read_optional_layer(study, study.settings.district.diesel_hubs, rows.crs, "points")
     if hubs is not None:
         return KDTree(_xy(hubs)).query(_xy(rows))[0] / 1000
     hours = rows["TravelHours"].where(rows["TravelHours"] != 9999)
@@ -167,7 +155,8 @@ def _hub_km(study: Study, rows: gpd.GeoDataFrame) -> np.ndarray:
 
 def _hydro(study: Study, rows: gpd.GeoDataFrame) -> pd.DataFrame:
     reach_km, place = study.settings.planning.hydro_reach_km, np.arange(len(rows))
-    sites = _points(study, study.settings.district.hydro_sites, rows.crs, district.HYDRO_COLUMNS)
+    path = study.settings.district.hydro_sites
+    sites = read_optional_layer(study, path, rows.crs, "points", district.HYDRO_COLUMNS)
     if sites is not None:
         sites = np.column_stack([_xy(sites), sites["capacity_kw"]])
         return hydro_offers(_xy(rows), place, sites, reach_km)

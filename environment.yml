@@ -10,6 +10,7 @@ dependencies:
   - cycler>=0.12
   - dask>=2025.1
   - distributed>=2025.1
+  - filelock>=3.16
   - geopandas>=1.1
   - highspy>=1.11
   - hypothesis>=6.130
@@ -17,8 +18,10 @@ dependencies:
   - ipyleaflet>=0.20
   - ipython>=8.20
   - ipywidgets>=8.1
+  - jinja2>=3.1
   - jupyter-client>=8.6
   - jupyterlab>=4.4
+  - lazy-loader>=0.4
   - linopy>=0.10
   - matplotlib>=3.10
   - mistune>=3
@@ -28,6 +31,7 @@ dependencies:
   - nbval>=0.11
   - networkx>=3.4
   - numba>=0.62
+  - numpy-financial>=1
   - numpy>=2.2
   - openpyxl>=3.1
   - pandas>=3
@@ -42,6 +46,8 @@ dependencies:
   - pyproj>=3.7
   - pytest-xdist>=3.6
   - pytest>=8.3
+  - python-calamine>=0.4
+  - python-docx>=1.1
   - pyyaml>=6
   - rasterio>=1.4
   - ruff>=0.11
@@ -49,10 +55,12 @@ dependencies:
   - scipy>=1.15
   - shapely>=2.1
   - tomli-w>=1.2
+  - tqdm>=4.66
   - tzdata>=2024.1
   - xarray>=2025.1
   - pip
   - pip:
       - gen-adequacy>=0.5
       - playwright>=1.50
+      - xstatic-leaflet>=1.9
       - -e .

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from workbench.network import Candidates, fit_estimator
-from workbench.network.fitting import design_costs
+from workbench.network.estimator.fitting import design_costs
 from workbench.planning import candidate_minigrids
 from workbench.samples.minigrids import generated_candidates
 from workbench.study import load_study, read_district

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from workbench import load_study
-from workbench.study.layers import read_layer
-from workbench.study.tables import Column
+from workbench.study.formats.layers import read_layer
+from workbench.study.formats.tables import Column
 
 COLUMNS = [Column("id", "text"), Column("type", "text"), Column("households", gt=0)]
 STYLES = {

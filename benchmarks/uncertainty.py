@@ -6,9 +6,9 @@ import warnings
 
 from workbench import load_study
 from workbench.planning import compare
-from workbench.planning.uncertainty_settings import INPUTS
+from workbench.planning.analysis.uncertainty_settings import INPUTS
 from workbench.study import read_district
-from workbench.study.uncertainty import stress_test
+from workbench.study.inputs.uncertainty import stress_test
 
 TARGET_S = 120
 

@@ -7,9 +7,9 @@ from numba import njit
 
 from workbench.demand.type_library import ConsumerType, built_in_types, stack_types
 from workbench.finance import FinanceSettings
-from workbench.supply.generation_settings import GenerationSettings
-from workbench.supply.offgrid import OffGrid
-from workbench.supply.solar import generate_solar_year
+from workbench.supply.offgrid.costs import OffGrid
+from workbench.supply.offgrid.settings import GenerationSettings
+from workbench.supply.offgrid.solar import generate_solar_year
 
 BUILT_IN = tuple(built_in_types())
 

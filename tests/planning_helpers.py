@@ -12,8 +12,8 @@ from workbench.demand.consumers import Consumers
 from workbench.network import default_catalogue
 from workbench.planning import District
 from workbench.planning.settings import PlanningSettings
-from workbench.study.consumer_types import read_types
-from workbench.supply.offgrid import OffGrid
+from workbench.study.inputs.consumer_types import read_types
+from workbench.supply.offgrid.costs import OffGrid
 
 TIER2, TIER3, TIER4, MILL = range(4)
 WEST_LINE = shapely.LineString([(0, -1e4), (0, 1e4)])

@@ -14,7 +14,7 @@ from importlib import import_module
 from pathlib import Path
 
 import workbench
-from workbench import cli
+from workbench import cli, moved
 from workbench.study.reference import headings
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -32,7 +32,7 @@ def _arguments(name: str, function: object) -> Iterator[str]:
 def _names() -> Iterator[str]:
     packages = [m.name for m in pkgutil.iter_modules(workbench.__path__, "workbench.")]
     views = pkgutil.iter_modules(import_module("workbench.views").__path__, "workbench.views.")
-    inner = ["workbench.planning.rollout", "workbench.samples.minigrids"]
+    inner = ["workbench.planning.rollout", "workbench.samples.minigrids", *moved.HOMES]
     for module_name in ["workbench", *packages, *inner, *(m.name for m in views)]:
         if module_name.endswith("__main__"):
             continue

@@ -1,8 +1,10 @@
 """Rural electrification planning: grid, mini-grid or solar home system, building by building."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from workbench import moved
 from workbench.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
@@ -11,9 +13,15 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = ["DataWarning", "InputError", "Study", "load_study"]
 
+sys.meta_path.append(moved.Finder())
+
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `workbench --help` does not wait for the models.
     if name in __all__:
         return getattr(import_module("workbench.study"), name)
     raise AttributeError(f"module 'workbench' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -2,7 +2,9 @@
 
 import math
 
-from workbench.settings import ONSSET, Section, setting
+from pydantic import PositiveFloat
+
+from workbench.settings import ONSSET, Section, data, setting
 
 __all__ = ["FinanceSettings", "annuity_factor"]
 
@@ -21,6 +23,8 @@ class FinanceSettings(Section):
     maintenance_share: float = setting(
         0.02, "Yearly maintenance, of investment", "fraction", ge=0, lt=1
     )
+    usd_per: dict[str, PositiveFloat] = data("USD for one unit of each currency, by its code", {})
+    currency: str = data("The currency that reports show; tables keep their USD", "USD")
 
     def yearly_share(self, life_years: float) -> float:
         """Annuity plus maintenance, per dollar invested."""

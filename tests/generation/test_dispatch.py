@@ -4,8 +4,8 @@ from generation_helpers import make_offgrid, simulate, solar_year
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from workbench.supply.dispatch import dispatch
-from workbench.supply.generation_settings import GenerationSettings
+from workbench.supply.offgrid.dispatch import dispatch
+from workbench.supply.offgrid.settings import GenerationSettings
 
 S = GenerationSettings()
 size = st.one_of(st.just(0.0), st.floats(0.01, 1))

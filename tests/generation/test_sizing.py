@@ -17,8 +17,8 @@ from pydantic import ValidationError
 
 from workbench.demand.type_library import ConsumerType, stack_types
 from workbench.finance import FinanceSettings
-from workbench.supply.generation_settings import GenerationSettings
-from workbench.supply.home_systems import home_system_usd
+from workbench.supply.offgrid.home_systems import home_system_usd
+from workbench.supply.offgrid.settings import GenerationSettings
 
 FEW = make_types(("tier2", "clinic", "mill", "anchor"))
 VILLAGE = np.array([100.0, 0, 0, 0])

@@ -5,9 +5,9 @@ from generation_helpers import solar_year
 
 from workbench.errors import DataWarning, InputError
 from workbench.study import load_study
-from workbench.study.generation import read_solar_year
-from workbench.supply.generation_settings import GenerationSettings
-from workbench.supply.solar import (
+from workbench.study.inputs.generation import read_solar_year
+from workbench.supply.offgrid.settings import GenerationSettings
+from workbench.supply.offgrid.solar import (
     generate_irradiance,
     generate_solar_year,
     pv_from_irradiance,

@@ -4,7 +4,7 @@ import pytest
 from generation_helpers import make_offgrid, make_types, random_mixes
 from numba import njit
 
-from workbench.supply.lookup import lookup_cost
+from workbench.supply.offgrid.lookup import lookup_cost
 
 
 @pytest.fixture(scope="module")

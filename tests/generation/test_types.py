@@ -5,7 +5,7 @@ from workbench.bundle import SAMPLES
 from workbench.demand.tiers import KASULU_W, tier_profiles
 from workbench.errors import DataWarning, InputError
 from workbench.study import load_study, read_demand
-from workbench.study.consumer_types import read_types, type_names
+from workbench.study.inputs.consumer_types import read_types, type_names
 
 
 @pytest.fixture

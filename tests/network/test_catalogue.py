@@ -6,7 +6,7 @@ from network_helpers import TYPES, check_networks, designer_for, villages
 from workbench.errors import DataWarning, InputError
 from workbench.network import Designer, NetworkSettings, default_catalogue
 from workbench.study import load_study
-from workbench.study.catalogue import read_catalogue
+from workbench.study.inputs.catalogue import read_catalogue
 
 HEADER = "name,level,voltage_kv,phases,r_ohm_per_km,x_ohm_per_km,current_a,usd_per_km\n"
 

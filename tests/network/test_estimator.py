@@ -13,13 +13,14 @@ from scipy.spatial.distance import cdist
 from skimage.measure import moments_central, moments_hu
 
 from workbench.errors import DataWarning, InputError
-from workbench.network import Estimator, appraise, fit_estimator, minigrid_metrics, sampling
-from workbench.network.estimator_settings import EstimatorSettings
-from workbench.network.metrics import moments
-from workbench.network.regression import belsley, hierarchical, regress
+from workbench.network import Estimator, appraise, fit_estimator, minigrid_metrics
+from workbench.network.estimator import sampling
+from workbench.network.estimator.metrics import moments
+from workbench.network.estimator.regression import belsley, hierarchical, regress
+from workbench.network.estimator.settings import EstimatorSettings
 from workbench.samples.minigrids import generated_candidates
 from workbench.study import load_study
-from workbench.study.estimator import read_estimator
+from workbench.study.inputs.estimator import read_estimator
 from workbench.terrain import CostSurface
 
 SETTINGS = EstimatorSettings()

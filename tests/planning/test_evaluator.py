@@ -9,8 +9,8 @@ from planning_helpers import TIER3, check_plan, district_of, hamlets
 
 from workbench import InputError
 from workbench.planning import Assignment, Evaluator, Infeasible
-from workbench.planning.changes import changes
 from workbench.planning.design_store import DesignStore
+from workbench.planning.methods.changes import changes
 from workbench.terrain import CostSurface, TerrainSettings
 
 YEARLY = 0.08 / (1 - 1.08**-30) + 0.02

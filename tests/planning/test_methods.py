@@ -20,9 +20,9 @@ from planning_helpers import (
 
 from workbench import InputError
 from workbench.planning import METHODS, Evaluator, Infeasible, compare, disagreements, make_plan
-from workbench.planning.castalia import cells
-from workbench.planning.merge_trial import merge_agreement
-from workbench.planning.trees import choose
+from workbench.planning.methods.castalia import cells
+from workbench.planning.methods.merge_trial import merge_agreement
+from workbench.planning.methods.trees import choose
 from workbench.views.plans_text import reliability_finding
 
 VILLAGES = [(400, 500), (1300, 900), (2100, 400), (12000, 600)]

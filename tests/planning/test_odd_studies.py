@@ -11,7 +11,7 @@ from terrain_helpers import UTM, flat, write_study
 from workbench import DataWarning
 from workbench.planning import compare
 from workbench.planning.rollout import roll_out
-from workbench.planning.rollout_settings import RolloutSettings
+from workbench.planning.rollout.settings import RolloutSettings
 from workbench.report.contents import choose
 from workbench.study import read_district, read_settlements, read_terrain
 from workbench.terrain.comparison import telling_route

@@ -7,8 +7,8 @@ import shapely
 
 from workbench import load_study
 from workbench.study import check_study, read_district
+from workbench.study.inputs.supply import read_supply, worked_example
 from workbench.study.save import every_input, save_study
-from workbench.study.supply import read_supply, worked_example
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
 

@@ -4,8 +4,8 @@ from importlib import import_module
 from pathlib import Path
 
 import workbench.study
+from workbench.study.formats.tables import Column
 from workbench.study.reference import headings
-from workbench.study.tables import Column
 
 PAGE = (Path(__file__).parents[2] / "docs/inputs.md").read_text("utf-8")
 
@@ -20,9 +20,9 @@ def declared(value):
 
 def test_the_page_names_every_declared_column():
     names = set()
-    for module in pkgutil.iter_modules(workbench.study.__path__):
-        if module.name != "ramp":  # RAMP's own layout
-            members = vars(import_module(f"workbench.study.{module.name}"))
+    for module in pkgutil.walk_packages(workbench.study.__path__, "workbench.study."):
+        if not module.name.endswith(".ramp"):  # RAMP's own layout
+            members = vars(import_module(module.name))
             names.update(declared([v for k, v in members.items() if k.isupper()]))
     assert len(names) > 100
     assert names - set(re.findall(r"`(\w+)`", PAGE)) == set()

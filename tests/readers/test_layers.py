@@ -8,9 +8,9 @@ from pyproj import Geod
 from readers_helpers import data_warnings, study_with
 
 from workbench import InputError
-from workbench.study.crs import require_overlap, working_crs
-from workbench.study.layers import layer_columns, read_layer
-from workbench.study.tables import Column
+from workbench.study.formats.layers import layer_columns, read_layer
+from workbench.study.formats.tables import Column
+from workbench.study.inputs.crs import require_overlap, working_crs
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -3,7 +3,7 @@ from readers_helpers import study_with, write_workbook
 
 from workbench import InputError
 from workbench.study import read_demand
-from workbench.study.ramp import is_ramp, read_ramp
+from workbench.study.inputs.ramp import is_ramp, read_ramp
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
 

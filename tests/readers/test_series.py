@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from readers_helpers import data_warnings, study_with
 
 from workbench import InputError
-from workbench.study.series import read_load_series
+from workbench.study.inputs.series import read_load_series
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
 

@@ -7,9 +7,9 @@ from readers_helpers import data_warnings
 
 from workbench import InputError, load_study
 from workbench.study import check_study
-from workbench.study.crs import working_crs
-from workbench.study.layers import read_layer
-from workbench.study.series import read_load_series, read_solar
+from workbench.study.formats.layers import read_layer
+from workbench.study.inputs.crs import working_crs
+from workbench.study.inputs.series import read_load_series, read_solar
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
 
@@ -31,7 +31,7 @@ def test_renewables_ninja_matches_its_own_local_time_column(shared, study):
 def test_pvgis_typical_year_matches_pvlibs_reader(shared, study):
     from pvlib.iotools import read_pvgis_tmy
 
-    from workbench.supply.solar import pv_from_irradiance
+    from workbench.supply.offgrid.solar import pv_from_irradiance
 
     path = shared / "formats/tmy_45.000_8.000_2005_2023.csv"
     with data_warnings() as said:

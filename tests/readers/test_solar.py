@@ -4,7 +4,7 @@ import pytest
 from readers_helpers import data_warnings, study_with
 
 from workbench import InputError
-from workbench.study.series import read_solar
+from workbench.study.inputs.series import read_solar
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
 

@@ -9,9 +9,9 @@ from workbench import InputError, load_study
 from workbench.bundle import NOTEBOOKS
 from workbench.study import check_study
 from workbench.study.init import init_study
+from workbench.study.inputs.settlement_files import read_settlement_file
 from workbench.study.overrides import parse_overrides
 from workbench.study.reference import headings
-from workbench.study.settlement_files import read_settlement_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
 

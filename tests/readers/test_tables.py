@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from readers_helpers import data_warnings, study_with, write_workbook
 
 from workbench import InputError
-from workbench.study.tables import Column, read_table, table_columns
+from workbench.study.formats.tables import Column, read_table, table_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
 

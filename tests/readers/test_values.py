@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from workbench.study import values
-from workbench.study.values import parse_flags, parse_numbers, parse_times
+from workbench.study.formats import values
+from workbench.study.formats.values import parse_flags, parse_numbers, parse_times
 
 
 def cells(*texts):

@@ -8,11 +8,11 @@ from review_helpers import settlement_study, submit_table
 from workbench import load_study
 from workbench.errors import InputError
 from workbench.planning import Evaluator, compare, review_plan
-from workbench.planning import uncertainty as model
-from workbench.planning.uncertainty_settings import INPUTS, UncertaintySettings
+from workbench.planning.analysis import uncertainty as model
+from workbench.planning.analysis.uncertainty_settings import INPUTS, UncertaintySettings
 from workbench.settlements import plan_settlements
 from workbench.study import read_district, read_review, read_settlements
-from workbench.study.uncertainty import stress_test, varied
+from workbench.study.inputs.uncertainty import stress_test, varied
 from workbench.views import review_text as text
 from workbench.views.review_explorer import ReviewExplorer
 from workbench.views.uncertainty import cost_spread, frequency_maps, tornado_chart

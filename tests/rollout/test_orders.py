@@ -7,7 +7,7 @@ import pytest
 from workbench.planning.rollout.forecast import escalate
 from workbench.planning.rollout.orders import by_score, per_dollar, score
 from workbench.planning.rollout.places import can_pay_share
-from workbench.planning.rollout_settings import SofrecoWeights
+from workbench.planning.rollout.settings import SofrecoWeights
 
 
 def follows_feeders(order, feeder):

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from workbench.errors import DataWarning, InputError
 from workbench.planning import Assignment, Evaluator
 from workbench.planning.rollout import roll_out
-from workbench.planning.rollout_settings import CastaliaWeights, RolloutSettings
+from workbench.planning.rollout.settings import CastaliaWeights, RolloutSettings
 from workbench.views import rollout as charts
 from workbench.views import rollout_text as text
 

@@ -9,7 +9,7 @@ from workbench.errors import InputError
 from workbench.planning import compare
 from workbench.planning.rollout import roll_out
 from workbench.study import load_study, read_district
-from workbench.study.rollout import read_rollout
+from workbench.study.inputs.rollout import read_rollout
 from workbench.views.rollout_explorer import RolloutExplorer
 
 

@@ -7,13 +7,13 @@ import pytest
 from workbench.errors import DataWarning, InputError
 from workbench.finance import annuity_factor
 from workbench.planning import Evaluator
-from workbench.planning.places import internal_grid_usd, price_places
+from workbench.planning.methods.places import internal_grid_usd, price_places
 from workbench.samples import write_district
 from workbench.settlements import plan_settlements
 from workbench.settlements.geometry import group_buildings
 from workbench.settlements.problem import COST_COLUMNS
 from workbench.study import load_study, read_district, read_settlements
-from workbench.study.settlements import reprice_settlements, stylised_settlements
+from workbench.study.inputs.settlements import reprice_settlements, stylised_settlements
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.errors.DataWarning")
 

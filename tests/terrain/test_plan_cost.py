@@ -3,7 +3,7 @@ import pytest
 from terrain_helpers import lon_lat, write_raster, write_study
 
 from workbench.planning import make_plan
-from workbench.planning.terrain_cost import cost_of_ignoring_terrain
+from workbench.planning.analysis.terrain_cost import cost_of_ignoring_terrain
 from workbench.study import read_district
 from workbench.views.terrain_text import blind_plan_finding
 

@@ -10,7 +10,7 @@ from terrain_helpers import NORTH, UTM, WEST, lon_lat, write_raster, write_study
 
 from workbench.errors import DataWarning, InputError
 from workbench.study import load_study
-from workbench.study.terrain import read_surface, read_terrain
+from workbench.study.inputs.terrain import read_surface, read_terrain
 from workbench.terrain import route_many
 from workbench.terrain.comparison import compare_routes
 

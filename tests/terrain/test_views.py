@@ -10,7 +10,7 @@ from terrain_helpers import TO_DEGREES, UTM, flat
 
 from workbench.errors import InputError
 from workbench.study import load_study
-from workbench.study.terrain import read_terrain
+from workbench.study.inputs.terrain import read_terrain
 from workbench.terrain.comparison import Terrain, compare_routes, telling_route
 from workbench.views import maps, terrain_text
 from workbench.views import terrain as charts

@@ -1,20 +1,6 @@
 """Network design: the catalogue, the designer, and the mini-grid cost estimator."""
 
-from workbench.lazy import exports
+import lazy_loader
 
-_HOMES = {
-    "Appraisal": "appraisal",
-    "Candidates": "appraisal",
-    "Catalogue": "catalogue",
-    "Designer": "designer",
-    "Estimator": "estimator",
-    "NetworkSettings": "settings",
-    "Networks": "networks",
-    "appraise": "appraisal",
-    "default_catalogue": "catalogue",
-    "fit_estimator": "fitting",
-    "minigrid_metrics": "metrics",
-}
-
-__all__ = [*_HOMES]
-__getattr__ = exports(__name__, _HOMES)
+# The public names are listed in __init__.pyi, and each is loaded on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy import ndarray
 
+from workbench.jit import inner, kernel
 from workbench.network.catalogue import Catalogue
-from workbench.network.jit import inner, kernel
 from workbench.network.settings import NetworkSettings
 
 # An option is a conductor in so many parallel circuits. Row 0 is the service drop; the others

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy import ndarray
 
-from workbench.network.jit import ZERO, inner, kernel, once
+from workbench.jit import ZERO, inner, kernel, once
 from workbench.terrain.pricing import span
 
 # Of a node and its supply line: WEIGHT is yearly USD a metre, and REACH the most it may measure.

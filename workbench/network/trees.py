@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import ndarray
 
-from workbench.network.jit import NONE, ZERO, inner, kernel, once
+from workbench.jit import NONE, ZERO, inner, kernel, once
 
 
 def neighbours(uv: ndarray, label: ndarray) -> ndarray:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from workbench.network.jit import NONE, inner, kernel, once
+from workbench.jit import NONE, inner, kernel, once
 from workbench.network.sizing import (
     CHOICE,
     DROP,

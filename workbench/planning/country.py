@@ -16,15 +16,15 @@ from scipy.spatial import KDTree
 
 from workbench.network import Networks
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
-from workbench.planning.castalia import cells
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.methods import decide
+from workbench.planning.methods.castalia import cells
+from workbench.planning.methods.comparison import decide
 from workbench.planning.network_parts import joined
 from workbench.planning.partition import Patches, bundle, likely_on_grid, trunk_ends
 from workbench.planning.plan import Minigrids, Plan, members_of
 from workbench.runner import Failure, run_tasks
-from workbench.supply.offgrid import Supply
+from workbench.supply.offgrid.costs import Supply
 from workbench.terrain import CostSurface, sweep
 
 Bounds = tuple[float, float, float, float]

@@ -11,7 +11,7 @@ from workbench.demand.consumers import Consumers, ConsumerTypes
 from workbench.finance import FinanceSettings
 from workbench.network import Catalogue, NetworkSettings
 from workbench.planning.settings import PlanningSettings
-from workbench.supply.offgrid import OffGrid
+from workbench.supply.offgrid.costs import OffGrid
 from workbench.terrain import CostSurface
 
 

@@ -13,6 +13,10 @@ class DistrictSettings(Section):
     grid: InputFiles = data("The existing MV grid, as lines or points", ())
     substations: InputFile | None = data("Substations, for substation-only taps")
     cells: InputFile | None = data("Administrative cells, as polygons")
+    levels: tuple[str, ...] = data(
+        "The columns of `cells` that name administrative units, largest first", ()
+    )
+    existing_transformers: InputFile | None = data("Existing distribution transformers, as points")
     solar: InputFile | None = data("A year of hourly PV output or irradiance")
     hydro_sites: InputFile | None = data("Micro-hydro sites, with `capacity_kw`")
     diesel_hubs: InputFile | None = data("Places where diesel costs the base price")

@@ -15,7 +15,7 @@ from workbench.planning.ground import Ground
 from workbench.planning.hydro_sites import share_hydro
 from workbench.planning.plan import Minigrids, Plan
 from workbench.planning.tariff import GridTariff
-from workbench.supply.offgrid import Supply
+from workbench.supply.offgrid.costs import Supply
 
 T = TypeVar("T")
 _REMEMBERED_RECORDS = 400_000  # designs are kept for reuse until they hold this many consumers

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from numba import njit
 
 from workbench.demand.consumers import Consumers
+from workbench.jit import cached
 from workbench.planning.assignment import GRID, STANDALONE, Assignment
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.grid_moves import Regrowth
 from workbench.planning.ground import centres, squares
-from workbench.planning.marginal import minigrid_model
-from workbench.planning.offgrid_moves import minigrid_prize
-from workbench.planning.trees import choose, grow
+from workbench.planning.methods.grid_moves import Regrowth
+from workbench.planning.methods.marginal import minigrid_model
+from workbench.planning.methods.offgrid_moves import minigrid_prize
+from workbench.planning.methods.trees import choose, grow
 from workbench.settlements.geometry import distance_km, find, neighbour_pairs, unique_pairs
 from workbench.terrain import sweep
 
@@ -59,7 +59,7 @@ class Patches:
         return top[np.argsort(order)][self.label]
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _join_up_to(pairs: np.ndarray, leader: np.ndarray, size: np.ndarray, most: int) -> None:
     for k in range(len(pairs)):
         a, b = find(leader, pairs[k, 0]), find(leader, pairs[k, 1])

@@ -14,7 +14,7 @@ from workbench.planning import plan_tables
 from workbench.planning.assignment import GRID, MINIGRID, MODES, STANDALONE, Assignment
 from workbench.planning.district import District
 from workbench.planning.tariff import GridTariff
-from workbench.supply.offgrid import Supply
+from workbench.supply.offgrid.costs import Supply
 
 if TYPE_CHECKING:
     import networkx as nx

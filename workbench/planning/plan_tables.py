@@ -11,7 +11,7 @@ from workbench.demand.consumers import Consumers
 from workbench.network import Networks
 from workbench.planning.assignment import MODES, STANDALONE
 from workbench.planning.district import District
-from workbench.supply.offgrid import Supply
+from workbench.supply.offgrid.costs import Supply
 
 if TYPE_CHECKING:
     from workbench.planning.plan import Plan

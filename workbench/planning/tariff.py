@@ -6,7 +6,7 @@ import numpy as np
 
 from workbench.planning.district import District
 from workbench.planning.settings import PlanningSettings
-from workbench.supply.offgrid import OffGrid
+from workbench.supply.offgrid.costs import OffGrid
 
 
 def running_usd(settings: PlanningSettings, offgrid: OffGrid) -> dict[str, np.ndarray]:

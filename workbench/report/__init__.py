@@ -1,16 +1,6 @@
 """Run the chapters, and write the report, its workbook and its tables."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from workbench.report.chapter import Chapter, open_chapter
-
-__all__ = ["Chapter", "open_chapter"]
-
-
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, so that `workbench plan` does not wait for IPython and matplotlib.
-    if name in __all__:
-        return getattr(import_module(f"{__name__}.chapter"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+# The public names are listed in __init__.pyi, and each is loaded on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from workbench.planning.country import plan_in_parts
-from workbench.planning.methods import check_method, make_plan
+from workbench.planning.methods.comparison import check_method, make_plan
 from workbench.planning.plan import Plan
 from workbench.report.files import write_csv, write_layers
 from workbench.runner import Failure, run_tasks
 from workbench.study import Study
-from workbench.study.district import read_district, with_terrain
-from workbench.study.terrain import read_surface
+from workbench.study.inputs.district import read_district, with_terrain
+from workbench.study.inputs.terrain import read_surface
 
 
 def write_plan(study: Study, method: str, folder: Path, scheduler: str | None = None) -> None:

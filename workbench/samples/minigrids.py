@@ -5,8 +5,8 @@ import numpy as np
 from workbench.demand.consumers import Consumers
 from workbench.network import Candidates, Designer
 from workbench.study import Study
-from workbench.study.catalogue import read_catalogue
-from workbench.study.consumer_types import read_types
+from workbench.study.inputs.catalogue import read_catalogue
+from workbench.study.inputs.consumer_types import read_types
 
 __all__ = ["generated_candidates"]
 

@@ -1,16 +1,6 @@
 """Settlement-level plans: the MVmax rules, a fast search and the proven optimum."""
 
-from workbench.lazy import exports
+import lazy_loader
 
-_HOMES = {
-    "Experiment": "experiment",
-    "SettlementPlan": "plan",
-    "Settlements": "problem",
-    "compare_plans": "methods",
-    "plan_settlements": "methods",
-    "price_settlements": "plan",
-    "run_experiment": "experiment",
-}
-
-__all__ = [*_HOMES]
-__getattr__ = exports(__name__, _HOMES)
+# The public names are listed in __init__.pyi, and each is loaded on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,10 +10,10 @@ import heapq
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from workbench.jit import cached
 from workbench.settlements.geometry import find
 from workbench.settlements.omitted import TINY_KM, Nesting, OmittedLinks
 from workbench.settlements.trees import Graph, Tree
@@ -120,7 +120,7 @@ def _earliest_tree(count: int, tails: np.ndarray, heads: np.ndarray, km: np.ndar
     return Tree.of(count, np.column_stack([tails[taken], heads[taken]]), km[taken])
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _overlapping(
     start: np.ndarray, tails: np.ndarray, slack: np.ndarray, paid_at: np.ndarray,
     budget: np.ndarray, bucket: np.ndarray, members: np.ndarray, ends: np.ndarray,
@@ -176,7 +176,7 @@ def _overlapping(
     return count
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _meld(
     key: np.ndarray, owed: np.ndarray, left: np.ndarray, right: np.ndarray, a: int, b: int
 ) -> int:
@@ -196,7 +196,7 @@ def _meld(
         right[last] = left[last]
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _hand_down(
     key: np.ndarray, owed: np.ndarray, left: np.ndarray, right: np.ndarray, node: int
 ) -> None:
@@ -207,7 +207,7 @@ def _hand_down(
     owed[node] = 0.0
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _nested(
     start: np.ndarray, tails: np.ndarray, key: np.ndarray, paid_at: np.ndarray,
     budget: np.ndarray, state: np.ndarray, leader: np.ndarray, joins: np.ndarray,

@@ -15,7 +15,7 @@ from workbench.network import Catalogue, NetworkSettings
 from workbench.settlements.geometry import distance_km, group_buildings, neighbour_pairs
 from workbench.settlements.settings import SettlementSettings
 from workbench.settlements.trees import spanning
-from workbench.supply.offgrid import OffGrid
+from workbench.supply.offgrid.costs import OffGrid
 
 HYDRO_COLUMNS = ["settlement", "site", "distance_km", "capacity_kw"]
 SPAN = 0.65  # mean edge of the shortest tree through random points, in units of their spacing

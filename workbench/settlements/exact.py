@@ -12,9 +12,9 @@ import time
 
 import highspy
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
 
+from workbench.jit import cached
 from workbench.settlements.bound import Ascent
 from workbench.settlements.omitted import Nesting, OmittedLinks
 from workbench.settlements.search import improve
@@ -176,7 +176,7 @@ def _packed(matrix: csr_array) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]
     return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _separate(
     start: np.ndarray, arcs: np.ndarray, origin: np.ndarray, room: np.ndarray, y: np.ndarray,
     order: np.ndarray, mark: np.ndarray, members: np.ndarray, ends: np.ndarray, owners: np.ndarray,

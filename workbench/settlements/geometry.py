@@ -1,8 +1,9 @@
 """Which points are neighbours, and which buildings make a settlement."""
 
 import numpy as np
-from numba import njit
 from scipy.spatial import Delaunay, QhullError
+
+from workbench.jit import cached
 
 
 def neighbour_pairs(xy: np.ndarray) -> np.ndarray:
@@ -40,7 +41,7 @@ def distance_km(xy: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     return np.hypot(*(xy[pairs[:, 0]] - xy[pairs[:, 1]]).T) / 1000
 
 
-@njit(cache=True, nogil=True)
+@cached
 def find(leader: np.ndarray, node: int) -> int:
     """The representative of a node's set, halving the path on the way."""
     while leader[node] != node:
@@ -65,7 +66,7 @@ def group_buildings(xy: np.ndarray, gap_m: float, span_m: float) -> np.ndarray:
     return np.unique(leader, return_inverse=True)[1][place]
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _join_within_span(
     pairs: np.ndarray, leader: np.ndarray, low: np.ndarray, high: np.ndarray, span_m: float
 ) -> None:

@@ -11,9 +11,9 @@ shorter than the straight line, so a search of a k-d tree finds every link that 
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csc_array, csr_array
 
+from workbench.jit import cached
 from workbench.settlements.geometry import find, unique_pairs
 
 _LEAF = 8
@@ -42,7 +42,7 @@ class Nesting:
         return cls.of(count, np.empty((0, 2), np.int64), np.empty(0), 0.0)
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _line_up(joins: np.ndarray, leader: np.ndarray, position: np.ndarray, gap: np.ndarray) -> None:
     last, following, joint = leader.copy(), gap.copy(), gap.copy()
     for k in range(len(joins)):
@@ -57,7 +57,7 @@ def _line_up(joins: np.ndarray, leader: np.ndarray, position: np.ndarray, gap: n
             node, place = following[node], place + 1
 
 
-@njit(cache=True, nogil=True)
+@cached
 def least_between(least: np.ndarray, a: int, b: int) -> float:
     """The value of the join that brought together two different positions."""
     low, high = min(a, b), max(a, b)
@@ -120,7 +120,7 @@ class OmittedLinks:
         return unique_pairs(np.column_stack([found[heads, slots], heads]), n), worst
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _scan(
     xy: np.ndarray, rows: np.ndarray, boxes: np.ndarray, spans: np.ndarray,
     position: np.ndarray, least: np.ndarray, reach: np.ndarray,

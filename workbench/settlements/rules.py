@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.spatial import KDTree
 
+from workbench.jit import cached
 from workbench.settlements.geometry import find, neighbour_pairs, unique_pairs
 from workbench.settlements.links import Links
 
@@ -113,7 +113,7 @@ def _pairs_in_band(
     return links.useful(unique_pairs(pairs, links.count))
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _pool(
     pairs: np.ndarray, km: np.ndarray, leader: np.ndarray, budget: np.ndarray, taken: np.ndarray
 ) -> None:

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numba import njit
 
+from workbench.jit import cached
 from workbench.settlements.geometry import neighbour_pairs
 from workbench.settlements.omitted import TINY_KM, Nesting, least_between
 from workbench.settlements.trees import Graph, Tree, spanning
@@ -64,7 +64,7 @@ def _pruned(graph: Graph, on: np.ndarray) -> Tree:
     return tree if (keep == on).all() else _span(graph, keep)
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _prune(order: np.ndarray, parent: np.ndarray, net: np.ndarray, keep: np.ndarray) -> None:
     """The best part of a tree: keep a branch if it gains more than its lines cost."""
     for k in range(len(order) - 1, 0, -1):
@@ -109,7 +109,7 @@ def _toggle(graph: Graph, tree: Tree) -> Tree:
     return tree
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _prim(km: np.ndarray, count: int) -> float:
     """Length of the shortest tree through the first `count` rows. Uses the last row as scratch."""
     total, done, last = 0.0, 1, 0
@@ -126,7 +126,7 @@ def _prim(km: np.ndarray, count: int) -> float:
     return total
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _line_saved(
     start: np.ndarray, tails: np.ndarray, km: np.ndarray, order: np.ndarray, parent: np.ndarray,
     feed_km: np.ndarray, position: np.ndarray, least: np.ndarray, gain: np.ndarray,

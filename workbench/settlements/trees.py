@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.spatial import KDTree
 
+from workbench.jit import cached
 from workbench.settlements.geometry import find, neighbour_pairs, unique_pairs
 from workbench.settlements.links import Links
 from workbench.settlements.omitted import Nesting, OmittedLinks
@@ -118,7 +118,7 @@ def spanning(edges: np.ndarray, on: np.ndarray) -> np.ndarray:
     return np.flatnonzero(taken)
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _kruskal(edges: np.ndarray, on: np.ndarray, leader: np.ndarray, taken: np.ndarray) -> None:
     for k in range(len(edges)):
         if on[edges[k, 0]] and on[edges[k, 1]]:

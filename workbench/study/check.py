@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from workbench.errors import DataWarning, InputError, Problems, warn
-from workbench.study.file_settings import is_named
+from workbench.study.formats.file_settings import is_named
+from workbench.study.formats.text import require_file
 from workbench.study.overrides import Overrides
 from workbench.study.study import Study, load_valid_part
-from workbench.study.text import require_file
 
 # Each area's reader, and the settings of which any one gives it something to read.
 _AREAS = {
@@ -76,7 +76,7 @@ def check_study(
             # Chapter 02 reads the solar year even where no option has PV.
             options = {"solar": bool(valid.settings.district.solar)} if module == "supply" else {}
             with problems.gather():
-                getattr(import_module(f"{__package__}.{module}"), name)(valid, **options)
+                getattr(import_module(f"{__package__}.inputs.{module}"), name)(valid, **options)
         if problems.found:
             _read_district_layers(valid, problems)
     doubts = [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
@@ -85,9 +85,10 @@ def check_study(
 
 def _read_district_layers(study: Study, problems: Problems) -> None:
     """Buildings that cannot be placed stop their reader at once, which would hide other faults."""
-    from workbench.study.crs import working_crs
-    from workbench.study.district import BUILDING_COLUMNS, HYDRO_COLUMNS
-    from workbench.study.layers import read_layer
+    from workbench.study.formats.layers import read_layer
+    from workbench.study.inputs.buildings import BUILDING_COLUMNS
+    from workbench.study.inputs.crs import working_crs
+    from workbench.study.inputs.district import HYDRO_COLUMNS
 
     try:
         working_crs(study)

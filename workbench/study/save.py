@@ -10,9 +10,9 @@ from typing import Any, cast
 import tomli_w
 
 from workbench.errors import InputError
-from workbench.study.file_settings import is_named
+from workbench.study.formats.file_settings import is_named
+from workbench.study.formats.text import split_layer
 from workbench.study.study import Study
-from workbench.study.text import split_layer
 
 # What a GIS keeps beside a shapefile or a raster, under the same name.
 _SIDECARS = {".shx", ".dbf", ".prj", ".cpg", ".qpj", ".tfw", ".wld", ".hdr", ".aux.xml", ".msk"}
@@ -37,7 +37,7 @@ def every_input(study: Study) -> list[Path]:
 
 
 def _curves(study: Study) -> dict[str, Path]:
-    from workbench.study.supply import power_curve_files
+    from workbench.study.inputs.supply import power_curve_files
 
     try:
         return power_curve_files(study)

@@ -8,17 +8,17 @@ from pydantic.fields import FieldInfo
 from workbench.demand.settings import DemandSettings
 from workbench.finance import FinanceSettings
 from workbench.national.settings import NationalSettings
-from workbench.network.estimator_settings import EstimatorSettings
+from workbench.network.estimator.settings import EstimatorSettings
 from workbench.network.settings import NetworkSettings
+from workbench.planning.analysis.review_settings import ReviewSettings
+from workbench.planning.analysis.uncertainty_settings import UncertaintySettings
 from workbench.planning.district_settings import DistrictSettings
-from workbench.planning.review_settings import ReviewSettings
-from workbench.planning.rollout_settings import RolloutSettings
+from workbench.planning.rollout.settings import RolloutSettings
 from workbench.planning.settings import PlanningSettings
-from workbench.planning.uncertainty_settings import UncertaintySettings
 from workbench.settings import Section, data, setting
 from workbench.settlements.settings import SettlementSettings
-from workbench.study.file_settings import FileSettings
-from workbench.supply.generation_settings import GenerationSettings
+from workbench.study.formats.file_settings import FileSettings
+from workbench.supply.offgrid.settings import GenerationSettings
 from workbench.supply.settings import SupplySettings
 from workbench.terrain.settings import TerrainSettings
 

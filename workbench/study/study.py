@@ -11,10 +11,10 @@ from pydantic import ValidationError
 from workbench.bundle import SAMPLES
 from workbench.errors import InputError, Problems, suggest
 from workbench.settings import Section
+from workbench.study.formats.text import split_layer
 from workbench.study.overrides import Overrides, apply_overrides, parse_overrides
 from workbench.study.schema import Settings, walk
 from workbench.study.study_file import read_study_file
-from workbench.study.text import split_layer
 
 _SHAPES = {
     "path_type": "it should be a file's name, in quotes",

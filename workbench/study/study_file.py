@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.errors import InputError
-from workbench.study.text import decode, read_bytes
+from workbench.study.formats.text import decode, read_bytes
 
 _MAX_BYTES = 10_000_000
 _PIECE = re.compile(

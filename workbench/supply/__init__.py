@@ -1,22 +1,6 @@
 """Supply: the reliability and cost of options, and the sizing of off-grid generation."""
 
-from workbench.lazy import exports
+import lazy_loader
 
-_MODULES = {
-    "Item": "units",
-    "Option": "units",
-    "SupplyOptions": "options",
-    "convolve": "convolution",
-    "design_line": "lines",
-    "estimate_distribution": "lines",
-    "genset_fleets": "trials",
-    "household_pv_costs": "household_pv",
-    "hydro_kw": "hydro",
-    "reservoir_kwh": "hydro",
-    "reservoir_sizes": "hydro",
-    "simulate": "simulation",
-    "solar_trial": "trials",
-}
-
-__all__ = [*_MODULES]
-__getattr__ = exports(__name__, _MODULES)
+# The public names are listed in __init__.pyi, and each is loaded on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,13 +1,14 @@
 """The compiled inner loop of the Monte Carlo: one system, year after year."""
 
 import numpy as np
-from numba import njit
+
+from workbench.jit import cached
 
 FIRM, WIND, PV, BATTERY = range(4)
 WIND_SIGMAS = 6.0  # a wind table runs over this many standard deviations either side
 
 
-@njit(cache=True, nogil=True)
+@cached
 def run_years(
     rng: np.random.Generator,
     load_kw: np.ndarray,

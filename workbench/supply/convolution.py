@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from numba import njit
 
 from workbench.demand.load import Load
 from workbench.errors import InputError
+from workbench.jit import cached
 from workbench.supply.units import Item
 
 MAX_LIMITED_UNITS = 10
@@ -37,7 +37,7 @@ class Adequacy:
     resolution_kw: float
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _join(
     kw: np.ndarray, chance: np.ndarray, order: np.ndarray, top_kw: float, width_kw: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -58,7 +58,7 @@ def _join(
     return out_kw[: last + 1], out_chance[: last + 1]
 
 
-@njit(cache=True, nogil=True)
+@cached
 def _shortfall(
     kw: np.ndarray, chance: np.ndarray, load_kw: np.ndarray, tie_kw: float
 ) -> tuple[float, float]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from workbench.errors import InputError
 from workbench.finance import FinanceSettings
-from workbench.supply.generation_settings import GenerationSettings
+from workbench.supply.offgrid.settings import GenerationSettings
 from workbench.supply.options import SupplyOptions
 from workbench.supply.settings import SupplySettings
 from workbench.supply.units import CHRONOLOGICAL, Item

@@ -1,22 +1,6 @@
 """The cost surface and the routers. Coordinates are metres in the study's working CRS."""
 
-from workbench.lazy import exports
-from workbench.terrain.reach import Reach, sweep
-from workbench.terrain.routes import Routes, price_lines
-from workbench.terrain.routing import route_many
-from workbench.terrain.settings import TerrainSettings
-from workbench.terrain.surface import CostSurface
+import lazy_loader
 
-_HOMES = dict.fromkeys(["compare_routes", "ground_summary", "vary_zone_penalty"], "comparison")
-
-__all__ = [
-    "CostSurface",
-    "Reach",
-    "Routes",
-    "TerrainSettings",
-    "price_lines",
-    "route_many",
-    "sweep",
-    *_HOMES,
-]
-__getattr__ = exports(__name__, _HOMES)
+# The public names are listed in __init__.pyi, and each is loaded on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

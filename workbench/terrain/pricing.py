@@ -1,23 +1,21 @@
 """The compiled price of a line, which the routers and the network designer share.
 
 Places are fractional (column, row), and lengths and costs are in cell widths. `cells` is
-`CostSurface.cells`. numba's cache watches only a caller's own file: after editing `span`, delete
-`__pycache__` here and in `network`.
+`CostSurface.cells`.
 """
 
 import math
 
-from numba import njit
 from numpy import ndarray
+
+from workbench.jit import compiled
 
 ROUTING, PRICING, TILT_X, TILT_Y = range(4)
 CORNER = 1e-6  # a line this near to a cell's corner touches all four cells there
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
-# Called only by other kernels, so the wrappers that Python would need are not compiled.
-inner = njit(  # type: ignore[call-overload]
-    nogil=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
+kernel = compiled(cache=True, error_model="numpy")
+# Called only by other kernels, so the wrapper that Python would need is not compiled.
+inner = compiled(error_model="numpy", no_cpython_wrapper=True)
 
 
 @inner

@@ -9,7 +9,7 @@ import ipywidgets as widgets
 from workbench.demand.settings import MAX_CONSUMERS
 from workbench.demand.survey import EFFICIENT
 from workbench.study import Study
-from workbench.study.demand import read_demand
+from workbench.study.inputs.demand import read_demand
 from workbench.views import demand as charts
 from workbench.views.explorer import Explorer
 from workbench.views.style import new_figure

@@ -10,7 +10,7 @@ import shapely
 from workbench.national import Solution, main_case, solve_case
 from workbench.national.settings import POLICIES
 from workbench.study import Study
-from workbench.study.national import read_national
+from workbench.study.inputs.national import read_national
 from workbench.views import national as charts
 from workbench.views import national_text as text
 from workbench.views.explorer import Explorer

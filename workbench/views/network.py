@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from workbench.network.appraisal import TOLERANCE, Appraisal
+from workbench.network.estimator.appraisal import TOLERANCE, Appraisal
 from workbench.network.networks import CONSUMER, GENERATOR, TRANSFORMER, Networks
 from workbench.views.maps import base_map, bounds_of
 from workbench.views.style import PALETTE, new_figure

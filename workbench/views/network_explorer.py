@@ -7,14 +7,14 @@ import ipywidgets as widgets
 import numpy as np
 import shapely
 
-from workbench.network.appraisal import Appraisal, appraise
+from workbench.network.estimator.appraisal import Appraisal, appraise
 from workbench.network.networks import TRANSFORMER, Networks
-from workbench.planning.candidates import candidate_minigrids
+from workbench.planning.analysis.candidates import candidate_minigrids
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
 from workbench.study import Study
-from workbench.study.district import read_district, reprice
-from workbench.study.estimator import read_estimator
+from workbench.study.inputs.district import read_district, reprice
+from workbench.study.inputs.estimator import read_estimator
 from workbench.views.explorer import Explorer
 from workbench.views.leaflet import OfflineMap
 from workbench.views.maps import bounds_of

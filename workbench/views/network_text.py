@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from workbench.network.appraisal import TOLERANCE, Appraisal
-from workbench.network.estimator import Estimator
-from workbench.network.fitting import least_candidates
+from workbench.network.estimator.appraisal import TOLERANCE, Appraisal
+from workbench.network.estimator.fitting import least_candidates
+from workbench.network.estimator.model import Estimator
 from workbench.network.networks import Networks
 from workbench.views.style import counted, usd
 

@@ -12,10 +12,10 @@ import shapely
 from workbench.planning.assignment import MODES, Infeasible
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.methods import METHODS, Comparison, compare
+from workbench.planning.methods.comparison import METHODS, Comparison, compare
 from workbench.planning.plan import Plan
 from workbench.study import Study
-from workbench.study.district import read_district, reprice
+from workbench.study.inputs.district import read_district, reprice
 from workbench.views.explorer import Explorer
 from workbench.views.leaflet import OfflineMap
 from workbench.views.maps import bounds_of

@@ -4,7 +4,7 @@ import pandas as pd
 
 from workbench.planning.assignment import MODES
 from workbench.planning.district import District
-from workbench.planning.methods import Comparison
+from workbench.planning.methods.comparison import Comparison
 from workbench.views.network_text import NO_WIRING
 from workbench.views.style import counted, listed, usd
 

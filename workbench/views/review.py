@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from workbench.planning.analysis.review import Review
+from workbench.planning.analysis.review_sites import AnyPlan, Sites, cost_usd
 from workbench.planning.plan import Plan
-from workbench.planning.review import Review
-from workbench.planning.review_sites import AnyPlan, Sites, cost_usd
 from workbench.views import plans as building_maps
 from workbench.views import settlements as settlement_maps
 from workbench.views.maps import HALO, draw_lines, zone_legend

@@ -7,20 +7,20 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
+from workbench.planning.analysis.review import Review, best_plan, review_plan
+from workbench.planning.analysis.review_sites import Sites, modes_of
+from workbench.planning.analysis.uncertainty import Uncertainty, default_draws
+from workbench.planning.analysis.uncertainty_settings import INPUTS
 from workbench.planning.assignment import MODES
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.methods import compare
+from workbench.planning.methods.comparison import compare
 from workbench.planning.plan import Plan
-from workbench.planning.review import Review, best_plan, review_plan
-from workbench.planning.review_sites import Sites, modes_of
-from workbench.planning.uncertainty import Uncertainty, default_draws
-from workbench.planning.uncertainty_settings import INPUTS
 from workbench.settlements.methods import plan_settlements
 from workbench.study import Study
-from workbench.study.district import read_district, reprice
-from workbench.study.review import read_review
-from workbench.study.settlements import read_settlements, reprice_settlements
-from workbench.study.uncertainty import stress_test
+from workbench.study.inputs.district import read_district, reprice
+from workbench.study.inputs.review import read_review
+from workbench.study.inputs.settlements import read_settlements, reprice_settlements
+from workbench.study.inputs.uncertainty import stress_test
 from workbench.views import review_text as text
 from workbench.views.explorer import Explorer
 from workbench.views.leaflet import OfflineMap

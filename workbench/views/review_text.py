@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from workbench.planning.analysis.review import Review
+from workbench.planning.analysis.review_sites import cost_usd, modes_of
+from workbench.planning.analysis.uncertainty import Uncertainty
 from workbench.planning.plan import Plan
-from workbench.planning.review import Review
-from workbench.planning.review_sites import cost_usd, modes_of
-from workbench.planning.uncertainty import Uncertainty
 from workbench.views.review import mode_label, money
 from workbench.views.style import counted, usd
 

@@ -7,11 +7,11 @@ import ipywidgets as widgets
 import shapely
 
 from workbench.planning.assignment import MODES
-from workbench.planning.methods import Comparison, compare
+from workbench.planning.methods.comparison import Comparison, compare
 from workbench.planning.rollout import Programme, Rollout, roll_out
 from workbench.study import Study
-from workbench.study.district import read_district
-from workbench.study.rollout import read_rollout
+from workbench.study.inputs.district import read_district
+from workbench.study.inputs.rollout import read_rollout
 from workbench.views import rollout_text
 from workbench.views.explorer import Explorer
 from workbench.views.leaflet import OfflineMap

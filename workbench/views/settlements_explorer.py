@@ -10,7 +10,7 @@ import numpy as np
 from workbench.settlements.methods import METHODS, compare_plans, plan_settlements
 from workbench.settlements.plan import SettlementPlan
 from workbench.study import Study
-from workbench.study.settlements import mv_prices, read_settlements, reprice_settlements
+from workbench.study.inputs.settlements import mv_prices, read_settlements, reprice_settlements
 from workbench.views import settlements as maps
 from workbench.views.explorer import Explorer
 from workbench.views.leaflet import OfflineMap

@@ -8,7 +8,7 @@ import ipywidgets as widgets
 import pandas as pd
 
 from workbench.study import Study
-from workbench.study.supply import read_supply
+from workbench.study.inputs.supply import read_supply
 from workbench.views.explorer import Explorer
 from workbench.views.style import PALETTE, new_figure
 from workbench.views.supply_text import describe_option

@@ -13,7 +13,7 @@ from pyproj import Transformer
 
 from workbench.errors import InputError
 from workbench.study import Study
-from workbench.study.terrain import read_terrain, update_terrain
+from workbench.study.inputs.terrain import read_terrain, update_terrain
 from workbench.terrain.comparison import Terrain, compare_routes
 from workbench.views.explorer import Explorer
 from workbench.views.leaflet import OfflineMap

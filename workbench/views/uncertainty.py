@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from workbench.planning.analysis.review_sites import cost_usd
+from workbench.planning.analysis.uncertainty import Uncertainty
 from workbench.planning.assignment import MODES
-from workbench.planning.review_sites import cost_usd
-from workbench.planning.uncertainty import Uncertainty
 from workbench.views.review import SiteMaps, mode_label
 from workbench.views.style import PALETTE, new_figure
 

@@ -1,5 +1,6 @@
 """Phasing a plan: its lots, the order of building, and the programme year by year."""
 
-from workbench.planning.rollout.programme import Programme, Rollout, roll_out
+import lazy_loader
 
-__all__ = ["Programme", "Rollout", "roll_out"]
+# The public names are listed in __init__.pyi, and each is loaded on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from workbench.planning.district import District
-from workbench.planning.rollout_settings import MOST_YEARS, RolloutSettings
+from workbench.planning.rollout.settings import MOST_YEARS, RolloutSettings
 
 YEARS = np.arange(MOST_YEARS)
 

@@ -7,7 +7,7 @@ import numpy as np
 from workbench.network import Networks
 from workbench.network.networks import CONSUMER
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE
-from workbench.planning.castalia import cells
+from workbench.planning.methods.castalia import cells
 from workbench.planning.plan import Plan
 
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from workbench.planning.district import District
 from workbench.planning.ground import squares
 from workbench.planning.rollout.lots import Lots
-from workbench.planning.rollout_settings import RolloutSettings
+from workbench.planning.rollout.settings import RolloutSettings
 
 AREA_KINDS = ("urban", "peri-urban", "rural", "deep rural")
 

@@ -17,7 +17,7 @@ from workbench.planning.rollout.forecast import by_year, escalate, grid_load_kw,
 from workbench.planning.rollout.lots import Lots, make_lots
 from workbench.planning.rollout.places import AREA_KINDS, can_pay, describe_lots, describe_records
 from workbench.planning.rollout.schedule import NEVER, Schedule, Scheduler, yearly
-from workbench.planning.rollout_settings import RolloutSettings
+from workbench.planning.rollout.settings import RolloutSettings
 
 
 def roll_out(

@@ -13,7 +13,7 @@ from workbench.planning.district import District
 from workbench.planning.plan import members_of
 from workbench.planning.rollout.forecast import YEARS, by_year, grid_load_kw
 from workbench.planning.rollout.lots import Lots, share_before
-from workbench.planning.rollout_settings import MOST_YEARS, RolloutSettings
+from workbench.planning.rollout.settings import MOST_YEARS, RolloutSettings
 
 NEVER = 10 * MOST_YEARS
 _CALENDAR = 1000  # a year from here on is a date, and below it a year of the programme

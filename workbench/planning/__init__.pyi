@@ -1,0 +1,33 @@
+from .analysis.candidates import candidate_minigrids
+from .analysis.explain import disagreements, terrain_blind
+from .analysis.review import Review, best_plan, review_plan
+from .analysis.terrain_cost import cost_of_ignoring_terrain
+from .analysis.uncertainty import Uncertainty
+from .assignment import MODES, Assignment, Infeasible
+from .district import District
+from .evaluator import Evaluator
+from .methods.comparison import METHODS, Comparison, compare, make_plan
+from .methods.merge_trial import merge_agreement
+from .plan import Plan
+
+__all__ = [
+    "METHODS",
+    "MODES",
+    "Assignment",
+    "Comparison",
+    "District",
+    "Evaluator",
+    "Infeasible",
+    "Plan",
+    "Review",
+    "Uncertainty",
+    "best_plan",
+    "candidate_minigrids",
+    "compare",
+    "cost_of_ignoring_terrain",
+    "disagreements",
+    "make_plan",
+    "merge_agreement",
+    "review_plan",
+    "terrain_blind",
+]

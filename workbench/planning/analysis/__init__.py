@@ -1,0 +1,1 @@
+"""Questions asked of a finished plan: its review, its uncertainty and its explanations."""

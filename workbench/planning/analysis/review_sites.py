@@ -1,0 +1,119 @@
+"""What a review needs to know of buildings and of settlements alike."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyproj import Transformer
+from pyproj.exceptions import ProjError
+
+from workbench.planning.ground import centres, squares
+from workbench.planning.methods.castalia import cell_of
+from workbench.planning.plan import Plan
+from workbench.settlements.plan import SettlementPlan
+
+AnyPlan = Plan | SettlementPlan
+
+
+def cost_usd(plan: AnyPlan) -> float:
+    """Yearly for buildings, in present value for settlements."""
+    return plan.annual_cost_usd if isinstance(plan, Plan) else plan.total_cost_usd
+
+
+def modes_of(plan: AnyPlan) -> np.ndarray:
+    return plan.assignment.mode_names if isinstance(plan, Plan) else plan.modes.astype(object)
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """A plan's building records or settlements. Those that are not `open` are connected already.
+
+    `area` groups them for tables: by cell, or each settlement alone. `name` is that area's, or "".
+    """
+
+    noun: str  # what `weight` counts: "consumers" or "settlements"
+    id: np.ndarray
+    xy: np.ndarray
+    weight: np.ndarray
+    open: np.ndarray
+    area: np.ndarray
+    name: np.ndarray
+    population: np.ndarray | None
+    crs: Any
+
+    @classmethod
+    def of(cls, plan: AnyPlan) -> "Sites":
+        if isinstance(plan, Plan):
+            district, given = plan.district, plan.district.consumers
+            if district.cells is None:
+                area = squares(given.xy, district.planning.castalia_cell_km * 1000)
+                name = np.full(len(area), "", object)
+            else:
+                area = cell_of(district)
+                name = district.cells["name"].to_numpy(object)[area]
+            everyone = np.ones(len(area), bool)
+            facts = (given.id, given.xy, given.households, everyone, area, name)
+            return cls("consumers", *facts, None, district.crs)
+        table = plan.settlements.table
+        name = table["name"].where(table["name"] != "", "Settlement " + table["id"].astype(str))
+        people = table["population"]
+        return cls(
+            "settlements",
+            table["id"].to_numpy(),
+            plan.settlements.xy,
+            np.ones(len(table)),
+            ~table["connected"].to_numpy(bool),
+            np.arange(len(table)),
+            name.to_numpy(object),
+            people.fillna(0).to_numpy(float) if people.notna().any() else None,
+            plan.settlements.crs,
+        )
+
+    @property
+    def yearly(self) -> bool:
+        return self.noun == "consumers"
+
+    def usd(self, name: str) -> str:
+        """The name of a column of money, with this level's unit."""
+        return f"{name}_usd_per_year" if self.yearly else f"{name}_usd"
+
+    def count(self, rows: np.ndarray) -> float:
+        total = float(self.weight[rows].sum())
+        return int(total) if total.is_integer() else total
+
+    def describe(self, label: np.ndarray, modes: dict[str, np.ndarray]) -> pd.DataFrame:
+        """A row for each label from 0: its name, size, commonest `modes` and position."""
+        rows = np.flatnonzero(label >= 0)
+        label, weight = label[rows], self.weight[rows]
+        size = weight if self.population is None else self.population[rows]
+
+        def commonest(values: np.ndarray) -> np.ndarray:
+            parts = pd.DataFrame({"label": label, "value": values[rows], "size": size})
+            parts = parts.groupby(["label", "value"], as_index=False).sum()
+            parts = parts.sort_values(["label", "size"], ascending=[True, False], kind="stable")
+            return parts.drop_duplicates("label")["value"].to_numpy(object)
+
+        x, y = centres(self.xy[rows], label, weight).T
+        names = commonest(self.name)
+        table = {"place": names, self.noun: np.bincount(label, weight)}
+        if self.population is not None:
+            table["population"] = np.bincount(label, size)
+        table |= {name: commonest(values) for name, values in modes.items()}
+        where = [f"x {a:,.0f} m, y {b:,.0f} m" for a, b in zip(x, y, strict=True)]
+        if self.crs is not None and (to_degrees := _to_degrees(self.crs)):
+            lon, lat = to_degrees.transform(x, y)
+            where = [
+                f"{abs(b):.3f}°{'NS'[int(b < 0)]} {abs(a):.3f}°{'EW'[int(a < 0)]}"
+                for a, b in zip(lon, lat, strict=True)
+            ]
+        table["place"] = np.where(names == "", np.array(where, object), names)
+        return pd.DataFrame(table | {"position": np.array(where, object), "x_m": x, "y_m": y})
+
+
+def _to_degrees(crs: Any) -> Transformer | None:
+    """None for a local plane that is tied to no place on the globe."""
+    try:
+        return Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+    except ProjError:
+        return None

@@ -1,0 +1,176 @@
+"""The two greedy merges of REM-style clustering (Drouin, 2.4 and 3.3.2), compiled."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from workbench.jit import cached
+from workbench.network.sizing import line_usd
+from workbench.settlements.geometry import find
+from workbench.supply.offgrid.lookup import lookup_cost
+
+# Columns of an off-grid cluster. Those up to DIESEL are sums over its members.
+WEIGHT, X, Y, TRUE_KM, EFFECTIVE_KM, SPARE_USD, HEADS, DIESEL = range(8)
+HYDRO_KW, HYDRO_LINE_USD, PEAK_KW, SUPPLY_USD, COLUMNS = range(8, 13)
+# Columns of a grid cluster: yearly costs off the grid and on it (less its feeder), and its feeder.
+OFF_USD, ON_USD, LOAD_KW, FEEDER_KM = range(4)
+
+
+class Ties(NamedTuple):
+    """Neighbours, cheapest first, and the yearly prices of what may join them."""
+
+    pairs: np.ndarray
+    length_km: np.ndarray
+    effective_km: np.ndarray
+    lines: Any  # as `line_usd` reads them
+    transformer_usd: float
+    drop_km: float  # a lone consumer's last metres are a service drop,
+    drop_saving_usd_per_km: float  # which costs this much less than a line
+    simultaneous: bool  # a cluster merges only once a round
+
+
+@cached
+def tie_usd(ties: Ties, kw: float, km: float, effective_km: float) -> float:
+    """The cheaper of an LV line, and an MV line between two transformers."""
+    lv_usd = line_usd(ties.lines, False, kw, km, effective_km)
+    if lv_usd <= 2 * ties.transformer_usd:
+        return lv_usd
+    return min(lv_usd, line_usd(ties.lines, True, kw, km, effective_km) + 2 * ties.transformer_usd)
+
+
+@cached
+def merge_offgrid(
+    ties: Ties,
+    leader: np.ndarray,
+    clusters: np.ndarray,
+    counts: np.ndarray,
+    design_kw: np.ndarray,
+    table: Any,
+    pair_factor: float,
+    apart_from: float,
+) -> None:
+    """Merge clusters, in place, while the supply cost saved exceeds the line between them.
+
+    Sharing a site would seem to pay for a line to any farm within a mile, so each side must also
+    be able to afford the gap from what it saves over standalone systems. Two clusters that both
+    have `apart_from` consumers are left apart.
+    """
+    live, left = np.arange(len(ties.pairs)), len(ties.pairs)
+    changed = np.zeros(len(leader), np.int64)  # the last round in which each cluster merged
+    joint = np.empty(counts.shape[1])
+    turn, merged = 0, True
+    while merged:
+        turn, merged, kept = turn + 1, False, 0
+        for place in range(left):
+            k = live[place]
+            a, b = find(leader, ties.pairs[k, 0]), find(leader, ties.pairs[k, 1])
+            if a == b:
+                continue
+            live[kept] = k
+            kept += 1
+            last = max(changed[a], changed[b])
+            if last < turn - 1 or (ties.simultaneous and last == turn):
+                continue
+            one, other = clusters[a], clusters[b]
+            if min(one[HEADS], other[HEADS]) >= apart_from:
+                continue
+            km, effective_km = ties.length_km[k], ties.effective_km[k]
+            kw = min(one[PEAK_KW], other[PEAK_KW])
+            gap_usd = tie_usd(ties, kw, km, effective_km)
+            if min(changed[a], changed[b]) == 0:
+                gap_usd -= ties.drop_saving_usd_per_km * min(ties.drop_km, km)
+            if gap_usd > min(one[SPARE_USD], other[SPARE_USD]):
+                continue
+
+            for t in range(len(joint)):
+                joint[t] = counts[a, t] + counts[b, t]
+            diesel = (one[DIESEL] + other[DIESEL]) / (one[WEIGHT] + other[WEIGHT])
+            supply_usd = lookup_cost(table, joint, diesel, 0.0)
+            site = one if one[HYDRO_LINE_USD] <= other[HYDRO_LINE_USD] else other
+            if site[HYDRO_KW] > 0:
+                hydro_usd = lookup_cost(table, joint, diesel, site[HYDRO_KW])
+                supply_usd = min(supply_usd, hydro_usd + site[HYDRO_LINE_USD])
+            apart_km = 1e-3 * math.hypot(
+                one[X] / one[WEIGHT] - other[X] / other[WEIGHT],
+                one[Y] / one[WEIGHT] - other[Y] / other[WEIGHT],
+            )
+            # Between the centres, a line crosses the gap as routed, then ground like their own.
+            inside_km = max(apart_km - km, 0.0)
+            stretch = (one[EFFECTIVE_KM] + other[EFFECTIVE_KM] + 1e-9) / (
+                one[TRUE_KM] + other[TRUE_KM] + 1e-9
+            )
+            centres_usd = tie_usd(ties, kw, km + inside_km, effective_km + inside_km * stretch)
+            saving_usd = one[SUPPLY_USD] + other[SUPPLY_USD] - supply_usd
+            if saving_usd <= min(centres_usd, pair_factor * gap_usd):
+                continue
+
+            for column in range(DIESEL + 1):
+                one[column] += other[column]
+            one[TRUE_KM] += km
+            one[EFFECTIVE_KM] += effective_km
+            one[SPARE_USD] -= gap_usd
+            one[HYDRO_KW], one[HYDRO_LINE_USD] = site[HYDRO_KW], site[HYDRO_LINE_USD]
+            one[SUPPLY_USD], one[PEAK_KW] = supply_usd, 0.0
+            for t in range(len(joint)):
+                counts[a, t] = joint[t]
+            for hour in range(design_kw.shape[1]):
+                kw = 0.0
+                for t in range(len(joint)):
+                    kw += joint[t] * design_kw[t, hour]
+                one[PEAK_KW] = max(one[PEAK_KW], kw)
+            leader[b], changed[a], merged = a, turn, True
+            kept -= 1
+        left = kept
+    for k in range(len(leader)):
+        leader[k] = find(leader, k)
+
+
+@cached
+def merge_for_grid(
+    ties: Ties, gap_km: np.ndarray, leader: np.ndarray, clusters: np.ndarray
+) -> None:
+    """Merge clusters, in place, where one feeder and a tie beat every way of keeping them apart.
+
+    The ways are: joined, and fed from either side over an LV or an MV tie; both fed separately;
+    and either one fed while the other stays off the grid. Power flows from centre to centre. An
+    LV tie saves a transformer, and needs new line only across the `gap_km`.
+    """
+    changed, lines = np.zeros(len(leader), np.int64), ties.lines
+    turn, merged = 0, True
+    while merged:
+        turn, merged = turn + 1, False
+        for k in range(len(ties.pairs)):
+            a, b = find(leader, ties.pairs[k, 0]), find(leader, ties.pairs[k, 1])
+            last = max(changed[a], changed[b])
+            if a == b or last < turn - 1 or (ties.simultaneous and last == turn):
+                continue
+            kw, km = clusters[a, LOAD_KW] + clusters[b, LOAD_KW], ties.length_km[k]
+            apart_usd, joined_usd, inside_usd, feeder_km = np.inf, np.inf, 0.0, 0.0
+            for side in range(2):
+                near, far = (clusters[a], clusters[b]) if side == 0 else (clusters[b], clusters[a])
+                near_km, far_km, far_kw = near[FEEDER_KM], far[FEEDER_KM], far[LOAD_KW]
+                if near_km == np.inf:
+                    continue
+                far_usd = far[OFF_USD]
+                if far_km < np.inf:
+                    fed_usd = far[ON_USD] + line_usd(lines, True, far_kw, far_km, far_km)
+                    far_usd = min(far_usd, fed_usd)
+                near_usd = near[ON_USD] + line_usd(lines, True, near[LOAD_KW], near_km, near_km)
+                apart_usd = min(apart_usd, near_usd + far_usd)
+                # What a heavier conductor adds is paid from centre to centre.
+                span_km = ties.effective_km[k]
+                built_usd = line_usd(lines, False, 0.0, km, span_km - gap_km[k])
+                lv_usd = line_usd(lines, False, far_kw, km, span_km) - built_usd
+                mv_usd = line_usd(lines, True, far_kw, km, span_km)
+                both_usd = near[ON_USD] + far[ON_USD] + min(mv_usd, lv_usd - ties.transformer_usd)
+                total_usd = both_usd + line_usd(lines, True, kw, near_km, near_km)
+                if total_usd < joined_usd:
+                    joined_usd, inside_usd, feeder_km = total_usd, both_usd, near_km
+            if joined_usd < apart_usd:
+                clusters[a, OFF_USD] += clusters[b, OFF_USD]
+                clusters[a, ON_USD], clusters[a, LOAD_KW] = inside_usd, kw
+                clusters[a, FEEDER_KM] = feeder_km
+                leader[b], changed[a], merged = a, turn, True
+    for k in range(len(leader)):
+        leader[k] = find(leader, k)

@@ -1,0 +1,122 @@
+"""Run the building-level methods, and set their plans side by side."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from workbench.errors import InputError, suggest
+from workbench.planning.assignment import GRID, STANDALONE, Assignment, Infeasible
+from workbench.planning.district import District
+from workbench.planning.evaluator import Evaluator
+from workbench.planning.methods.castalia import castalia
+from workbench.planning.methods.mvmax import mvmax
+from workbench.planning.methods.refined import refined
+from workbench.planning.methods.rem import offgrid_clusters, rem
+from workbench.planning.plan import Plan
+from workbench.runner import Failure, run_tasks
+
+_RULES: dict[str, Callable[[Evaluator], Assignment]] = {
+    "standalone": lambda evaluator: Assignment(np.full(len(evaluator.district), STANDALONE)),
+    "sofreco": lambda evaluator: Assignment(np.full(len(evaluator.district), GRID)),
+    "castalia": castalia,
+    "mvmax": mvmax,
+    "rem": lambda evaluator: rem(evaluator, _clusters(evaluator)),
+}
+METHODS = (*_RULES, "refined")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Mapping[str, Plan]):
+    """Plans by method. `infeasible` gives the reason for each method that the study rules out."""
+
+    plans: dict[str, Plan]
+    infeasible: dict[str, str]
+
+    def __getitem__(self, method: str) -> Plan:
+        if method in self.infeasible:
+            raise Infeasible(self.infeasible[method])
+        return self.plans[method]
+
+    def __contains__(self, method: object) -> bool:
+        return method in self.plans
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.plans)
+
+    def __len__(self) -> int:
+        return len(self.plans)
+
+    @property
+    def best(self) -> Plan:
+        """The cheapest plan; of equals, the last."""
+        return min(reversed(self.plans.values()), key=lambda plan: plan.annual_cost_usd)
+
+    def table(self) -> pd.DataFrame:
+        """A row for each feasible method."""
+        return pd.DataFrame([plan.summary() for plan in self.plans.values()])
+
+    def __repr__(self) -> str:
+        return self.table().to_string(index=False, float_format="{:,.0f}".format)
+
+    def _repr_html_(self) -> str:
+        return self.table().to_html(index=False, float_format="{:,.0f}".format)
+
+
+def compare(district: District | Evaluator, methods: Iterable[str] = METHODS) -> Comparison:
+    """Each method's plan, priced by one evaluator. `refined` runs all the others first."""
+    wanted = [check_method(method) for method in methods]
+    evaluator = district if isinstance(district, Evaluator) else Evaluator(district)
+    plans: dict[str, Plan] = {}
+    infeasible: dict[str, str] = {}
+    needed = [method for method in reversed(_RULES) if method in wanted or "refined" in wanted]
+    for method, outcome in zip(needed, run_tasks(partial(_run, evaluator), needed), strict=True):
+        if isinstance(outcome, Failure):
+            raise outcome.error
+        if isinstance(outcome, Plan):
+            plans[method] = outcome
+        else:
+            infeasible[method] = outcome
+    if "refined" in wanted:
+        plans["refined"] = replace(refined(evaluator, list(plans.values())), method="refined")
+    return Comparison(
+        {method: plans[method] for method in wanted if method in plans},
+        {method: infeasible[method] for method in wanted if method in infeasible},
+    )
+
+
+def _clusters(evaluator: Evaluator) -> np.ndarray:
+    if evaluator.district.planning.rem_merge == "estimator":
+        from workbench.planning.methods.merge_trial import MergeTrial
+
+        trial = MergeTrial(evaluator)
+        if trial.estimator is not None:
+            return trial.clusters()
+    return offgrid_clusters(evaluator)
+
+
+def _run(evaluator: Evaluator, method: str) -> Plan | str:
+    try:
+        return evaluator.evaluate_reachable(_RULES[method](evaluator), method)
+    except Infeasible as reason:
+        return str(reason)
+
+
+def make_plan(district: District | Evaluator, method: str = "refined") -> Plan:
+    """One method's plan. Raises `Infeasible` where the study rules the method out."""
+    return compare(district, [method])[method]
+
+
+def decide(evaluator: Evaluator, method: str) -> Assignment:
+    """A method's assignment, designed no further than the method itself needs."""
+    return (
+        _RULES[method](evaluator) if method in _RULES else make_plan(evaluator, method).assignment
+    )
+
+
+def check_method(method: str) -> str:
+    if method not in METHODS:
+        raise InputError(f"'{method}' is not a planning method. {suggest(method, METHODS)}")
+    return method

@@ -1,0 +1,230 @@
+"""The one layer reader: a GIS file, or a table of coordinates or WKT."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from pyproj import CRS
+
+from workbench.errors import InputError, Problems, warn
+from workbench.study.formats import coordinates
+from workbench.study.formats.columns import Column
+from workbench.study.formats.coordinates import WGS84, Source, from_table, parse_crs
+from workbench.study.formats.file_settings import file_settings
+from workbench.study.formats.layout import Table, from_frame
+from workbench.study.formats.placement import project, report_strays, settle_crs
+from workbench.study.formats.tables import (
+    FEATURE_SUFFIXES,
+    convert,
+    list_rows,
+    open_table,
+    renamed_headers,
+)
+from workbench.study.formats.text import require_file, split_layer
+from workbench.study.formats.vectors import read_features
+from workbench.study.study import Study
+
+__all__ = ["WGS84", "Kind", "layer_columns", "parse_crs", "read_layer", "read_xy"]
+
+Kind = Literal["points", "lines", "polygons", "any"]
+
+_DIMENSIONS = {"points": (0, 2), "lines": (1,), "polygons": (2,), "any": (0, 1, 2)}
+
+
+def read_layer(
+    study: Study,
+    path: Path,
+    to_crs: Any = None,
+    kind: Kind = "any",
+    columns: Sequence[Column] = (),
+    assume_crs: Any = None,
+    keep_others: bool = False,
+    allow_empty: bool = False,
+) -> gpd.GeoDataFrame:
+    """Valid, flat geometries in `to_crs` (else the file's own), by row or feature number.
+
+    `points` turns each footprint into a point inside it. `assume_crs` serves a file that states
+    none. `columns` are read as by `read_table`. A feature that is left out is reported.
+    """
+    table, frame, shapes, crs = _read(
+        study, path, kind, columns, assume_crs, keep_others, allow_empty
+    )
+    to_crs = crs if to_crs is None else CRS.from_user_input(to_crs)
+    if len(shapes) and not crs.equals(to_crs):
+        shapes = project(table, shapes, frame.index, crs, to_crs)
+    shapes = shapely.points(shapes) if shapes.ndim == 2 else shapes
+    layer = gpd.GeoDataFrame(frame, geometry=gpd.array.GeometryArray(shapes, to_crs))
+    layer.attrs = {"found": frame.attrs["found"], "file_crs": crs}
+    return layer
+
+
+def read_xy(study: Study, path: Path, assume_crs: Any = None) -> tuple[np.ndarray, CRS]:
+    """Only a layer's points, as (n, 2) coordinates in its own CRS, and that CRS."""
+    return _read(study, path, "points", (), assume_crs, False, False)[2:]
+
+
+def read_optional_layer(
+    study: Study,
+    path: Path | None,
+    crs: Any,
+    kind: Kind,
+    columns: Any = (),
+    effect: str = "changes nothing",
+) -> gpd.GeoDataFrame | None:
+    """None if it is not given, or is empty, as a national layer clipped to a district may be."""
+    if path is None:
+        return None
+    layer = read_layer(study, path, crs, kind, columns, allow_empty=True)
+    if layer.empty:
+        warn(f"{study.label(path)}: holds no features, so it {effect}.")
+        return None
+    return layer
+
+
+def _read(
+    study: Study,
+    path: Path,
+    kind: Kind,
+    columns: Sequence[Column],
+    assume_crs: Any,
+    keep_others: bool,
+    allow_empty: bool,
+) -> tuple[Table, pd.DataFrame, np.ndarray, CRS]:
+    problems = Problems()
+    table, source = _open(study, path, kind, columns)
+    if allow_empty and not len(table.cells):  # an empty export often has no columns either
+        columns = [replace(column, required=False) for column in columns]
+    amounts = [c.name for c in columns if c.kind in ("number", "integer")]
+    with problems.gather():
+        source = source or from_table(table, path, kind == "points")
+    with problems.gather():
+        frame = convert(table, columns, keep_others).drop(columns="geometry", errors="ignore")
+    if source is None:
+        raise InputError(*problems.found)
+    with problems.gather():
+        shapes = source.shapes
+        present = _usable(table, shapes, kind)
+        shapes, rows = shapes[present], table.cells.index[present]
+        if not len(shapes) and not allow_empty:
+            wanted = kind.replace("any", "features")
+            raise InputError(f"{table.label}: holds no {wanted}. Check the file.")
+        if table.settings.swap_xy:
+            swap = np.fliplr
+            shapes = swap(shapes) if shapes.ndim == 2 else shapely.transform(shapes, swap)
+        crs = source.crs or WGS84
+        if len(shapes):
+            crs = settle_crs(study, table, replace(source, shapes=shapes), rows, assume_crs)
+        if shapes.ndim == 1:
+            shapes = _repair(table, shapes, rows, kind)
+        if kind == "points" and shapes.ndim == 1:
+            split = bool(problems.found) or not frame.attrs["found"].keys() & amounts
+            shapes, origin = _points(table, shapes, rows, split)
+            shapes, rows = shapely.get_coordinates(shapes), rows[origin]
+        if kind == "points":
+            report_strays(table, shapes, rows, crs)
+    problems.raise_any()
+    return table, frame if rows.equals(frame.index) else frame.loc[rows], shapes, crs
+
+
+def layer_columns(study: Study, path: Path) -> list[str]:
+    """The attribute names of a GIS file or a table, as `table_columns` gives them."""
+    return renamed_headers(_open(study, path, "any", (), head=True)[0])
+
+
+def _open(
+    study: Study, path: Path, kind: Kind, columns: Sequence[Column], head: bool = False
+) -> tuple[Table, Source | None]:
+    """A file's attributes and, unless it is a plain table, its geometries."""
+    label, settings = study.label(path), file_settings(study, path)
+    file = split_layer(path)[0]
+    suffix = file.suffix.lower()
+    require_file(file, study.label(file))
+    features = None
+    if suffix in (".dbf", ".shx", ".prj", ".tif", ".tiff", ".asc", ".qgz", ".rar", ".7z"):
+        raise InputError(f"{label}: not a layer. Name a .shp, .gpkg, .geojson, .kml or .csv file.")
+    if suffix in FEATURE_SUFFIXES:
+        features = read_features(file, study.label(file), settings, kind, 1 if head else None)
+    elif suffix in (".parquet", ".geoparquet"):
+        try:
+            features = gpd.read_parquet(path)
+        except (OSError, ValueError):
+            features = None  # a plain table, or a fault that the table reader names
+    if features is None:
+        return open_table(study, path, (*columns, *coordinates.COLUMNS), head=head), None
+    attributes = pd.DataFrame(features.drop(columns=features.geometry.name))
+    table = from_frame(
+        attributes, label, settings, "feature" if suffix in FEATURE_SUFFIXES else "row"
+    )
+    shapes = features.geometry.to_numpy()
+    if suffix not in FEATURE_SUFFIXES:
+        shapes = shapely.force_2d(shapes)
+    return table, Source(shapes, features.crs)
+
+
+def _usable(table: Table, shapes: np.ndarray, kind: Kind) -> np.ndarray:
+    rows, word = table.cells.index, table.row_word
+    if shapes.ndim == 2:
+        empty, dimensions = np.zeros(len(shapes), bool), np.zeros(len(shapes), int)
+    else:
+        empty = ~np.isfinite(shapely.bounds(shapes)).all(axis=1)
+        dimensions = shapely.get_dimensions(shapes)
+    other = ~empty & ~np.isin(dimensions, _DIMENSIONS[kind])
+    if other.any() and (empty | other).all():
+        held = ("points", "lines", "polygons")[dimensions[other][0]]
+        raise InputError(f"{table.label}: holds {held}, where {kind} are needed. Check the file.")
+    if empty.any() and not empty.all():
+        warn(f"{table.label}: left out {list_rows(rows[empty], word)}, with no geometry.")
+    if other.any():
+        warn(f"{table.label}: left out {list_rows(rows[other], word)}, as only {kind} are used.")
+    return ~empty & ~other
+
+
+def _repair(table: Table, shapes: np.ndarray, rows: pd.Index, kind: Kind) -> np.ndarray:
+    """Mend polygons that cross themselves, and take from collections the parts that are wanted."""
+    types = shapely.get_type_id(shapes)
+    if not types.any():
+        return shapes
+    shapes = shapes.copy()
+    if kind in ("lines", "polygons"):
+        join = shapely.multilinestrings if kind == "lines" else shapely.multipolygons
+        for i in np.flatnonzero(types == shapely.GeometryType.GEOMETRYCOLLECTION):
+            parts = shapely.get_parts(shapely.get_parts(shapes[i]))
+            shapes[i] = join(parts[shapely.get_dimensions(parts) == _DIMENSIONS[kind][0]])
+    invalid = shapely.get_dimensions(shapes) == 2
+    invalid[invalid] = ~shapely.is_valid(shapes[invalid])
+    if invalid.any():
+        shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure")
+        warn(
+            f"{table.label}: repaired the invalid outline of "
+            f"{list_rows(rows[invalid], table.row_word)}."
+        )
+    return shapes
+
+
+def _points(
+    table: Table, shapes: np.ndarray, rows: pd.Index, split: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """A point for each feature, and the position of the feature that each point comes from."""
+    types, origin = shapely.get_type_id(shapes), np.arange(len(shapes))
+    if not types.any():
+        return shapes, origin
+    many = (types == shapely.GeometryType.MULTIPOINT) & (shapely.get_num_geometries(shapes) > 1)
+    points = shapely.centroid(shapes)
+    outside = (types > 0) & ~shapely.intersects(shapes, points)
+    points[outside] = shapely.point_on_surface(shapes[outside])
+    if many.any():
+        # Splitting a feature that carries an amount, such as a population, would multiply it.
+        done = "each point counts on its own" if split else "each stands at its most central point"
+        warn(
+            f"{table.label}, {list_rows(rows[many], table.row_word)}: several points in one; "
+            f"{done}."
+        )
+        if split:
+            points[many] = shapes[many]
+            points, origin = shapely.get_parts(points, return_index=True)
+    return points, origin

@@ -1,0 +1,262 @@
+"""Rasters in any CRS and any number of tiles, read by window onto the surface's cells."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from pyproj import CRS
+from rasterio.enums import Resampling
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.transform import Affine
+from rasterio.warp import reproject, transform_bounds
+from rasterio.windows import Window
+from scipy import ndimage
+
+from workbench.errors import InputError, Problems, warn
+from workbench.study.formats.file_settings import file_settings, under
+from workbench.study.formats.layers import parse_crs
+from workbench.study.formats.text import require_file
+from workbench.study.study import Study
+from workbench.terrain.lattice import Bounds, Lattice, keep_thin
+
+RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".hgt", ".img", ".bil")
+_DRIVERS = ["GTiff", "AAIGrid", "SRTMHGT", "HFA", "EHdr"]
+LAND_M = (-500, 9000)  # no land lies outside these
+FILL_VALUES = (0, -1, -99)  # possible heights, but also used to mean none
+_STRIP_PIXELS = 16_000_000
+_STREAM_CELLS = 10  # a thin run of a class that is shorter is speckle
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One raster file's header."""
+
+    path: Path
+    label: str
+    crs: CRS
+    transform: Affine
+    shape: tuple[int, int]
+
+    def bounds(self, crs: CRS) -> Bounds:
+        rows, columns = self.shape
+        return transform_bounds(self.crs, crs, *_box(self.transform, (0, 0, columns, rows)))
+
+    @property
+    def pixel_m(self) -> float:
+        size = math.sqrt(abs(self.transform.determinant))
+        unit = self.crs.axis_info[0].unit_conversion_factor  # metres, or else radians
+        return size * unit * (6_371_000 if self.crs.is_geographic else 1)
+
+
+def open_tiles(study: Study, paths: Sequence[Path]) -> list[Tile]:
+    """Read and check the files' headers."""
+    problems, tiles = Problems(), []
+    for path in paths:
+        with problems.gather(), _opened(path, study.label(path)) as file:
+            label = study.label(path)
+            if file.transform.is_identity:
+                raise InputError(f"{label}: it does not say where it lies. Export it as GeoTIFF.")
+            tiles.append(Tile(path, label, _crs_of(study, path, file), file.transform, file.shape))
+    problems.raise_any()
+    return tiles
+
+
+def read_elevation(
+    tiles: Sequence[Tile], lattice: Lattice, crs: CRS, nodata: float | None
+) -> np.ndarray:
+    """Bilinear elevation in metres at each cell's centre; NaN where there is none."""
+
+    def clean(tile: Tile, values: np.ndarray) -> np.ndarray:
+        if nodata is not None:
+            values[values == np.float32(np.clip(nodata, -3.4028234e38, 3.4028234e38))] = np.nan
+        impossible = (values < LAND_M[0]) | (values > LAND_M[1])
+        odd = np.unique(values[impossible])
+        if len(odd) > 10:
+            raise InputError(
+                f"{tile.label}: its values run from {np.nanmin(values):g} to "
+                f"{np.nanmax(values):g}, which is no height of land. Give elevation in metres."
+            )
+        fills = dict.fromkeys(odd.tolist(), "is no height of land")
+        values_left = np.where(impossible, np.nan, values)
+        if nodata is None:
+            cause = "lies far below the ground beside it"
+            fills |= {fill: cause for fill in FILL_VALUES if _is_fill(values_left, fill)}
+        for fill, cause in fills.items():
+            filled = values == fill
+            warn(
+                f"{tile.label}: the value {fill:g} {cause}, so its {filled.sum():,} pixels are "
+                f"read as no-data, which the file does not declare. Set terrain.elevation_nodata "
+                f"= {fill:g} to confirm this, or to -9999 if they are true heights."
+            )
+            values[filled] = np.nan
+        return values
+
+    return _warp(tiles, lattice, crs, clean, Resampling.bilinear, pixels_per_cell=2)
+
+
+def read_codes(tiles: Sequence[Tile], lattice: Lattice, crs: CRS) -> np.ndarray:
+    """The class code at each cell's centre; NaN where there is none."""
+    return _warp(tiles, lattice, crs, lambda _, values: values, Resampling.nearest, 2)
+
+
+def read_classes(
+    tile: Tile, lattice: Lattice, crs: CRS, classes: Sequence[int], forbidden: bool
+) -> np.ndarray:
+    """The cells of a zone made of `classes`, or of any value but 0, as in `zone_cells`."""
+
+    def member(_: Tile, values: np.ndarray) -> np.ndarray:
+        chosen = np.isin(values, classes) if classes else np.nan_to_num(values) != 0
+        return chosen.astype(np.float32)
+
+    rows, columns = lattice.shape
+    step = max(1, int(_STRIP_PIXELS / columns / max(1, (lattice.cell_m / tile.pixel_m) ** 2)))
+    strips = [lattice.part(row, 0, min(row + step, rows), columns) for row in range(0, rows, step)]
+    share = np.vstack([_warp([tile], strip, crs, member, Resampling.average) for strip in strips])
+    touched = share > 1e-6
+    if forbidden:
+        return touched
+    patch, _ = ndimage.label(touched, np.ones((3, 3)))
+    long = np.bincount(patch.ravel()) >= _STREAM_CELLS
+    return keep_thin(share >= 0.5, touched & long[patch])
+
+
+def _is_fill(values: np.ndarray, fill: float) -> bool:
+    """Whether the ground beside a value stands far above it. Beside the sea it does not."""
+    filled = values == fill
+    if not filled.any():
+        return False
+    ground = np.where(filled, np.nan, values)
+    rim = ground[ndimage.binary_dilation(filled) & ~np.isnan(ground)]
+    if not len(rim):
+        return False
+    steps = np.abs(np.diff(ground))
+    steps = steps[~np.isnan(steps)]
+    usual_step = float(np.median(steps)) if len(steps) else 0.0
+    return bool(np.median(rim) - fill > max(20, 8 * usual_step))
+
+
+def _warp(
+    tiles: Sequence[Tile],
+    lattice: Lattice,
+    crs: CRS,
+    prepare: Callable[[Tile, np.ndarray], np.ndarray],
+    resampling: Resampling,
+    pixels_per_cell: float = math.inf,
+) -> np.ndarray:
+    """Resample the tiles onto the lattice. Where tiles overlap, the first listed counts."""
+    result = np.full(lattice.shape, np.nan, np.float32)
+    # Tiles that line up are joined first: resampled apart, each seam would become a step.
+    for group in _aligned(tiles):
+        first = group[0][0]
+        skip = max(1, int(lattice.cell_m / first.pixel_m / pixels_per_cell))
+        wanted = transform_bounds(crs, first.crs, *lattice.padded(1).bounds)
+        if not np.isfinite(wanted).all():
+            continue
+        left, top, right, bottom = (int(edge // skip) for edge in _box(~first.transform, wanted))
+        left, top, right, bottom = left - 2, top - 2, right + 3, bottom + 3
+        mosaic = None
+        for tile, row, column in group:
+            row, column = row // skip, column // skip
+            r0, r1 = max(top, row), min(bottom, row + tile.shape[0] // skip)
+            c0, c1 = max(left, column), min(right, column + tile.shape[1] // skip)
+            if r0 >= r1 or c0 >= c1:
+                continue
+            if mosaic is None:
+                mosaic = np.full((bottom - top, right - left), np.nan, np.float32)
+            window = Window(*(skip * n for n in (c0 - column, r0 - row, c1 - c0, r1 - r0)))
+            values = prepare(tile, _read(tile, window, (r1 - r0, c1 - c0)))
+            place = mosaic[r0 - top : r1 - top, c0 - left : c1 - left]
+            np.copyto(place, values, where=np.isnan(place))
+        if mosaic is None:
+            continue
+        warped = np.full(lattice.shape, np.nan, np.float32)
+        reproject(
+            mosaic,
+            warped,
+            src_transform=first.transform @ Affine.scale(skip) @ Affine.translation(left, top),
+            src_crs=first.crs,
+            src_nodata=np.nan,
+            dst_transform=lattice.transform,
+            dst_crs=crs,
+            dst_nodata=np.nan,
+            resampling=resampling,
+            XSCALE=1,  # else GDAL widens its kernel by an amount that depends on the window
+            YSCALE=1,
+        )
+        np.copyto(result, warped, where=np.isnan(result))
+    return result
+
+
+def _aligned(tiles: Sequence[Tile]) -> list[list[tuple[Tile, int, int]]]:
+    """Tiles that share a grid of pixels, each with its first row and column on that grid."""
+    groups: list[list[tuple[Tile, int, int]]] = []
+    for tile in tiles:
+        for group in groups:
+            first = group[0][0]
+            a, b, column, d, e, row = (~first.transform @ tile.transform)[:6]
+            drift = (abs(a - 1) + abs(b) + abs(d) + abs(e - 1)) * max(tile.shape)
+            shift = abs(row - round(row)) + abs(column - round(column))
+            if first.crs == tile.crs and drift + shift < 0.25:
+                group.append((tile, round(row), round(column)))
+                break
+        else:
+            groups.append([(tile, 0, 0)])
+    return groups
+
+
+def _read(tile: Tile, window: Window, shape: tuple[int, int]) -> np.ndarray:
+    with _opened(tile.path, tile.label) as file, np.errstate(over="ignore"):
+        values = file.read(1, window=window, out_shape=shape, masked=True)
+        return values.astype(np.float32).filled(np.nan) * file.scales[0] + file.offsets[0]
+
+
+def _box(transform: Affine, box: Sequence[float]) -> Bounds:
+    xs, ys = zip(*(transform @ (x, y) for x in box[::2] for y in box[1::2]), strict=True)
+    return min(xs), min(ys), max(xs), max(ys)
+
+
+@contextmanager
+def _opened(path: Path, label: str) -> Iterator[Any]:
+    require_file(path, label)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            # Only formats that hold their own pixels; others can name further files or addresses.
+            with rasterio.Env():
+                file = rasterio.DatasetReader(path, driver=_DRIVERS)
+        with rasterio.Env(), file:
+            yield file
+    except RasterioError:
+        raise InputError(
+            f"{label}: it cannot be read as a raster, or is cut short. "
+            "Give a whole GeoTIFF or ESRI ASCII grid."
+        ) from None
+
+
+def _crs_of(study: Study, path: Path, file: Any) -> CRS:
+    label = study.label(path)
+    if given := file_settings(study, path).crs or (file.crs and file.crs.to_wkt()):
+        crs = parse_crs(given, label)
+        if crs.is_projected or (crs.is_geographic and max(map(abs, file.bounds)) <= 361):
+            return crs
+        raise InputError(
+            f"{label}: its CRS, {crs.name}, does not fit its coordinates. "
+            f'Set the true one, as crs = "EPSG:32736", {under(label)}.'
+        )
+    west, south, east, north = file.bounds
+    if max(abs(west), abs(east)) <= 180.1 and max(abs(south), abs(north)) <= 90.1:
+        warn(f"{label}: it names no CRS, and is read as longitude and latitude (WGS 84).")
+        return CRS.from_epsg(4326)
+    if study.settings.crs:
+        warn(f"{label}: it names no CRS, so the study's was taken. Set any other {under(label)}.")
+        return parse_crs(study.settings.crs, "crs")
+    raise InputError(
+        f"{label}: its coordinate reference system (CRS) is missing. "
+        f'Set it, as crs = "EPSG:32736", {under(label)}.'
+    )

@@ -1,0 +1,280 @@
+"""The one table reader: a CSV file or a workbook, checked against the columns that it needs."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.errors import InputError, Problems, suggest, warn
+from workbench.study.formats import values
+from workbench.study.formats.columns import Column, assign, count_matches
+from workbench.study.formats.file_settings import file_settings, under
+from workbench.study.formats.layout import Table, find_table
+from workbench.study.formats.text import split_layer
+from workbench.study.formats.units import key
+from workbench.study.formats.values import Parsed, as_text
+from workbench.study.study import Study
+
+__all__ = ["Column", "label_key", "list_rows", "read_table", "table_columns", "where"]
+
+FEATURE_SUFFIXES = tuple(".shp .gpkg .geojson .geojsonl .json .kml .kmz .zip .fgb .gpx".split())
+_LISTED = 5  # rows with one fault in one column that get a line each
+
+
+def read_table(
+    study: Study,
+    path: Path,
+    columns: Sequence[Column],
+    keep_others: bool = False,
+    sheet: str | None = None,
+    allow_empty: bool = False,
+) -> pd.DataFrame:
+    """A file's rows, by the number that the user sees, with `columns` parsed and checked.
+
+    `attrs["found"]` maps each column that the file has to its header there. With `keep_others`
+    the remaining columns follow under their own headers, as numbers where they all are.
+    """
+    table = open_table(study, path, columns, sheet)
+    frame = convert(table, columns, keep_others)
+    if not len(frame) and not allow_empty:
+        raise InputError(f"{table.label}: no rows below the header. Fill it in.")
+    return frame
+
+
+def open_table(
+    study: Study, path: Path, columns: Sequence[Column], sheet: str | None = None, **options: bool
+) -> Table:
+    """The table that best fits `columns`, its cells not yet parsed."""
+    renamed = list(file_settings(study, path).columns.values())
+    return find_table(study, path, partial(count_matches, columns, renamed), sheet, **options)
+
+
+def table_columns(study: Study, path: Path) -> list[str]:
+    """A table's headers as written; one that the study renames goes by our name."""
+    table = open_table(study, path, (), head=True)
+    return renamed_headers(table)
+
+
+def renamed_headers(table: Table) -> list[str]:
+    ours = {key(theirs): name for name, theirs in table.settings.columns.items() if theirs}
+    return [ours.get(key(header), header) for header in table.headers]
+
+
+def where(study: Study, path: Path, row: Any = None, column: str | None = None) -> str:
+    """The start of a message: 'survey.csv, row 7, column rated_kw'."""
+    word = row_word(path)
+    parts = [study.label(path), row is not None and f"{word} {row}", column and f"column {column}"]
+    return ", ".join(part for part in parts if part)
+
+
+def row_word(path: Path) -> str:
+    return "feature" if split_layer(path)[0].suffix.lower() in FEATURE_SUFFIXES else "row"
+
+
+def list_rows(rows: Iterable[Any], word: str = "row") -> str:
+    """'row 4', or 'rows 4, 9, 12, 13, 20 and 31 more'."""
+    rows = list(rows)
+    more = f" and {len(rows) - _LISTED:,} more" if len(rows) > _LISTED else ""
+    return f"{word}{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_LISTED]))}{more}"
+
+
+def label_key(label: str) -> str:
+    """Equal for labels that differ only in letter case, spacing or a final full stop."""
+    text = unicodedata.normalize("NFKC", label).casefold()
+    return re.sub(r"[\s_]+", " ", text).strip().removesuffix(".")
+
+
+def convert(table: Table, columns: Sequence[Column], keep_others: bool = False) -> pd.DataFrame:
+    """Parse and check a table's columns, raising every problem at once."""
+    problems = Problems()
+    found = assign(table, columns, problems)
+    parsed: dict[str, Any] = {}
+    for column in columns:
+        if column.name in found:
+            place, scale = found[column.name]
+            parsed[column.name] = _read_column(table, place, column, scale, problems)
+        else:
+            blanks = pd.Series(np.nan, table.cells.index)
+            parsed[column.name] = blanks.astype("str") if column.kind == "text" else blanks
+    problems.raise_any()
+    parsed = {column.name: _finish(parsed[column.name], column) for column in columns}
+    if keep_others:
+        taken = {place for place, _ in found.values()}
+        for place, header in enumerate(renamed_headers(table)):
+            if header and place not in taken and header not in parsed:
+                parsed[header] = _as_it_comes(table, place)
+    frame = pd.DataFrame(parsed, index=table.cells.index)
+    frame.attrs["found"] = {name: table.headers[place] for name, (place, _) in found.items()}
+    return frame
+
+
+def numbers(table: Table, place: int, column: Column, scale: float = 1.0) -> Parsed:
+    """One column's numbers, by the file's decimal mark."""
+    parse = partial(
+        values.parse_numbers,
+        table.cells[place],
+        scale=scale,
+        unit_scale=column.scale_from,
+        strict=bool(table.settings.decimal),
+    )
+    parsed = parse(lambda: table.decimal)
+    if values.AMBIGUOUS in parsed.faults.values():
+        # Only one reading of 1,234 is a whole number, and only one is a share or a latitude.
+        readings = [parse(mark, strict=True) for mark in (lambda: ".", lambda: ",")]
+        fit = [r for r in readings if not r.faults and not _range_faults(r.values, column)]
+        if len(fit) == 1:
+            return fit[0]
+    return parsed
+
+
+def _as_it_comes(table: Table, place: int) -> pd.Series:
+    cells = table.cells[place]
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells
+    text = as_text(cells)
+    sample = text[text != ""].iloc[:20]
+    codes = sample.str.match(r"0\d").any()  # 007 is a code
+    if not codes and all(values.looks_numeric(c) or c.casefold() in values.BLANKS for c in sample):
+        parsed = numbers(table, place, Column(table.headers[place]))
+        if not parsed.faults:
+            return pd.Series(parsed.values, cells.index)
+    return text.where(text != "")
+
+
+def _read_column(
+    table: Table, place: int, column: Column, scale: float, problems: Problems
+) -> pd.Series:
+    cells = table.cells[place]
+    if column.kind == "text":
+        result, faults = _labels(table, place, column)
+    else:
+        if column.kind == "time":
+            parsed = values.parse_times(cells, table.settings.times, scale)
+            _doubt_day_fractions(table, place, parsed.values)
+        elif column.kind == "flag":
+            parsed = values.parse_flags(cells)
+        else:
+            parsed = numbers(table, place, column, scale)
+        result = pd.Series(parsed.values, cells.index)
+        faults = explain_faults(table, parsed)
+        faults |= _range_faults(parsed.values, column)
+    if column.required and not column.blank:
+        blank = np.flatnonzero(result.isna().to_numpy()).tolist()
+        faults = dict.fromkeys(blank, "gives no value. Fill it in, or remove the row.") | faults
+    report_faults(table, place, faults, problems)
+    return result
+
+
+def report_faults(table: Table, place: int, faults: dict[int, str], problems: Problems) -> None:
+    """A line for each faulty cell, by position; a fault that repeats is summed up."""
+    groups = defaultdict(list)
+    for i in sorted(faults):
+        groups[faults[i]].append(i)
+    header = table.headers[place] or str(place + 1)
+    for fault, places in list(groups.items())[:20]:
+        shown = places[: _LISTED if len(places) <= _LISTED else 1]
+        rest = table.cells.index[places[len(shown) :]]
+        more = f" Likewise {list_rows(rest, table.row_word)}." if len(rest) else ""
+        for row, cell in as_text(table.cells[place].iloc[shown]).items():
+            if cell == "#UNCALCULATED":
+                said = "a formula with no stored result. Open the workbook and save it again."
+            else:
+                said = f"'{cell[:60]}' {fault}" if cell else f"the empty cell {fault}"
+            problems.add(f"{table.where(row, header)}: {said}{more}")
+
+
+def explain_faults(table: Table, parsed: Parsed) -> dict[int, str]:
+    """Each fault with its cure."""
+    cures = {fault: _with_cure(fault, table) for fault in set(parsed.faults.values())}
+    return {i: cures[fault] for i, fault in parsed.faults.items()}
+
+
+def _with_cure(fault: str, table: Table) -> str:
+    setting = under(table.label)
+    cure = {
+        values.AMBIGUOUS: f'Set decimal = "." or decimal = "," {setting}.',
+        values.OTHER_MARK: f"Mend the cell, or decimal {setting}.",
+        values.NOT_A_TIME: "Write it as 19.5, 19:30 or 7:30 PM, from 0 to 24.",
+        values.POINT_IN_TIME: f'Write 19:30, or set times = "clock" or "decimal" {setting}.',
+    }.get(fault, "Write a plain number." if "number" in fault else "Write yes or no.")
+    return f"{fault}. {cure}"
+
+
+def _range_faults(numbers: np.ndarray, column: Column) -> dict[int, str]:
+    ge, le = column.ge, column.le
+    hint = ""
+    if column.kind == "fraction":
+        ge, le = (0 if ge is None else ge), (1 if le is None else le)
+        hint = " For a percentage, write 80% or put % in the header."
+    unit = f" {column.unit}" if column.unit and column.kind != "fraction" else ""
+    checks = []
+    if column.kind == "integer":
+        checks.append((np.abs(numbers - np.round(numbers)) > 1e-6, "should be a whole number."))
+        checks.append((np.abs(numbers) > 2**53, "is too large. Correct it."))
+    if ge is not None:
+        checks.append((numbers < ge, f"should be at least {ge:g}{unit}."))
+    if column.gt is not None:
+        checks.append((numbers <= column.gt, f"should be above {column.gt:g}{unit}."))
+    if le is not None:
+        checks.append((numbers > le + abs(le) * 1e-12, f"should be at most {le:g}{unit}.{hint}"))
+    return {int(i): fault for bad, fault in checks for i in np.flatnonzero(bad)}
+
+
+def _doubt_day_fractions(table: Table, place: int, hours: np.ndarray) -> None:
+    given = np.unique(hours[hours > 0])
+    if len(given) > 2 and given.max() <= 1:
+        warn(
+            f"{table.where(column=table.headers[place])}: every time lies between midnight and "
+            "01:00. If these are a spreadsheet's fractions of a day, format them as times."
+        )
+
+
+def _labels(table: Table, place: int, column: Column) -> tuple[pd.Series, dict[int, str]]:
+    """Text, with each choice or repeated label in one spelling."""
+    text = as_text(table.cells[place])
+    text = text.where(text != "")
+    if text.iloc[:1].str.endswith(".0").any() and text.dropna().str.fullmatch("[0-9]+[.]0").all():
+        text = text.str.removesuffix(".0")  # whole numbers that passed through floats
+    if not column.choices and (column.name == "id" or text.iloc[:10_000].nunique() > 5000):
+        return text, {}  # names of single things, in which letter case may matter
+    counts = text.value_counts(sort=False)
+    spelling: dict[str, str] = {}
+    wrong: dict[str, str] = {}
+    if column.choices:
+        choices = {key(choice): choice for choice in column.choices}
+        for label in counts.index:
+            if key(label) in choices:
+                spelling[label] = choices[key(label)]
+            else:
+                wrong[label] = f"is not known. {suggest(label, column.choices)}"
+    else:
+        usual: dict[str, str] = {}
+        for label in counts.sort_values(ascending=False, kind="stable").index:
+            spelling[label] = usual.setdefault(label_key(label), label)
+            if label in ("#UNCALCULATED", "#REF!", "#N/A", "#VALUE!", "#NAME?", "#DIV/0!"):
+                wrong[label] = "is a spreadsheet's error. Mend the formula."
+        if changed := [f"'{a}' as '{b}'" for a, b in spelling.items() if a != b]:
+            more = f" and {len(changed) - 3} more" if len(changed) > 3 else ""
+            place_name = table.where(column=table.headers[place])
+            warn(f"{place_name}: read {', '.join(changed[:3])}{more}.")
+    bad = np.flatnonzero(text.isin(list(wrong)).to_numpy())
+    faults = {int(i): wrong[label] for i, label in zip(bad, text.iloc[bad], strict=True)}
+    if any(a != b for a, b in spelling.items()):
+        text = text.map(spelling | {label: label for label in wrong}).astype("str")
+    return text, faults
+
+
+def _finish(result: pd.Series, column: Column) -> pd.Series:
+    if column.default is not None:
+        result = result.fillna(column.default if column.kind == "text" else float(column.default))
+    if column.kind == "flag":
+        return result == 1
+    if column.kind == "integer" and result.notna().all():
+        return result.round().astype("int64")
+    return result

@@ -1,0 +1,1 @@
+"""Frames to model inputs: one module for each section of the study."""

@@ -1,0 +1,169 @@
+"""Read a district: its buildings, the grid, and whatever else shapes a building-level plan."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from pyproj import Transformer
+
+from workbench.demand.consumers import Consumers
+from workbench.errors import InputError, Problems, warn
+from workbench.planning.district import District
+from workbench.study.formats.layers import WGS84, Kind, read_optional_layer
+from workbench.study.formats.tables import Column
+from workbench.study.inputs.buildings import read_buildings
+from workbench.study.inputs.catalogue import read_catalogue
+from workbench.study.inputs.consumer_types import read_types
+from workbench.study.inputs.crs import require_overlap, working_crs
+from workbench.study.inputs.generation import read_solar_year
+from workbench.study.inputs.terrain import read_surface
+from workbench.study.study import Study
+from workbench.supply.offgrid.costs import OffGrid
+
+CELL_COLUMNS = (Column("name", "text", required=False, aliases=("cell", "cell_name")),)
+HYDRO_COLUMNS = (
+    Column("name", "text", required=False, aliases=("site",)),
+    Column("capacity_kw", gt=0, aliases=("power_kw", "potential_kw")),
+)
+_FAR_M = 500_000  # a grid or a fuel depot may well lie far outside the district
+
+
+def read_district(study: Study, terrain: bool = True) -> District:
+    """The study's district. With `terrain` off, its cost surface is not read."""
+    settings = study.settings
+    given = settings.district
+    if not given.buildings:
+        raise InputError(f"{study.path.name}: names no buildings. Set district.buildings.")
+    crs, problems = working_crs(study), Problems()
+    records = pd.DataFrame({"x": [], "y": []})
+    with problems.gather():
+        records = read_buildings(study, crs)
+    xy = records[["x", "y"]].to_numpy()
+    bounds = (*xy.min(axis=0), *xy.max(axis=0)) if len(xy) else None
+
+    def layer(path: Path | None, kind: Kind, columns: Any = (), margin_m: float = 50_000) -> Any:
+        if path is None:
+            return None
+        with problems.gather():
+            if path in given.buildings:
+                raise InputError(
+                    f"{study.label(path)}: named both as the buildings and as another layer. "
+                    'Where a file holds several, name each after it, as "data.gpkg/roads".'
+                )
+            effect = "adds no existing grid" if path in given.grid else "changes nothing"
+            found = read_optional_layer(study, path, crs, kind, columns, effect)
+            if found is not None and bounds is not None:
+                require_overlap(study, path, found, bounds, margin_m=margin_m)
+            return found
+        return None
+
+    around: dict[str, Any] = {
+        "grid": _shapes(*(layer(path, "any", margin_m=_FAR_M) for path in given.grid)),
+        "substations": _shapes(layer(given.substations, "points", margin_m=_FAR_M)),
+        "roads": _shapes(layer(settings.terrain.roads, "any")),
+        "diesel_hubs": _shapes(layer(given.diesel_hubs, "points", margin_m=_FAR_M)),
+        "cells": _named(layer(given.cells, "polygons", CELL_COLUMNS, margin_m=0), "Cell"),
+        "hydro_sites": _named(layer(given.hydro_sites, "points", HYDRO_COLUMNS), "Site"),
+    }
+    with problems.gather():
+        catalogue = read_catalogue(study)
+    if bounds is not None:
+        with problems.gather():
+            lon, lat = Transformer.from_crs(crs, WGS84, always_xy=True).transform(*_middle(bounds))
+            solar = read_solar_year(study, lon, lat)
+        if terrain and problems.found:
+            with problems.gather():  # so that its problems are listed with the others
+                read_surface(study, places_xy=xy)
+    problems.raise_any()
+
+    type_index, names = pd.factorize(records["type"], sort=True)
+    everyone = Consumers(
+        records["id"].to_numpy(),
+        np.ascontiguousarray(xy),
+        type_index.astype(np.int64),
+        records["households"].to_numpy(float),
+        records["start_year"].to_numpy(np.int64),
+    )
+    types = read_types(study, list(names))
+    connected = records["connected"].to_numpy(bool)
+    district = District(
+        everyone.take(np.flatnonzero(~connected)),
+        OffGrid(types, solar, settings.generation, settings.finance, given.hydro_sites is not None),
+        catalogue,
+        crs,
+        connected=everyone.take(np.flatnonzero(connected)) if connected.any() else None,
+        planning=settings.planning,
+        network=settings.network,
+        **around,
+    )
+    _check_layout(study, district)
+    return with_terrain(study, district) if terrain else district
+
+
+def with_terrain(study: Study, district: District) -> District:
+    """The district on the study's cost surface."""
+    xy = district.consumers.xy
+    surface = read_surface(study, places_xy=xy)
+    if surface is not None and (inside := surface.forbidden_at(xy).sum()):
+        label = study.label(study.settings.district.buildings[0])
+        who = "1 building stands" if inside == 1 else f"{inside:,} buildings stand"
+        warn(f"{label}: {who} in a forbidden zone, where no line may go.")
+    return replace(district, surface=surface)
+
+
+def reprice(district: District, study: Study, households: str | None = None) -> District:
+    """The same places and solar year, under another study's prices, demand and method settings.
+
+    `households` names a type for every household to take; other consumers keep theirs.
+    """
+    settings, names = study.settings, np.array(district.types.names, object)
+    if households is not None:
+        names[district.types.household] = households
+    index, kept = pd.factorize(names)
+    types = read_types(study, list(kept))
+
+    def retyped(consumers: Any) -> Any:
+        return consumers and replace(consumers, type_index=index[consumers.type_index])
+
+    return replace(
+        district,
+        consumers=retyped(district.consumers),
+        connected=retyped(district.connected),
+        offgrid=district.offgrid.replace(types, settings.generation, settings.finance),
+        catalogue=read_catalogue(study),
+        planning=settings.planning,
+        network=settings.network,
+    )
+
+
+def _check_layout(study: Study, district: District) -> None:
+    given = study.settings.district
+    if len(district.grid) and not len(district.taps):
+        raise InputError(
+            f"{study.path.name}, planning.taps: taps are allowed at substations only, but the "
+            'study has none. Set district.substations, or taps = "line".'
+        )
+    label, xy = study.label(given.buildings[0]), district.consumers.xy
+    if repeats := int((xy[1:] == xy[:-1]).all(axis=1).sum()):
+        who = "1 building stands" if repeats == 1 else f"{repeats:,} buildings stand"
+        warn(f"{label}: {who} exactly on another. All of them are planned.")
+
+
+def _shapes(*layers: gpd.GeoDataFrame | None) -> np.ndarray:
+    found = [np.asarray(layer.geometry.values) for layer in layers if layer is not None]
+    return np.concatenate([np.empty(0, object), *found])
+
+
+def _named(layer: gpd.GeoDataFrame | None, word: str) -> gpd.GeoDataFrame | None:
+    if layer is None:
+        return None
+    numbered = [f"{word} {place}" for place in range(1, len(layer) + 1)]
+    layer = layer.reset_index(drop=True)
+    return layer.assign(name=layer["name"].astype(object).fillna(pd.Series(numbered)))
+
+
+def _middle(bounds: tuple[float, ...]) -> tuple[float, float]:
+    return (bounds[0] + bounds[2]) / 2, (bounds[1] + bounds[3]) / 2

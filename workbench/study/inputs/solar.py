@@ -1,0 +1,298 @@
+"""A year of PV output from Renewables.ninja, PVGIS, NASA POWER or a plain series."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from workbench.errors import InputError, warn
+from workbench.study.formats.file_settings import under
+from workbench.study.formats.gaps import fill_gaps, on_grid
+from workbench.study.formats.layout import Table
+from workbench.study.formats.readings import open_series, readings, value_column
+from workbench.study.formats.stamps import HOUR, UNDATED, Stamps, read_stamps, zone_offsets
+from workbench.study.formats.tables import renamed_headers
+from workbench.study.formats.units import key, split_bracket, words
+from workbench.study.study import Study
+
+_HOURS = 8760
+_WEATHER = {
+    "ghi": ("ghi", "gh", "allskysfcswdwn", "swgdn", "irradiance", "irradiancesurface", "globhor"),
+    "dni": ("dni", "gbn", "allskysfcswdni"),
+    "dhi": ("dhi", "gdh", "allskysfcswdiff", "diffhor"),
+    "air_c": ("t2m", "tempair", "temperature", "airc", "tamb"),
+    "wind_m_per_s": ("ws10m", "windspeed", "windmpers", "ws2m"),
+    "on_array": ("gi", "poa", "poaglobal", "gti"),
+    "beam_on_array": ("gbi",),
+    "diffuse_on_array": ("gdi",),
+    "reflected_on_array": ("gri",),
+}
+_OUTPUT_WORDS = {"electricity", "pv", "p", "output", "kwp", "solar", "yield", "power"}
+_NOON_TOLERANCE_H = 1.25
+_FAR_KM = 200
+
+
+def read_solar(study: Study, path: Path, lon: float, lat: float) -> np.ndarray:
+    """8,760 hours of output in kW per kWp, from local midnight on 1 January.
+
+    Of several years, the one nearest the mean yield is kept: an average would smooth away the
+    cloudy spells that size a battery. 29 February is left out.
+    """
+    table = open_series(study, path)
+    if {"DY", "DOY", "ANN"} & set(table.headers) and "HR" not in table.headers:
+        raise InputError(
+            f"{table.label}: holds daily or monthly values. Download the hourly series, or put "
+            "its monthly means in generation.monthly_insolation."
+        )
+    stamps = _as_one_year(read_stamps(table))
+    site_lon, site_lat = _site(table, lon, lat)
+    local_h = study.settings.generation.utc_offset_h
+    if local_h is None:
+        local_h = _stated_local_offset(table, stamps, round(lon / 15))
+    weather = _weather(table, stamps.step_h)
+    output = (
+        None
+        if "ghi" in weather and not _has_output(table)
+        else _output(study, table, stamps, weather)
+    )
+    light = weather["ghi"] if output is None else output
+    if not np.nansum(light) > 0:
+        raise InputError(f"{table.label}: every value is zero or missing. Check the file.")
+    offsets = _clock(table, stamps, light, site_lon, local_h)
+    if output is None:
+        output = _from_irradiance(study, table, stamps, offsets, weather, site_lon, site_lat)
+    # Summer time is taken out, and the year is cut on the file's clock, where it is whole.
+    standard_h = offsets.min()
+    times = stamps.times - pd.to_timedelta(offsets - standard_h, "h")
+    year = _hourly_year(table, times, output, stamps)
+    whole, part = divmod(local_h - standard_h, 1)
+    year = (1 - part) * np.roll(year, int(whole)) + part * np.roll(year, int(whole) + 1)
+    if not 200 < year.sum() < 3600 or year.max() > 1.5:
+        raise InputError(
+            f"{table.label}: gives {year.sum():,.0f} kWh per kWp a year and peaks at "
+            f"{year.max():.3g} kW per kWp, which no array does. Name a column of irradiance ghi; "
+            f'for output, set unit = "W" or the array\'s capacity_kwp {under(table.label)}.'
+        )
+    return year
+
+
+def _stated(table: Table, pattern: str) -> float | None:
+    """A number in the lines above the header."""
+    found = re.search(pattern + r"[\s\"':,;=]*(-?\d+(?:[.,]\d+)?)", table.preamble, re.IGNORECASE)
+    return float(found[1].replace(",", ".")) if found else None
+
+
+def stated_site(table: Table) -> tuple[float, float] | None:
+    """The longitude and latitude that a provider writes above the header."""
+    lon = _stated(table, r"\blon(?:gitude)?\b(?: \(decimal degrees\))?")
+    lat = _stated(table, r"\blat(?:itude)?\b(?: \(decimal degrees\))?")
+    return None if lon is None or lat is None or abs(lat) > 90 else (lon, lat)
+
+
+def _site(table: Table, lon: float, lat: float) -> tuple[float, float]:
+    """Where the file's sun is: its irradiance fits the sun's path there, not at the study."""
+    own_lon, own_lat = stated_site(table) or (lon, lat)
+    km = 111 * np.hypot((own_lon - lon) * np.cos(np.radians(lat)), own_lat - lat)
+    if km > _FAR_KM:
+        warn(f"{table.label}: is for a place about {round(km, -1):,.0f} km from the study's area.")
+    return own_lon, own_lat
+
+
+def _stated_local_offset(table: Table, stamps: Stamps, by_longitude: float) -> float:
+    """The local clock that a file from Renewables.ninja names, unless it is another place's."""
+    if found := re.search(r"local_time in ([\w/+-]+)", table.preamble):
+        offset = float(zone_offsets(found[1], stamps.times, table.label).min())
+        return offset if abs(offset - by_longitude) <= 1.5 else by_longitude
+    return by_longitude
+
+
+def _as_one_year(stamps: Stamps) -> Stamps:
+    """A typical year takes each month from another year."""
+    times = stamps.times
+    in_year = times.month * 1_000_000 + times.day * 10_000 + times.hour * 100 + times.minute
+    if len(times.year.unique()) < 3 or not in_year.is_unique:
+        return stamps
+    leap_day = ((times.month == 2) & (times.day == 29)).any()
+    days = pd.DataFrame(
+        {"year": 2004 if leap_day else 2001, "month": times.month, "day": times.day}
+    )
+    return replace(
+        stamps, times=pd.DatetimeIndex(pd.to_datetime(days) + (times - times.normalize()))
+    )
+
+
+def _has_output(table: Table) -> bool:
+    names = {key(header) for header in renamed_headers(table)}
+    return bool(names & {"electricity", "p", "pv", "kwperkwp", "pvkwperkwp"})
+
+
+def _weather(table: Table, step_h: float) -> dict[str, np.ndarray]:
+    """Irradiance in W/m², air temperature and wind, as far as the file has them."""
+    found = {}
+    for place, header in enumerate(renamed_headers(table)):
+        bare = re.sub(r"k?wh?(per)?m2$", "", key(header))
+        for name, spellings in _WEATHER.items():
+            fits = bare in spellings or key(split_bracket(header)[0]) in spellings
+            if fits and name not in found:
+                values = readings(table, place)
+                if name not in ("air_c", "wind_m_per_s"):
+                    line = re.search(rf"^{re.escape(header)}\s.*", table.preamble, re.MULTILINE)
+                    written = words(table.headers[place])  # a renamed column keeps its unit
+                    megajoules = "mj" in written + words(line[0] if line else "")
+                    kilowatts = np.nanmax(values, initial=0) < 2
+                    values = values * (1e6 / 3600 if megajoules else 1e3 if kilowatts else 1)
+                    if megajoules or {"wh", "kwh"} & set(written):
+                        values = values / step_h
+                elif name == "air_c" and np.nanmax(values, initial=0) > 200:
+                    values = values - 273.15
+                found[name] = values
+    if parts := [found.pop(name) for name in list(found) if name.endswith("_on_array")]:
+        found["on_array"] = np.sum(parts, axis=0)
+    if "on_array" in found and _stated(table, r"\bslope") == 0:
+        found.setdefault("ghi", found.pop("on_array"))
+    return found
+
+
+def _complete(values: np.ndarray | None) -> np.ndarray | None:
+    """A helping column, bridged where it has gaps; None where it has no values."""
+    if values is None or np.isnan(values).all():
+        return None
+    return pd.Series(values).interpolate(limit_direction="both").to_numpy()
+
+
+def _output(
+    study: Study, table: Table, stamps: Stamps, weather: dict[str, np.ndarray]
+) -> np.ndarray:
+    """kW per kWp, from the file's own output or its irradiance on the array."""
+    if "on_array" in weather and not _has_output(table):
+        from workbench.supply.offgrid.solar import pv_from_plane
+
+        air_c, wind = (_complete(weather.get(name)) for name in ("air_c", "wind_m_per_s"))
+        kw = pv_from_plane(weather["on_array"], study.settings.generation, air_c, wind)
+        return np.where(np.isnan(weather["on_array"]), np.nan, kw)
+    place = value_column(table, stamps, "pv", _OUTPUT_WORDS)
+    parts = words(table.headers[place])
+    if "m2" in parts:
+        raise InputError(
+            f"{table.where(column=table.headers[place])}: this is irradiance, not output. If it "
+            f'is on level ground, set columns = {{ ghi = "{table.headers[place]}" }} '
+            f"{under(table.label)}; if on the array, write poa for ghi."
+        )
+    unit = next((p for p in parts if p in ("w", "kw", "mw", "wh", "kwh", "mwh")), None)
+    if parts[-3:] == ["w", "per", "wp"]:
+        unit = "kw"
+    pvgis_kwp = _stated(table, r"nominal power[^\n]*\(kwp\)")
+    unit = unit or key(table.settings.unit or ("W" if pvgis_kwp else "kW"))
+    kw = readings(table, place, unit) * {"w": 1e-3, "k": 1, "m": 1e3}[unit[0]]
+    kw = kw / stamps.step_h if unit.endswith("h") else kw
+    # Read as CSV, the JSON in Renewables.ninja's header may lose some of its quotes.
+    ninja_kwp = _stated(table, r'(?:"capacity|params.*\bcapacity)')
+    kwp = table.settings.capacity_kwp or pvgis_kwp or ninja_kwp or 1
+    return np.maximum(kw / kwp, 0)  # an inverter draws a little at night
+
+
+def _middles(table: Table, stamps: Stamps) -> pd.DatetimeIndex:
+    """The moment that each value stands for. PVGIS gives instants, the others give means."""
+    lag_h = _stated(table, r"irradiance time offset \(h\)")
+    if lag_h is None:
+        lag_h = 0 if _is_pvgis(table, stamps) else stamps.step_h / 2
+    return stamps.times + HOUR * lag_h
+
+
+def _is_pvgis(table: Table, stamps: Stamps) -> bool:
+    return stamps.dated and bool(
+        re.fullmatch(r"\d{8}:\d{4}", str(table.cells[stamps.places[0]].iloc[0]))
+    )
+
+
+def _clock(
+    table: Table, stamps: Stamps, light: np.ndarray, lon: float, local_h: float
+) -> np.ndarray:
+    """Hours that each row's time is ahead of UTC: as stated, else from where its noon falls."""
+    middles = _middles(table, stamps)
+    angle = 2 * np.pi * ((middles - middles.normalize()) / HOUR).to_numpy() / 24
+    noon = np.angle(np.nansum(light * np.exp(1j * angle))) * 24 / (2 * np.pi) % 24
+
+    def miss_h(offset_h: float) -> float:
+        return abs((noon - (12 + offset_h - lon / 15) + 12) % 24 - 12)
+
+    offsets = stamps.utc_offset_h
+    if offsets is None and table.settings.time_zone:
+        return np.full(len(light), local_h)
+    if offsets is None and not any("local" in words(table.headers[i]) for i in stamps.places):
+        if _is_pvgis(table, stamps) or re.search(r"\bin UTC\b", table.preamble):
+            offsets = np.zeros(len(light))
+        elif re.search(r"\bin LST\b", table.preamble):
+            offsets = np.full(len(light), round(lon / 15))
+    said = f"{table.label}: the sun is highest at about {int(noon):02}:{int(noon % 1 * 60):02}"
+    cure = f'set time_zone, as "UTC", "UTC+3" or "local", {under(table.label)}'
+    if offsets is not None:
+        if miss_h(float(offsets.mean())) > 2:
+            warn(f"{said}, which does not fit its clock and longitude. If needed, {cure}.")
+        return offsets
+    if miss_h(local_h) <= _NOON_TOLERANCE_H:
+        return np.full(len(light), local_h)
+    if miss_h(0) <= _NOON_TOLERANCE_H:
+        warn(
+            f"{said}, so its times were read as UTC and moved by {local_h:+g} h. If wrong, {cure}."
+        )
+        return np.zeros(len(light))
+    if miss_h(local_h) <= 2:
+        warn(f"{said}. Its times were read as local; if they are not, {cure}.")
+        return np.full(len(light), local_h)
+    raise InputError(f"{said}, which fits neither local time nor UTC here. Please {cure}.")
+
+
+def _from_irradiance(
+    study: Study,
+    table: Table,
+    stamps: Stamps,
+    offsets: np.ndarray,
+    weather: dict[str, np.ndarray],
+    lon: float,
+    lat: float,
+) -> np.ndarray:
+    from workbench.supply.offgrid.solar import pv_from_irradiance
+
+    utc = (_middles(table, stamps) - pd.to_timedelta(offsets, "h")).tz_localize("UTC")
+    ghi = weather["ghi"]
+    others = {n: _complete(weather.get(n)) for n in ("dni", "dhi", "air_c", "wind_m_per_s")}
+    kw = pv_from_irradiance(utc, np.nan_to_num(ghi), lon, lat, study.settings.generation, **others)
+    return np.where(np.isnan(ghi), np.nan, kw)
+
+
+def _hourly_year(
+    table: Table, times: pd.DatetimeIndex, kw: np.ndarray, stamps: Stamps
+) -> np.ndarray:
+    span_days = (times.max() - times.min()) / HOUR / 24
+    if stamps.dated:
+        keep = ~((times.month == 2) & (times.day == 29))
+        day = times.day_of_year - 1 - (times.is_leap_year & (times.month > 2))
+        hour, years = np.asarray(day * 24 + times.hour)[keep], times.year.to_numpy()[keep]
+        kw = kw[keep]
+    else:
+        hour = np.floor((times - UNDATED) / HOUR).to_numpy().astype(int)
+        if 365 < span_days < 366:
+            kw = np.where(hour // 24 == 59, np.nan, kw)
+            hour = np.where(hour // 24 > 59, hour - 24, hour)
+        years, hour = np.divmod(hour, _HOURS)
+        years = years + 1
+    if 0.9 < span_days < 1:
+        warn(
+            f"{table.label}: holds one day, which was repeated. With no dull days, batteries come "
+            f"out too small."
+        )
+        return np.tile(fill_gaps(table, on_grid(table, hour % 24, kw, 24), 1), 365)
+    if span_days > 500:
+        each = {
+            y: on_grid(table, hour[years == y], kw[years == y], _HOURS) for y in np.unique(years)
+        }
+        known = {y: np.isfinite(values).sum() for y, values in each.items()}
+        means = {y: np.nanmean(each[y]) for y in each if known[y] > 0.98 * max(known.values())}
+        if means:
+            chosen = min(means, key=lambda y: abs(means[y] - np.mean(list(means.values()))))
+            warn(f"{table.label}: holds several years; year {chosen}, the most typical, was used.")
+            return fill_gaps(table, each[chosen], 1)
+    return fill_gaps(table, on_grid(table, hour, kw, _HOURS), 1)

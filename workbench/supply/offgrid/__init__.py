@@ -1,0 +1,1 @@
+"""Home systems and mini-grid plant: their dispatch, sizes and costs."""

@@ -2,7 +2,7 @@
 
 import math
 
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, field_validator, model_validator
 
 from workbench.settings import ONSSET, Section, data, setting
 
@@ -25,6 +25,26 @@ class FinanceSettings(Section):
     )
     usd_per: dict[str, PositiveFloat] = data("USD for one unit of each currency, by its code", {})
     currency: str = data("The currency that reports show; tables keep their USD", "USD")
+
+    @field_validator("currency")
+    @classmethod
+    def _as_code(cls, code: str) -> str:
+        return code.strip().upper()
+
+    @model_validator(mode="after")
+    def _has_rate(self) -> "FinanceSettings":
+        self.usd_for_one(self.currency)
+        return self
+
+    def usd_for_one(self, code: str) -> float:
+        """The US dollars that one unit of a currency buys."""
+        rates = {name.upper(): rate for name, rate in self.usd_per.items()} | {"USD": 1.0}
+        if code.upper() not in rates:
+            raise ValueError(
+                f"there is no exchange rate for {code}. Set finance.usd_per.{code} to the "
+                f"US dollars that one {code} buys"
+            )
+        return rates[code.upper()]
 
     def yearly_share(self, life_years: float) -> float:
         """Annuity plus maintenance, per dollar invested."""

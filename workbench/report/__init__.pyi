@@ -1,3 +1,4 @@
+from .cache import cached
 from .chapter import Chapter, open_chapter
 
-__all__ = ["Chapter", "open_chapter"]
+__all__ = ["Chapter", "cached", "open_chapter"]

@@ -4,16 +4,16 @@ Each output carries a record in its metadata, from which the report is assembled
 """
 
 import base64
-import hashlib
 import os
 import pickle
 import re
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from html import escape
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 from IPython.display import display
@@ -21,14 +21,20 @@ from matplotlib.figure import Figure
 
 from workbench.errors import DataWarning, InputError
 from workbench.report import parameters
-from workbench.report.files import append_rows, locked, replacing, write_csv, write_layers
+from workbench.report.cache import cached, once
+from workbench.report.files import append_rows, write_csv, write_layers
 from workbench.study import Study, load_study
 from workbench.study.overrides import Overrides, parse_overrides
+from workbench.views.money import Currency, show_currency
 from workbench.views.style import png
 from workbench.views.tables import NO_MATHS, flat, readable
 
+if TYPE_CHECKING:
+    from workbench.planning import Comparison
+
 T = TypeVar("T")
 
+SUMMARY_PARTS = ("result", "risk", "first")
 ROWS_SHOWN = 40
 _DPI = 170
 _show_other_warning = warnings.showwarning
@@ -45,22 +51,30 @@ class Chapter:
         self._unattended = self._run is not None
         self._warned: set[str] = set()
         self._tables = 0
+        self._in_annex = False
 
     def say(self, text: str) -> None:
         """A paragraph of plain text."""
-        _show(text, f'<p class="{NO_MATHS}">{escape(text)}</p>', kind="say", text=text)
+        self._show(text, f'<p class="{NO_MATHS}">{escape(text)}</p>', kind="say", text=text)
 
-    def finding(self, text: str, recommendation: str = "") -> None:
-        """A result that also goes on the report's first page."""
+    def finding(self, text: str, recommendation: str = "", *, summary: str = "") -> None:
+        """A result that stands out in its chapter, with what to do about it.
+
+        `summary` also puts it in a part of the report's summary: "result", "risk" or "first" (what
+        to do first). A chapter that marks none has its first finding there, as a result.
+        """
+        if summary not in ("", *SUMMARY_PARTS):
+            raise ValueError(f"summary takes one of {', '.join(SUMMARY_PARTS)}, not {summary!r}")
         parts = {"Finding": text, "Recommendation": recommendation}
         parts = {label: part for label, part in parts.items() if part}
         html = "".join(f"<p><b>{label}.</b> {escape(part)}</p>" for label, part in parts.items())
-        _show(
+        self._show(
             "\n".join(f"{label}: {part}" for label, part in parts.items()),
             _aside(html, "#0072B2"),
             kind="finding",
             text=text,
             recommendation=recommendation,
+            summary=summary,
         )
 
     def figure(self, figure: Figure, caption: str) -> None:
@@ -70,11 +84,11 @@ class Chapter:
             {"image/png": image, "text/plain": "<Figure>"},
             metadata={
                 "image/png": {"width": round(figure.get_figwidth() * 105)},
-                "workbench": {"kind": "figure", "caption": caption},
+                "workbench": {"kind": "figure", "caption": caption, "annex": self._in_annex},
             },
             raw=True,
         )
-        _show(caption, f'<p class="{NO_MATHS}"><i>{escape(caption)}</i></p>', kind="caption")
+        self._show(caption, f'<p class="{NO_MATHS}"><i>{escape(caption)}</i></p>', kind="caption")
 
     def table(
         self,
@@ -102,7 +116,7 @@ class Chapter:
         more = ""
         if len(shown.rows) < len(frame):
             more = f"First {len(shown.rows):,} of {len(frame):,} rows; tables/{name}.csv has all."
-        _show(
+        self._show(
             f"{caption}\n{shown}\n{more}".strip(),
             shown.html(caption) + (f"<p><small>{more}</small></p>" if more else ""),
             kind="table",
@@ -117,19 +131,36 @@ class Chapter:
         if self.output_dir is not None and layers:
             write_layers(layers, self._target(file_name))
 
+    @contextmanager
+    def annex(self, when: bool = True) -> Iterator[None]:
+        """Send what is shown inside a `with` block to the annex, if `when` holds."""
+        before, self._in_annex = self._in_annex, self._in_annex or bool(when)
+        try:
+            yield
+        finally:
+            self._in_annex = before
+
+    def move_to_annex(self) -> None:
+        """Send the whole chapter to the annex, its prose included."""
+        text = "For this study, the report carries this chapter in its annex."
+        self._show(text, f"<p><small>{text}</small></p>", kind="annex")
+
+    def plans(self) -> "Comparison":
+        """Every building-level method's plan for the study, made once for all chapters."""
+        from workbench.planning import compare
+        from workbench.study import read_district
+
+        study = self.study
+        return self.shared("methods", lambda: compare(read_district(study)))
+
     def shared(self, key: str, compute: Callable[[], T]) -> T:
-        """`compute()`, done once for all the chapters of a report that ask for `key`."""
+        """`compute()`, done once for all the chapters that ask for `key` on the same study.
+
+        A report shares results within its run. Elsewhere they are kept as `cached` describes.
+        """
         if self._run is None:
-            return compute()
-        digest = hashlib.sha256(f"{key}\n{self.study.settings!r}".encode()).hexdigest()
-        path = self._run / f"shared-{digest}.pickle"
-        with locked(path.with_suffix(".lock")):
-            if path.exists():
-                return pickle.loads(path.read_bytes())
-            result = compute()
-            with replacing(path) as draft:
-                draft.write_bytes(pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
-            return result
+            return cached(self.study, key, compute)
+        return once(self._run, f"{key}\n{self.study.settings!r}", compute)
 
     def explore(self, build: Callable[[], Any]) -> None:
         """Show the explorer that `build` returns, unless nobody is there to use it."""
@@ -143,6 +174,10 @@ class Chapter:
         error = getattr(explorer, "error", None)
         if error is not None and not isinstance(error, InputError):
             raise error
+
+    def _show(self, plain: str, html: str, **record: Any) -> None:
+        metadata = {"workbench": record | {"annex": self._in_annex}}
+        display({"text/plain": plain, "text/html": html}, metadata=metadata, raw=True)
 
     def _save_table(self, name: str, frame: pd.DataFrame, caption: str, append: bool) -> None:
         if self._run is not None:
@@ -174,16 +209,12 @@ class Chapter:
         if text not in self._warned:
             self._warned.add(text)
             html = _aside(f"<p><b>About the data.</b> {escape(text)}</p>", "#E69F00")
-            _show(f"About the data: {text}", html, kind="warning", text=text)
+            self._show(f"About the data: {text}", html, kind="warning", text=text)
 
 
 def _aside(html: str, colour: str) -> str:
     style = f"border-left:4px solid {colour};padding-left:1em"
     return f'<div class="{NO_MATHS}" style="{style}">{html}</div>'
-
-
-def _show(plain: str, html: str, **record: Any) -> None:
-    display({"text/plain": plain, "text/html": html}, metadata={"workbench": record}, raw=True)
 
 
 def open_chapter(
@@ -204,6 +235,7 @@ def open_chapter(
     source = study if isinstance(study, Study | None) else str(study)
     folder = None if output_dir in (None, "") else Path(str(output_dir)).expanduser().resolve()
     chapter = Chapter(number, load_study(source, changes), folder)
+    show_currency(Currency.of(chapter.study.settings.finance))
     chapter._unattended |= injected and folder is not None
     warnings.simplefilter("always", DataWarning)
     warnings.showwarning = chapter._show_warning  # type: ignore[assignment]

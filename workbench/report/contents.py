@@ -36,7 +36,7 @@ class Entry:
         return f"the study has no {self.lacking} ({' or '.join(self.needs)})"
 
 
-_BUILDINGS = ("district.buildings",)
+_BUILDINGS = ("district.buildings", "district.population")
 CHAPTERS = (
     Entry(
         "01_load_profiles",

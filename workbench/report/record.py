@@ -33,7 +33,7 @@ def describe(command: str, study: Study, **request: Any) -> dict[str, Any]:
         "settings": json.loads(json.dumps(study.settings.model_dump(), default=plain)),
         "inputs": {study.label(path): sha256(path) for path in every_input(study)},
         "seeds": {k: v for k, _, v in walk(study.settings) if re.search(r"(^|[._])seed$", k)},
-        "versions": _versions(),
+        "versions": versions(),
     }
     return {
         "format": 1,
@@ -45,7 +45,8 @@ def describe(command: str, study: Study, **request: Any) -> dict[str, Any]:
     }
 
 
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
+    """The code that decides a result: ours, and the libraries'."""
     # A checkout changes without its version number changing.
     sources = [*Path(workbench.__file__).parent.rglob("*.py"), *NOTEBOOKS.glob("*.ipynb")]
     code = hashlib.sha256("".join(sorted(map(sha256, sources))).encode())

@@ -15,6 +15,7 @@ from openpyxl.utils import get_column_letter
 
 from workbench.report.results import Table, Text, data_warnings
 from workbench.views import tables as shown
+from workbench.views.money import USD
 
 MAX_ROWS = 100_000  # beyond this a workbook is slow to write and to open; the CSV has every row
 _MAX_WIDTH = 70
@@ -88,7 +89,7 @@ def _write_sheet(sheet: Any, frame: pd.DataFrame) -> None:
             setattr(made, name, setting)
         return made
 
-    sample = shown.readable(frame.iloc[:200])
+    sample = shown.readable(frame.iloc[:200], USD)
     styles: list[dict[str, Any]] = []
     for i, (name, values) in enumerate(frame.items()):
         longest = max([len(row[i]) for row in sample.rows], default=0)

@@ -1,7 +1,6 @@
 """One look for every figure: colours, type and plain numbers on the axes."""
 
 import io
-import math
 from typing import Any
 
 import matplotlib as mpl
@@ -9,6 +8,8 @@ from cycler import cycler
 from matplotlib import ticker
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+
+from workbench.views.money import shown_currency
 
 __all__ = ["MODE_COLOURS", "MODE_LABELS", "PALETTE", "new_figure", "usd"]
 
@@ -80,12 +81,43 @@ def _plain_ticks(axis: Axis) -> None:
         axis.set_minor_formatter(lambda x, _: _plain(x) if f"{x:e}"[0] in shown else "")
 
 
+class _Converted(ticker.Locator):
+    """Ticks on an axis of US dollars that fall on round amounts of another currency."""
+
+    def __init__(self, per_usd: float, log: bool) -> None:
+        self.per_usd = per_usd
+        self.round = ticker.LogLocator() if log else ticker.MaxNLocator(5, steps=[1, 2, 5, 10])
+
+    def __call__(self) -> Any:
+        low, high = sorted(self.axis.get_view_interval()) if self.axis else (0, 1)
+        ticks = self.round.tick_values(low * self.per_usd, high * self.per_usd)
+        return [tick / self.per_usd for tick in ticks]
+
+
+def _convert_money(axis: Axis) -> None:
+    """An axis whose label says USD is shown in the study's currency. Its data stay as they are."""
+    currency, label = shown_currency(), axis.get_label_text()
+    if currency.code == "USD" or "USD" not in label:
+        return
+    per_usd = currency.per_usd
+    most = max(map(abs, axis.get_view_interval())) * per_usd
+    words = ["", "thousand ", "million ", "billion ", "trillion "]
+    given = step = next((i for i in (1, 2, 3) if f"{words[i]}USD" in label), 0)
+    while most >= (10_000 if step else 1e6) and step < len(words) - 1:
+        most, per_usd, step = most / 1000, per_usd / 1000, step + 1
+    axis.label.set_text(label.replace(f"{words[given]}USD", words[step] + currency.code))
+    axis.set_major_locator(_Converted(per_usd, axis.get_scale() == "log"))
+    axis.set_major_formatter(lambda x, _: _plain(round(x * per_usd, 9) + 0.0).replace("-", "−"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
 class _Figure(Figure):
     def draw(self, renderer: Any) -> None:
         for axes in self.axes:
             for each in (axes, *axes.child_axes):
-                _plain_ticks(each.xaxis)
-                _plain_ticks(each.yaxis)
+                for axis in (each.xaxis, each.yaxis):
+                    _convert_money(axis)
+                    _plain_ticks(axis)
         super().draw(renderer)
 
     def legend(self, *args: Any, **style: Any) -> Any:
@@ -122,17 +154,11 @@ def png(figure: Figure, dpi: int) -> bytes:
 
 
 def usd(amount: float) -> str:
-    """Money as prose gives it: $0.214, $12.50, $48,300, $1.25 million."""
-    if not math.isfinite(amount):
-        return "n/a"
-    size = abs(amount)
-    if size >= 999_500:
-        scale, word = (1e9, "billion") if size >= 999.5e6 else (1e6, "million")
-        size /= scale
-        text = f"{size:,.{2 if size < 9.995 else 1 if size < 99.95 else 0}f} {word}"
-    else:
-        text = f"{size:,.{0 if size >= 100 or size < 5e-4 else 2 if size >= 1 else 3}f}"
-    return f"{'−' if amount < 0 and text != '0' else ''}${text}"
+    """An amount of US dollars as prose gives it, in the currency that the study shows.
+
+    For example $0.214, $12.50, $48,300, $1.25 million or UGX 4.63 billion.
+    """
+    return shown_currency().text(amount)
 
 
 def kw(power_kw: float, unit: str = "kW") -> str:

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from workbench.views.money import Currency, shown_currency
+from workbench.views.names import method_name
 from workbench.views.style import MODE_LABELS
 
 __all__ = ["readable"]
@@ -33,8 +35,8 @@ _UNITS = {
 }
 _WORDS = {
     word.lower(): word
-    for word in "LOLP LOLE EENS ADMD MV LV HV PV MST REM MVmax LCOE NPV ID SHS RNM OnSSET SAIDI "
-    "SAIFI P5 P10 P50 P90 P95 GHI".split()
+    for word in "LOLP LOLE EENS ADMD MV LV HV PV MST REM MVmax LCOE NPV IRR ID SHS RNM OnSSET "
+    "SAIDI SAIFI P5 P10 P50 P90 P95 GHI".split()
 } | {"minigrid": "mini-grid", "minigrids": "mini-grids", "co2": "CO₂", "om": "O&M"}
 _LABEL = re.compile(r"(^|_)(id|node|seed)$|(?<!per_)year$")
 
@@ -46,7 +48,7 @@ def _words(tokens: list[str]) -> str:
 def is_share(column: object) -> bool:
     """Whether a column holds fractions that read best as percentages."""
     tokens = str(column).split("_")
-    return tokens[-1] == "share" or tokens[0] == "share"
+    return tokens[-1] in ("share", "irr") or tokens[0] == "share"
 
 
 def header(column: object) -> str:
@@ -126,6 +128,8 @@ def _cells(column: object, values: pd.Series) -> list[str]:
         return [_number(value, places, mark) for value in values]
     if column in ("component", "technology"):
         return [header(text) for text in map(_text, values)]
+    if str(column).split("_")[-1] == "method":
+        return [method_name(text, capital=True) for text in map(_text, values)]
     labels = MODE_LABELS if str(column).split("_")[-1] == "mode" else {}
     return [labels.get(text, text) for text in map(_text, values)]
 
@@ -171,12 +175,39 @@ class Readable:
         return "\n".join(" | ".join(cells) for cells in [self.headers, *self.rows])
 
 
-def readable(frame: pd.DataFrame) -> Readable:
-    """A frame as a notebook should show it. Columns named `..._share` become percentages."""
-    columns = list(flat(frame).items())
-    cells = [_cells(name, values) for name, values in columns]
-    return Readable(
-        [header(name) for name, _ in columns],
-        [list(row) for row in zip(*cells, strict=True)],
-        [is_number(values) for _, values in columns],
-    )
+def _in_currency(name: str, values: pd.Series, currency: Currency) -> tuple[str, pd.Series]:
+    """A column's header and values, converted if they are US dollars."""
+    title = header(name)
+    if currency.code == "USD" or not re.search(r"\bUSD\b", title) or not is_number(values):
+        return title, values
+    if re.search(r"(/|per )(million )?USD", title):  # so much for each dollar
+        return title.replace("USD", currency.code), values / currency.per_usd
+    values, unit = values * currency.per_usd, currency.code
+    if values.abs().median() >= 1e6 and not re.search("(thousand|million) USD", title):
+        values, unit = values / 1e6, f"million {unit}"
+    return title.replace("USD", unit), values
+
+
+def readable(frame: pd.DataFrame, currency: Currency | None = None) -> Readable:
+    """A frame as a notebook or the report shows it.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        Units are read from the columns' names. `..._share` becomes a percentage, `..._usd` is
+        converted, and the keys in a column `method` or `mode` become their names.
+    currency : Currency, optional
+        Left out, the one that the open chapter's study shows.
+
+    Returns
+    -------
+    Readable
+        Headers and rounded cells, as text.
+    """
+    headers, cells, numeric = [], [], []
+    for name, given in flat(frame).items():
+        title, values = _in_currency(str(name), given, currency or shown_currency())
+        headers.append(title)
+        cells.append(_cells(name, values))
+        numeric.append(is_number(values))
+    return Readable(headers, [list(row) for row in zip(*cells, strict=True)], numeric)

@@ -21,7 +21,7 @@ LAYERS = [
     {"settlements", "national"},
     {"supply", "network"},
     {"demand", "terrain"},
-    {"finance", "settings", "errors", "runner", "bundle", "graphs", "jit", "moved"},
+    {"finance", "settings", "errors", "runner", "bundle", "delaunay", "graphs", "jit", "moved"},
 ]
 
 

@@ -6,7 +6,8 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
 
-from workbench.network import NetworkSettings, default_catalogue, sizing, trees
+from workbench import delaunay, graphs
+from workbench.network import NetworkSettings, default_catalogue, sizing
 
 SETTINGS = NetworkSettings()
 CATALOGUE = default_catalogue(SETTINGS)
@@ -34,9 +35,9 @@ def test_conductors_are_close_to_the_best_of_all_choices():
     for seed in range(60):
         random = np.random.default_rng(seed)
         parent = np.array([-1, 0, *(random.integers(1, k) for k in range(2, 6))])
-        metres, kw = random.uniform(50, 400, 6), trees.downstream(parent, random.uniform(0, 5, 6))
+        metres, kw = random.uniform(50, 400, 6), graphs.downstream(parent, random.uniform(0, 5, 6))
         heat = 500 * kw**2
-        paths = trees.upstream(parent, np.eye(6))[1:, 1:]
+        paths = graphs.upstream(parent, np.eye(6))[1:, 1:]
         usd = (table[..., sizing.PRICE] + table[..., sizing.LOSS] * heat[1:]) @ metres[1:]
         valid = ((table[..., sizing.DROP] * (metres * kw)[1:]) @ paths.T <= 1).all(axis=1)
         valid &= (table[..., sizing.MOST_KW] >= kw[1:]).all(axis=1)
@@ -56,7 +57,7 @@ def test_one_line_is_priced_as_the_designer_would():
 def test_neighbours_are_delaunay_edges_and_hold_the_spanning_tree():
     xy = np.random.default_rng(0).uniform(0, 5000, (600, 2))
     label = np.arange(600) % 2
-    pairs = trees.neighbours(xy, label)
+    pairs = delaunay.neighbours(xy, label)
     assert (label[pairs[:, 0]] == label[pairs[:, 1]]).all()
     ours = {tuple(sorted(pair // 2)) for pair in pairs if pair[0] % 2 == 0}
     corners = np.sort(Delaunay(xy[::2]).simplices)
@@ -67,9 +68,9 @@ def test_neighbours_are_delaunay_edges_and_hold_the_spanning_tree():
 @pytest.mark.parametrize("scale", [(1, 1), (1, 0), (0, 1), (0, 0), (1e4, 1)])
 def test_spanning_trees_of_lattices_lines_and_duplicates(scale):
     xy = np.random.default_rng(1).integers(0, 12, (300, 2)) * 10.0 * scale
-    pairs = trees.neighbours(xy, np.zeros(300, int))
-    metres = trees.distance_m(xy, pairs)
-    taken = trees.spanning(300, pairs, metres)
+    pairs = delaunay.neighbours(xy, np.zeros(300, int))
+    metres = graphs.distance_m(xy, pairs)
+    taken = graphs.spanning(300, pairs, metres)
     assert taken.sum() == 299
     expected = minimum_spanning_tree(cdist(xy, xy) + 1).sum() - 299
     assert metres[taken].sum() == pytest.approx(expected, abs=0.01)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from numpy import ndarray
 
+from workbench import graphs
 from workbench.demand.consumers import Consumers, ConsumerTypes
-from workbench.network import sizing, trees
+from workbench.network import sizing
 from workbench.network.catalogue import Catalogue
 from workbench.network.ground import Ground
 from workbench.network.layout import Layout
@@ -67,7 +68,7 @@ def equip(
     present = np.bincount(kinds, minlength=len(types.names)) > 0
     counts = np.zeros((count, int(present.sum())))
     counts[leaves, (np.cumsum(present) - 1)[kinds]] = households[leaves]
-    counts = trees.downstream(parent, counts)
+    counts = graphs.downstream(parent, counts)
     design, level = types.design_kw[present], types.level_kw[present]
     flow_kw = np.empty(count)
     for first in range(0, count, _BLOCK):

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import ndarray
 
-from workbench.network import spans, trees
+from workbench import graphs
+from workbench.network import spans
 from workbench.terrain import CostSurface, Reach, Routes, route_many, sweep
 
 MOST_ROUTES_KEPT = 500_000
@@ -93,7 +94,7 @@ class Ground:
 
         A span over dear ground is routed only if that could bring it into the spanning tree.
         """
-        flat = trees.distance_m(uv, pairs)
+        flat = graphs.distance_m(uv, pairs)
         if self.surface is None:
             return flat, flat
         start, end = xy.take(pairs[:, 0], axis=0), xy.take(pairs[:, 1], axis=0)
@@ -103,9 +104,9 @@ class Ground:
             links = [pairs[doubtful], pairs]
             weights = [flat[doubtful] * self.least * CHOSEN_RATIO, weight]
             if root_m is not None:
-                links, weights = [*links, trees.root_pairs(len(xy))], [*weights, root_m]
+                links, weights = [*links, graphs.root_pairs(len(xy))], [*weights, root_m]
             real = np.arange(sum(map(len, links))) >= len(doubtful)
-            apart = trees.joins(len(xy) + 1, np.concatenate(links), np.concatenate(weights), real)
+            apart = graphs.joins(len(xy) + 1, np.concatenate(links), np.concatenate(weights), real)
             rows = doubtful[apart[: len(doubtful)]]
             ways = self.ways(start[rows], end[rows])
             length[rows] = [way.length_m for way in ways]

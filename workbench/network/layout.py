@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from workbench.network import spans, trees
+from workbench import delaunay, graphs
+from workbench.network import spans
 from workbench.network.ground import Ground
 from workbench.network.networks import CONSUMER, GENERATOR, JUNCTION, TAP
 from workbench.network.points import Points
@@ -57,9 +58,9 @@ class Draft:
             root_m = np.where(np.arange(len(points)) < len(sites), np.inf, 0.0)
         parent = np.array([-1])
         if len(points) > 1:
-            pairs = trees.neighbours(points.uv, points.system)
+            pairs = delaunay.neighbours(points.uv, points.system)
             weight = ground.weigh(points.xy, points.uv, pairs, root_m)[1]
-            parent = trees.rooted(pairs, weight, root_m)[0]
+            parent = graphs.rooted(pairs, weight, root_m)[0]
         # MV passes by a transformer, through a junction, so that each node has one voltage.
         first = len(self.xy)
         up = np.where(parent < 0, -1, first + parent)

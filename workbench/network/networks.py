@@ -114,15 +114,15 @@ class Networks:
 
     def downstream(self, values: ndarray) -> ndarray:
         """Sums over each node's subtree, itself included."""
-        from workbench.network import trees
+        from workbench import graphs
 
-        return trees.downstream(self.parent, values)
+        return graphs.downstream(self.parent, values)
 
     def upstream(self, values: ndarray) -> ndarray:
         """Sums over each node's path from its source, itself included."""
-        from workbench.network import trees
+        from workbench import graphs
 
-        return trees.upstream(self.parent, values)
+        return graphs.upstream(self.parent, values)
 
     def consumer_share(self, values: ndarray) -> ndarray:
         """Share each node's value among the consumers downstream, by their energy."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
+from workbench import delaunay, graphs
 from workbench.network import sizing, trees
 from workbench.network import zone_search as z
 from workbench.network.ground import Ground
@@ -33,8 +34,8 @@ def place_poles(
     `axis` is the direction of each consumer's u axis, as a complex number.
     """
     count = len(consumers)
-    pairs = trees.neighbours(consumers.uv, consumers.label)
-    gap_m = trees.distance_m(consumers.uv, pairs)
+    pairs = delaunay.neighbours(consumers.uv, consumers.label)
+    gap_m = graphs.distance_m(consumers.uv, pairs)
     near = np.flatnonzero((gap_m <= POLE_GAP * drop_m) & may_drop[pairs].all(axis=1))
     near = near[np.argsort(gap_m[near], kind="stable")]
     circles, leader = np.zeros((count, 3)), np.arange(count)
@@ -58,7 +59,7 @@ def place_poles(
 def one_tree(poles: Points, roots: ndarray, options: ndarray, ground: Ground) -> Trees:
     """One LV tree a label, fed at its pole in `roots`."""
     pairs, edges = _candidates(poles, ground)
-    used = trees.spanning(len(poles), pairs, edges[:, 1])
+    used = graphs.spanning(len(poles), pairs, edges[:, 1])
     search = _search(poles, pairs, edges, used, roots, options, np.empty((0, 2)), 0.0)
     for _ in range(3 * PASSES):
         z.improve(search, np.arange(len(roots)), np.empty(0, np.int64), False, TRIES)
@@ -71,7 +72,7 @@ def form_zones(
     """LV trees, each fed by a transformer: small zones are merged for as long as that pays."""
     count = len(poles)
     pairs, edges = _candidates(poles, ground)
-    links = np.flatnonzero(trees.spanning(count, pairs, edges[:, 1]))
+    links = np.flatnonzero(graphs.spanning(count, pairs, edges[:, 1]))
     links = links[edges[links, 1] * options[1, sizing.PRICE] < transformers[:, 1].min()]
     links = links[np.argsort(edges[links, 1], kind="stable")]
     sums, leader = np.zeros((count, 3)), np.arange(count)
@@ -113,20 +114,20 @@ def _mv_tree(search: z.Search, zones: ndarray, poles: Points, ground: Ground) ->
         search.costs[zones, z.DETOUR] = 0
         return np.array([source])
     uv = poles.uv[site]
-    pairs = trees.neighbours(uv, poles.system[site])
+    pairs = delaunay.neighbours(uv, poles.system[site])
     multiplier = search.poles[site, z.MULTIPLIER]
-    weight = trees.distance_m(uv, pairs) * (multiplier[pairs[:, 0]] + multiplier[pairs[:, 1]]) / 2
+    weight = graphs.distance_m(uv, pairs) * (multiplier[pairs[:, 0]] + multiplier[pairs[:, 1]]) / 2
     if ground.surface is not None:
         routing = ground.straight(poles.xy[site[pairs[:, 0]]], poles.xy[site[pairs[:, 1]]])[:, 2]
         weight = np.minimum(routing, MV_DETOUR * weight)
-    parent, weight = trees.rooted(pairs, weight, poles.tap_m[site])
+    parent, weight = graphs.rooted(pairs, weight, poles.tap_m[site])
     detour_m = weight - np.hypot(*(uv - uv[parent]).T) * (multiplier + multiplier[parent]) / 2
     search.costs[zones, z.DETOUR] = np.where(parent < 0, 0, detour_m)
     return np.where(parent < 0, source, zones[parent])
 
 
 def _candidates(poles: Points, ground: Ground) -> tuple[ndarray, ndarray]:
-    pairs = trees.neighbours(poles.uv, poles.label)
+    pairs = delaunay.neighbours(poles.uv, poles.label)
     return pairs, np.column_stack(ground.weigh(poles.xy, poles.uv, pairs))
 
 

@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 import shapely
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from workbench.delaunay import neighbour_pairs
 from workbench.planning.district import District
-from workbench.settlements.geometry import neighbour_pairs, unique_pairs
 from workbench.terrain import CostSurface, route_many
 
 # A span is routed only where the ground makes it this much dearer than its length.
@@ -55,7 +53,7 @@ def neighbour_spans(
     surface: CostSurface | None, xy: np.ndarray, longest_routed_km: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Delaunay pairs that a line can join, cheapest first, with true and effective km."""
-    pairs = unique_pairs(neighbour_pairs(xy), len(xy))
+    pairs = neighbour_pairs(xy)
     length_km, effective_km = span_km(surface, xy[pairs.T], longest_routed_km)
     order = np.argsort(effective_km, kind="stable")[: np.isfinite(effective_km).sum()]
     return pairs[order], length_km[order], effective_km[order]
@@ -75,12 +73,6 @@ def span_km(
         routed = route_many(surface, start[rows], end[rows])
         length_km[rows], effective_km[rows] = routed.length_km, routed.effective_length_km
     return length_km, effective_km
-
-
-def components(pairs: np.ndarray, count: int) -> np.ndarray:
-    """A label for each node, shared by the nodes that `pairs` link."""
-    graph = coo_array((np.ones(len(pairs), bool), pairs.T), (count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def centres(xy: np.ndarray, label: np.ndarray, weight: np.ndarray) -> np.ndarray:

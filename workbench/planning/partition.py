@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from workbench.delaunay import neighbour_pairs
 from workbench.demand.consumers import Consumers
+from workbench.graphs import distance_km, find, flatten
 from workbench.jit import cached
 from workbench.planning.assignment import GRID, STANDALONE, Assignment
 from workbench.planning.district import District
@@ -15,7 +17,6 @@ from workbench.planning.methods.grid_moves import Regrowth
 from workbench.planning.methods.marginal import minigrid_model
 from workbench.planning.methods.offgrid_moves import minigrid_prize
 from workbench.planning.methods.trees import choose, grow
-from workbench.settlements.geometry import distance_km, find, neighbour_pairs, unique_pairs
 from workbench.terrain import sweep
 
 _PATCH_M = 150.0  # buildings are gathered into patches of this side, to keep this step light
@@ -29,7 +30,7 @@ class Patches:
         self.label = squares(xy, _PATCH_M)
         self.xy = centres(xy, self.label, np.ones(len(xy)))
         self.records = np.bincount(self.label)
-        self.pairs = unique_pairs(neighbour_pairs(self.xy), len(self.xy))
+        self.pairs = neighbour_pairs(self.xy)
         self.km = distance_km(self.xy, self.pairs)
 
     def blocks(self, part_records: int) -> np.ndarray:
@@ -66,8 +67,7 @@ def _join_up_to(pairs: np.ndarray, leader: np.ndarray, size: np.ndarray, most: i
         if a != b and size[a] + size[b] <= most:
             leader[b] = a
             size[a] += size[b]
-    for k in range(len(leader)):
-        leader[k] = find(leader, k)
+    flatten(leader)
 
 
 def bundle(xy: np.ndarray, block: np.ndarray, part_records: int) -> np.ndarray:

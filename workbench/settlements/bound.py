@@ -13,8 +13,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order
 
+from workbench.graphs import find
 from workbench.jit import cached
-from workbench.settlements.geometry import find
 from workbench.settlements.omitted import TINY_KM, Nesting, OmittedLinks
 from workbench.settlements.trees import Graph, Tree
 

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from workbench.delaunay import neighbour_pairs
 from workbench.demand.consumers import Consumers
+from workbench.graphs import distance_km
 from workbench.network import Catalogue, NetworkSettings
-from workbench.settlements.geometry import distance_km, group_buildings, neighbour_pairs
+from workbench.settlements.geometry import group_buildings
 from workbench.settlements.settings import SettlementSettings
 from workbench.settlements.trees import spanning
 from workbench.supply.offgrid.costs import OffGrid

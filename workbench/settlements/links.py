@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.settlements.geometry import distance_km
+from workbench.graphs import distance_km
 from workbench.terrain import CostSurface, Reach, Routes, route_many, sweep
 
 _BATCH = 20_000  # routes held at once

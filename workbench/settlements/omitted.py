@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
+from workbench.graphs import find, unique_pairs
 from workbench.jit import cached
-from workbench.settlements.geometry import find, unique_pairs
 
 _LEAF = 8
 TINY_KM = 1e-9

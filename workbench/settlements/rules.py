@@ -7,8 +7,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.spatial import KDTree
 
+from workbench.delaunay import neighbour_pairs
+from workbench.graphs import find, flatten, unique_pairs
 from workbench.jit import cached
-from workbench.settlements.geometry import find, neighbour_pairs, unique_pairs
 from workbench.settlements.links import Links
 
 # Over terrain the nearest settlement may not be the cheapest to reach, so this many are routed.
@@ -125,5 +126,4 @@ def _pool(
             leader[b] = a
             budget[a] += budget[b] - km[k]
             taken[k] = True
-    for k in range(len(leader)):
-        leader[k] = find(leader, k)
+    flatten(leader)

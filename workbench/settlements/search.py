@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from workbench.delaunay import neighbour_pairs
 from workbench.jit import cached
-from workbench.settlements.geometry import neighbour_pairs
 from workbench.settlements.omitted import TINY_KM, Nesting, least_between
 from workbench.settlements.trees import Graph, Tree, spanning
 

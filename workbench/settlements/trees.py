@@ -11,8 +11,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.spatial import KDTree
 
-from workbench.jit import cached
-from workbench.settlements.geometry import find, neighbour_pairs, unique_pairs
+from workbench.delaunay import neighbour_pairs
+from workbench.graphs import joins, unique_pairs
 from workbench.settlements.links import Links
 from workbench.settlements.omitted import Nesting, OmittedLinks
 
@@ -113,19 +113,8 @@ def _by_length(
 
 def spanning(edges: np.ndarray, on: np.ndarray) -> np.ndarray:
     """Kruskal's algorithm: the rows of `edges` that join the settlements `on` and the grid."""
-    taken = np.zeros(len(edges), bool)
-    _kruskal(edges, np.append(on, True), np.arange(len(on) + 1), taken)
-    return np.flatnonzero(taken)
-
-
-@cached
-def _kruskal(edges: np.ndarray, on: np.ndarray, leader: np.ndarray, taken: np.ndarray) -> None:
-    for k in range(len(edges)):
-        if on[edges[k, 0]] and on[edges[k, 1]]:
-            a, b = find(leader, edges[k, 0]), find(leader, edges[k, 1])
-            if a != b:
-                leader[min(a, b)] = max(a, b)
-                taken[k] = True
+    among = np.append(on, True)[edges].all(axis=1)
+    return np.flatnonzero(among & joins(len(on) + 1, edges, None, among))
 
 
 def shortest_network(links: Links, on: np.ndarray, hints: np.ndarray | None = None) -> Tree:

@@ -107,19 +107,19 @@ def _tree(designer: "Designer", points: "Points", label: ndarray) -> dict[str, n
     The last stands for heavier conductors and MV, whose cost rises more slowly than load does.
     `points` are the consumers, whose systems are `label`, and then the generators.
     """
-    from workbench.network import trees
+    from workbench import delaunay, graphs
 
     count, size = len(label), len(points)
-    pairs = trees.neighbours(points.uv, points.label)
+    pairs = delaunay.neighbours(points.uv, points.label)
     weight_m = designer.ground.weigh(points.xy, points.uv, pairs)[1]
-    parent, metres = trees.rooted(pairs, weight_m, np.where(np.arange(size) < count, np.inf, 0))
+    parent, metres = graphs.rooted(pairs, weight_m, np.where(np.arange(size) < count, np.inf, 0))
     above = np.append(np.where(parent < 0, size, parent), size)
     graph = csr_matrix((np.ones(size + 1), (above, np.arange(size + 1))), (size + 1, size + 1))
     order = breadth_first_order(graph, size, return_predecessors=False)
     place = np.empty(size + 1, np.int64)
     place[order] = np.arange(size + 1)
     own_kw = np.append(points.peak_kw, 0)[order]
-    kw = trees.downstream(np.append(-1, place[above[order[1:]]]), own_kw)[place[:count]]
+    kw = graphs.downstream(np.append(-1, place[above[order[1:]]]), own_kw)[place[:count]]
     km = metres[:count] / 1000
     sketch_km = _with_drops(designer, points.uv, parent[:count], metres[:count]) / 1000
     return {
@@ -131,18 +131,19 @@ def _tree(designer: "Designer", points: "Points", label: ndarray) -> dict[str, n
 
 def _with_drops(designer: "Designer", uv: ndarray, parent: ndarray, metres: ndarray) -> ndarray:
     """Each link's worth in metres of LV line, once neighbours share poles and take drops."""
+    from workbench import graphs
     from workbench.network import trees
 
     reach_m, count = float(designer.settings.service_max_m), len(parent)
     share = min(1000 * designer.settings.service_usd_per_m / designer.catalogue.lv_usd_per_km, 1)
     links = np.column_stack([np.arange(count), parent])
-    flat_m = trees.distance_m(uv, links)
+    flat_m = graphs.distance_m(uv, links)
     near = np.flatnonzero((flat_m <= 2 * reach_m) & (parent < count))
     circles, pole = np.column_stack([uv, np.zeros(len(uv))]), np.arange(len(uv))
     near = near[np.argsort(flat_m[near], kind="stable")]
     trees.gather(links[near], circles, np.array([reach_m]), pole, True)
     ends, at = pole[links], circles[:, :2]
-    span_m = trees.distance_m(at, ends)
+    span_m = graphs.distance_m(at, ends)
     # A pole with no line beyond it can stand back as far as its drops allow.
     last = np.bincount(ends[ends[:, 0] != ends[:, 1], 1], minlength=len(uv)) == 0
     spare_m = np.minimum((reach_m - circles[:, 2]) * np.where(last, 1, 0.25), reach_m)[ends[:, 0]]

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from workbench.graphs import components
 from workbench.planning.analysis.review_sites import Sites
 from workbench.planning.assignment import GRID, MINIGRID, Infeasible
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.ground import components
 from workbench.planning.methods.changes import branch_links, chain_links, changes
 from workbench.planning.plan import Plan
 from workbench.settlements.plan import SettlementPlan, price_settlements

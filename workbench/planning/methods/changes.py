@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from workbench.graphs import components
 from workbench.network import Networks
 from workbench.planning.assignment import GRID, MINIGRID, Assignment
 from workbench.planning.design_store import fingerprints
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.ground import components
 from workbench.planning.methods.trees import choose
 from workbench.planning.plan import Plan
 

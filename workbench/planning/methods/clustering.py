@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from workbench.graphs import find, flatten
 from workbench.jit import cached
 from workbench.network.sizing import line_usd
-from workbench.settlements.geometry import find
 from workbench.supply.offgrid.lookup import lookup_cost
 
 # Columns of an off-grid cluster. Those up to DIESEL are sums over its members.
@@ -122,8 +122,7 @@ def merge_offgrid(
             leader[b], changed[a], merged = a, turn, True
             kept -= 1
         left = kept
-    for k in range(len(leader)):
-        leader[k] = find(leader, k)
+    flatten(leader)
 
 
 @cached
@@ -172,5 +171,4 @@ def merge_for_grid(
                 clusters[a, ON_USD], clusters[a, LOAD_KW] = inside_usd, kw
                 clusters[a, FEEDER_KM] = feeder_km
                 leader[b], changed[a], merged = a, turn, True
-    for k in range(len(leader)):
-        leader[k] = find(leader, k)
+    flatten(leader)

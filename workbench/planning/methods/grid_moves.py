@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from workbench.delaunay import neighbour_pairs
 from workbench.network import Networks
 from workbench.planning.assignment import GRID, STANDALONE, Assignment
 from workbench.planning.evaluator import Evaluator
@@ -12,7 +13,6 @@ from workbench.planning.ground import LONGEST_ROUTED_MV_KM, central_members, spa
 from workbench.planning.methods.offgrid_moves import extended, lv_forest, regrouped
 from workbench.planning.methods.places import scarcity_price
 from workbench.planning.methods.trees import choose, grow
-from workbench.settlements.geometry import neighbour_pairs, unique_pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +121,7 @@ class Regrowth:
         closer = tie_usd < feeder_usd[tied]
         feeder[tied[closer]], feeder_usd[tied[closer]] = tie_zone[closer], tie_usd[closer]
 
-        pairs = unique_pairs(neighbour_pairs(middles), count)
+        pairs = neighbour_pairs(middles)
         straight_usd = np.hypot(*np.subtract(*middles[pairs.T]).T) / 1000 * evaluator.mv_usd_per_km
         pairs = pairs[straight_usd < feeder_usd[pairs].max(axis=1)]
         pair_usd = span_km(district.surface, middles[pairs.T], LONGEST_ROUTED_MV_KM)[1]

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from workbench.graphs import components
 from workbench.network.estimator.fitting import design_costs, fit_estimator, least_candidates
 from workbench.network.estimator.metrics import minigrid_metrics
 from workbench.network.estimator.model import Estimator
 from workbench.network.estimator.settings import EstimatorSettings
 from workbench.planning.assignment import renumber
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.ground import centres, components
+from workbench.planning.ground import centres
 from workbench.planning.methods import clustering
 from workbench.planning.methods.marginal import minigrid_model
 from workbench.planning.methods.rem import cluster_ties, offgrid_clusters

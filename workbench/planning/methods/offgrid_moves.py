@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from workbench.delaunay import neighbour_pairs
+from workbench.graphs import distance_km
 from workbench.network import Networks
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
 from workbench.planning.evaluator import Evaluator
@@ -9,7 +11,6 @@ from workbench.planning.ground import span_km
 from workbench.planning.methods.marginal import MinigridModel, per_type_usd
 from workbench.planning.methods.trees import Forest, choose, grow
 from workbench.planning.plan import Plan
-from workbench.settlements.geometry import distance_km, neighbour_pairs
 
 
 def lv_forest(evaluator: Evaluator, free: np.ndarray, seeds: np.ndarray) -> Forest:

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from workbench.graphs import components
 from workbench.planning.assignment import Assignment, renumber
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import (
     LONGEST_ROUTED_MV_KM,
     central_members,
     centres,
-    components,
     neighbour_spans,
 )
 from workbench.planning.methods import clustering as c

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
+from scipy.sparse.csgraph import breadth_first_order
 
+from workbench.graphs import components, spanning
 from workbench.jit import cached
 
 
@@ -35,17 +36,16 @@ def grow(pairs: np.ndarray, cost: np.ndarray, seeds: np.ndarray) -> Forest:
     pairs, cost = pairs[wanted], cost[wanted]
     roots = np.flatnonzero(seeds)
     ends = np.vstack([pairs, np.column_stack([roots, np.full(len(roots), count)])])
-    # SciPy reads a weight of zero as no link, and the seeds' links must come first.
-    weight = np.append(cost + 1, np.full(len(roots), 0.5))
-    tree = minimum_spanning_tree(coo_array((weight, ends.T), (count + 1, count + 1))).tocoo()
-    part = connected_components(tree, directed=False)[1]
+    weight = np.append(cost, np.full(len(roots), -1.0))  # the seeds' links come first
+    taken = spanning(count + 1, ends, weight)
+    tree, part = ends[taken], components(ends[taken], count + 1)
     loose = np.unique(part, return_index=True)[1]
     loose = loose[part[loose] != part[count]]
-    ends = np.hstack([[tree.row, tree.col], [loose, np.full(len(loose), count)]])
-    linked = coo_array((np.ones(ends.shape[1]), ends), tree.shape)
+    ends = np.vstack([tree, np.column_stack([loose, np.full(len(loose), count)])])
+    linked = coo_array((np.ones(len(ends)), ends.T), (count + 1, count + 1))
     order, parent = breadth_first_order(linked, count, directed=False)
     link_cost = np.zeros(count + 1)
-    link_cost[np.where(parent[tree.row] == tree.col, tree.row, tree.col)] = tree.data - 1
+    link_cost[np.where(parent[tree[:, 0]] == tree[:, 1], *tree.T)] = weight[taken]
     node = order[1:][~seeds[order[1:]]].astype(np.int64)
     return Forest(node, np.where(parent[node] == count, -1, parent[node]), link_cost[node])
 

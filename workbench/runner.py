@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import sys
 import traceback
 import warnings
 from collections.abc import Callable, Generator, Iterable
@@ -23,11 +24,22 @@ _Finished = Generator[tuple[int, tuple[Any, list[str]]], None, None]
 
 CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 60
+_MOST_WINDOWS_PROCESSES = 61  # Python's process pool refuses more there
 
 
 @dataclass(frozen=True)
 class Failure:
-    """Stands in for the result of an item whose task failed."""
+    """Stands in for the result of an item whose task failed.
+
+    Attributes
+    ----------
+    message : str
+        What went wrong.
+    bad_input : bool
+        Whether the task raised an `InputError`, which the user can cure.
+    traceback : str
+        Where any other error arose.
+    """
 
     message: str
     bad_input: bool = False
@@ -41,6 +53,9 @@ class Failure:
         return RuntimeError(self.traceback or self.message)
 
 
+_DIED = Failure("Its worker died, perhaps for lack of memory.")
+
+
 def run_tasks(
     task: Callable[[Item], Result],
     items: Iterable[Item],
@@ -50,12 +65,32 @@ def run_tasks(
     processes: bool = False,
     progress: Callable[[int, Result | Failure], None] | None = None,
 ) -> list[Result | Failure]:
-    """`task(item)` for each item, in order, with a `Failure` for each that failed.
+    """Run a task on each item, so that one item's failure does not stop the others.
 
-    With no `scheduler` address, `workers` threads (one a core) share this process's memory, which
-    suits compiled code and solvers; `processes` suits plain Python. For processes or a cluster,
-    `task` must pickle: give a module's function, or a `functools.partial` of one. The work of a
-    worker that dies is done again. `progress` gets each item's place and result as it ends.
+    The work of a worker that dies is done again. An item fails for that reason only if its worker
+    also dies when the item is run alone.
+
+    Parameters
+    ----------
+    task : callable
+        Takes one item. For processes or a cluster it must pickle, so give a module's function or a
+        `functools.partial` of one.
+    items : iterable
+        What to run the task on.
+    scheduler : str, optional
+        The address of a dask scheduler. Without one, the tasks run on this machine.
+    workers : int, optional
+        How many tasks run at once on this machine. The default is one for each core.
+    processes : bool
+        Use processes, which suit plain Python. The default is threads, which share memory and suit
+        compiled code and solvers.
+    progress : callable, optional
+        Called with each item's position and result as the item ends.
+
+    Returns
+    -------
+    list
+        The results in the order of the items, with a `Failure` for each item that failed.
     """
     items = list(items)
     workers = max(1, min(workers or cores(), len(items)))
@@ -82,6 +117,20 @@ def cores() -> int:
     """The cores that this process may use."""
     affinity = getattr(os, "sched_getaffinity", None)
     return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """`work(item)` for each item, in order, on a thread a core. The first error is raised.
+
+    This is for compiled kernels, which release the GIL. Cut the work into parts in such a way
+    that the result does not depend on the number of cores.
+    """
+    items = list(items)
+    threads = min(cores(), len(items))
+    if threads < 2:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
 
 
 def _attempt(task: Callable[[Any], Any], item: Any) -> tuple[Any, list[str]]:
@@ -117,6 +166,8 @@ def _in_processes(task: Callable[[Any], Any], left: dict[int, Any], workers: int
     # Forking a process that has threads, as a kernel does, can deadlock.
     context = multiprocessing.get_context("spawn")
     work = partial(_attempt_elsewhere, task)
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_WINDOWS_PROCESSES)
     batch = dict(left)
     while left:
         for i, outcome in _in_pool(ProcessPoolExecutor(workers, context), work, batch):
@@ -130,27 +181,42 @@ def _in_processes(task: Callable[[Any], Any], left: dict[int, Any], workers: int
             continue
         if first in batch:
             del left[first]
-            yield first, (Failure("Its worker died, perhaps for lack of memory."), [])
+            yield first, (_DIED, [])
         batch = dict(left)
 
 
 def _on_cluster(task: Callable[[Any], Any], items: list[Any], address: str) -> _Finished:
     with connect(address) as client:
-        from distributed import as_completed as each_done
+        suspects = {}
+        for i, outcome in _on_workers(client, task, dict(enumerate(items))):
+            if outcome[0] is _DIED and len(items) > 1:
+                suspects[i] = items[i]
+            else:
+                yield i, outcome
+        # dask blames every task that was queued on a dead worker, so each gets a turn alone.
+        for i, item in sorted(suspects.items()):
+            yield from _on_workers(client, task, {i: item})
 
-        # Sent once. Unlike scattered data, a task's result outlives the worker that holds it.
-        shared = client.submit(partial(_identity, task), pure=False)
-        futures = {
-            # Bound, or dask would look inside the item for keys and tasks of its own.
-            client.submit(partial(_attempt_elsewhere, item=item), shared, pure=False): i
-            for i, item in enumerate(items)
-        }
-        for future in each_done(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = Failure(f"The cluster could not run it. {error!r}"), []
-            yield futures[future], outcome
+
+def _on_workers(client: Any, task: Callable[[Any], Any], items: dict[int, Any]) -> _Finished:
+    from distributed import KilledWorker
+    from distributed import as_completed as each_done
+
+    # Sent once. Unlike scattered data, a task's result outlives the worker that holds it.
+    shared = client.submit(partial(_identity, task), pure=False)
+    futures = {
+        # Bound, or dask would look inside the item for keys and tasks of its own.
+        client.submit(partial(_attempt_elsewhere, item=item), shared, pure=False): i
+        for i, item in items.items()
+    }
+    for future in each_done(futures, loop=client.loop):
+        try:
+            outcome = future.result()
+        except KilledWorker:
+            outcome = _DIED, []
+        except Exception as error:
+            outcome = Failure(f"The cluster could not run it. {error!r}"), []
+        yield futures[future], outcome
 
 
 def _identity(value: Any) -> Any:

@@ -1,9 +1,14 @@
+import logging
 import socket
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
-from runner_helpers import die_once, square
+from report_helpers import ENV
+from runner_helpers import die_once, die_slowly, square
 
 from workbench import DataWarning, InputError, runner
 from workbench.runner import Failure, run_tasks
@@ -48,3 +53,48 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
         with pytest.raises(InputError, match=f"No dask scheduler answers at {address}"):
             run_tasks(square, [3], address)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_threads_keep_the_order_and_raise_the_first_error(count, monkeypatch):
+    monkeypatch.setattr(runner, "cores", lambda: count)
+    together = threading.Barrier(count, timeout=60)  # passed only if `count` threads run at once
+
+    def work(x):
+        together.wait()
+        return x * x
+
+    assert runner.in_threads(work, range(6)) == [0, 1, 4, 9, 16, 25]
+    with pytest.raises(ZeroDivisionError):
+        runner.in_threads(square, [3, 0, -1])
+
+
+def test_windows_is_never_asked_for_more_than_61_processes(monkeypatch):
+    asked = []
+
+    def pool(workers, context):
+        asked.append(workers)
+        return ThreadPoolExecutor(1)
+
+    monkeypatch.setattr(runner, "ProcessPoolExecutor", pool)
+    monkeypatch.setattr(runner, "sys", SimpleNamespace(platform="win32"))
+    assert run_tasks(abs, range(100), workers=96, processes=True) == list(range(100))
+    assert asked == [61]
+
+
+def test_a_task_that_kills_its_cluster_worker_fails_alone(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setenv("PYTHONPATH", ENV["PYTHONPATH"])
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_port=0,
+        local_directory=str(tmp_path),
+        scheduler_kwargs={"allowed_failures": 0},  # each death costs a worker's start
+        silence_logs=logging.CRITICAL,
+    ) as cluster:
+        task = partial(die_slowly, 0.5)
+        results = run_tasks(task, [99, 4, 5], cluster.scheduler_address)
+    assert results[1:] == [16, 25] and "worker died" in results[0].message

@@ -83,7 +83,7 @@ def test_a_route_depends_on_neither_direction_nor_company_nor_cores(method, monk
     assert np.array_equal(there.xy, back.xy)
     assert np.array_equal(there.effective_length_km, back.effective_length_km)
     assert np.array_equal(route_many(surface, start[7], end[7], method).xy, there.take(7).xy)
-    monkeypatch.setattr(routing, "_cores", lambda: 3)
+    monkeypatch.setattr(routing, "cores", lambda: 3)
     assert np.array_equal(route_many(surface, start, end, method).xy, there.xy)
 
 

@@ -1,6 +1,9 @@
 """The table of assumptions, made from the schema."""
 
+import os
 import re
+import sys
+import traceback
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -8,19 +11,56 @@ from typing import Any
 import pandas as pd
 from pydantic.fields import FieldInfo
 
+from workbench.settings import Section
 from workbench.study import Study
 from workbench.study.schema import Settings, walk
 
 OWN = "Set by this study"
+# These go through every setting, to check it or to list it, and so rely on none.
+_BOOKKEEPERS = {"workbench.study.schema", "workbench.study.study"}
+
+
+def note_reads(study: Study, run: Path) -> None:
+    """From here on, write down in the folder `run` each setting that this process reads.
+
+    A report's kernels call this, so that no assumption behind a figure can go unlisted.
+    """
+    unread: dict[int, list[str]] = {}
+    for key, field, _ in walk(study.settings):
+        unread.setdefault(id(field), []).append(key)
+    log = run / f"read-{os.getpid()}.txt"
+
+    def read(section: Section, name: str) -> Any:
+        field = id(type(section).__pydantic_fields__.get(name))
+        if field in unread:
+            callers = (
+                frame.f_globals.get("__name__")
+                for frame, _ in traceback.walk_stack(sys._getframe())
+            )
+            if _BOOKKEEPERS.isdisjoint(callers):
+                with log.open("a", encoding="utf-8") as file:
+                    file.writelines(f"{key}\n" for key in unread.pop(field, ()))
+        return object.__getattribute__(section, name)
+
+    Section.__getattribute__ = read  # type: ignore[assignment, method-assign]
+
+
+def settings_read(run: Path) -> set[str]:
+    """The dotted keys that the kernels of a run have noted."""
+    logs = run.glob("read-*.txt")
+    return {key for log in logs for key in log.read_text(encoding="utf-8").splitlines()}
 
 
 def assumptions(study: Study, sections: Collection[str]) -> pd.DataFrame:
-    """Each setting of `sections` that is a judgement and not data, with its unit and source."""
+    """The settings that are judgements and not data, with their units and sources.
+
+    `sections` holds the names of whole sections, and the dotted keys of single settings.
+    """
     defaults = {key: value for key, _, value in walk(Settings())}
     # A catalogue's entries share a row for each of their settings.
     groups: dict[str, list[tuple[str, FieldInfo, Any]]] = {}
     for key, field, value in walk(study.settings):
-        if key.split(".")[0] in sections:
+        if key in sections or key.split(".")[0] in sections:
             groups.setdefault(re.sub(r"\.\d+\.", ".*.", key), []).append((key, field, value))
     rows = []
     for name, group in groups.items():

@@ -1,9 +1,7 @@
 """Routes between pairs of points: straight, by RNM's midpoint search, or at least cost."""
 
 import math
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -11,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import InputError, suggest
+from workbench.runner import cores, in_threads
 from workbench.terrain.routes import Routes, as_points, priced, straight
 from workbench.terrain.surface import CostSurface
 
 METHODS = ("straight", "midpoint", "least_cost")
 _CELLS_PER_THREAD = 2000  # of route length; less is not worth a thread's start
+_MOST_THREADS = 8  # each holds search arrays as large as the surface
 
 
 def route_many(
@@ -60,7 +60,7 @@ def draw_lines(
     lattice = surface.lattice
     ends = np.stack([lattice.to_cells(start), lattice.to_cells(end)], axis=1)
     cells = np.abs(ends[:, 1] - ends[:, 0]).sum() + len(ends)
-    threads = max(1, min(_cores(), len(ends), int(cells // _CELLS_PER_THREAD)))
+    threads = max(1, min(cores(), _MOST_THREADS, len(ends), int(cells // _CELLS_PER_THREAD)))
     shares = [np.arange(first, len(ends), threads) for first in range(threads)]
 
     def work(rows: np.ndarray) -> list[Routes]:
@@ -79,8 +79,7 @@ def draw_lines(
 
     if threads == 1:
         return Routes.join(work(shares[0]))
-    with ThreadPoolExecutor(threads) as pool:
-        found = Routes.join([part for parts in pool.map(work, shares) for part in parts])
+    found = Routes.join([part for parts in in_threads(work, shares) for part in parts])
     return found.take(np.argsort(np.concatenate(shares)))
 
 
@@ -132,8 +131,3 @@ def _joined_cells(surface: CostSurface, start: np.ndarray, end: np.ndarray) -> n
         region = surface.regions.ravel()[cells]
         cells[(region[:, 0] != region[:, 1]) | (region[:, 0] == 0)] = -1
     return cells
-
-
-def _cores() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 8)

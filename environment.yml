@@ -37,6 +37,7 @@ dependencies:
   - pandas>=3
   - papermill>=2.6
   - pillow>=10
+  - platformdirs>=4
   - power-grid-model>=1.12
   - psutil>=6
   - pvlib>=0.13

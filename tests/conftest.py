@@ -15,3 +15,11 @@ def shared():
     if not (SHARED / "studies").is_dir():
         pytest.skip("needs the real studies and formats in ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Results that the tests compute stay out of the user's cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("WORKBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield

@@ -20,9 +20,10 @@ from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.castalia import cells
 from workbench.planning.methods.comparison import decide
+from workbench.planning.minigrids import Minigrids, members_of
 from workbench.planning.network_parts import joined
 from workbench.planning.partition import Patches, bundle, likely_on_grid, trunk_ends
-from workbench.planning.plan import Minigrids, Plan, members_of
+from workbench.planning.plan import Plan
 from workbench.runner import Failure, run_tasks
 from workbench.supply.offgrid.costs import Supply
 from workbench.terrain import CostSurface, sweep

@@ -42,6 +42,7 @@ class District:
     planning: PlanningSettings = field(default=PlanningSettings(), repr=False)
     network: NetworkSettings = field(default=NetworkSettings(), repr=False)
     input_row: np.ndarray = field(default_factory=lambda: np.empty(0, int), repr=False)
+    levels: tuple[str, ...] = field(default=(), repr=False)  # columns of `cells`, largest first
 
     def __post_init__(self) -> None:
         given = self.consumers

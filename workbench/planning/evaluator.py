@@ -6,14 +6,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from workbench.errors import InputError
 from workbench.network import Designer, Networks
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment, Infeasible
 from workbench.planning.design_store import DesignStore
 from workbench.planning.district import District
 from workbench.planning.ground import Ground
 from workbench.planning.hydro_sites import share_hydro
-from workbench.planning.plan import Minigrids, Plan
+from workbench.planning.minigrids import Minigrids
+from workbench.planning.plan import Plan
 from workbench.planning.tariff import GridTariff
 from workbench.supply.offgrid.costs import Supply
 
@@ -154,12 +154,7 @@ class Evaluator:
         return self._remembered(key, len(rows), design)
 
     def _design(self, assignment: Assignment, method: str) -> Plan:
-        district = self.district
-        if len(assignment) != len(district):
-            raise InputError(
-                f"The assignment has {len(assignment):,} rows and the district {len(district):,} "
-                "records. Give one row for each of district.consumers."
-            )
+        district, assignment = self.district, assignment.aligned(self.district)
         on_grid, in_minigrids = assignment.rows(GRID), assignment.rows(MINIGRID)
         self.check_grid(on_grid, method)
         zones = assignment.group[on_grid] + 1

@@ -1,7 +1,6 @@
 """A priced plan, and the tables and layers that describe it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -9,111 +8,21 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError
-from workbench.network import Networks
 from workbench.planning import plan_tables
-from workbench.planning.assignment import GRID, MINIGRID, MODES, STANDALONE, Assignment
-from workbench.planning.district import District
-from workbench.planning.tariff import GridTariff
-from workbench.supply.offgrid.costs import Supply
+from workbench.planning.assignment import MODES, STANDALONE
+from workbench.planning.priced import Priced
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-@dataclass(frozen=True, eq=False)
-class Minigrids:
-    """Mini-grids, sized and designed. `system` follows `network.rows`; the rest are by system."""
-
-    system: np.ndarray
-    supply: Supply
-    network: Networks
-    hydro_site: np.ndarray
-
-    @property
-    def annual_usd(self) -> np.ndarray:
-        """Infinite for a system that cannot reach all its consumers."""
-        network_usd = self.network.by_system(self.network.annual_usd)
-        return np.where(self.network.feasible, self.supply.annual_cost_usd + network_usd, np.inf)
-
-    def members(self) -> list[np.ndarray]:
-        return members_of(self.network.rows, self.system)
-
-
-def members_of(rows: np.ndarray, label: np.ndarray) -> list[np.ndarray]:
-    """The rows that bear each label."""
-    return np.split(rows[np.argsort(label, kind="stable")], np.cumsum(np.bincount(label))[:-1])
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Priced):
     """An assignment with its designs and costs.
 
     Systems are numbered from 0: grid extensions (one a tap), mini-grids, then standalone systems.
     Arrays by consumer follow `district.consumers`; tables and layers follow the input's rows.
     """
-
-    method: str
-    district: District
-    assignment: Assignment
-    grid: Networks
-    minigrids: Minigrids
-    alone: Supply  # one consumer of each standalone record
-
-    @property
-    def tariff(self) -> GridTariff:
-        return GridTariff(self.district)
-
-    @cached_property
-    def annual_cost_usd(self) -> float:
-        return float(
-            self.supply_usd.sum()
-            + self.grid.annual_usd.sum()
-            + self.minigrids.network.annual_usd.sum()
-        )
-
-    @property
-    def investment_usd(self) -> float:
-        return float(self.consumer_investment_usd.sum())
-
-    @cached_property
-    def supply_usd(self) -> np.ndarray:
-        """Each record's yearly cost, less that of its network."""
-        on_grid = self.tariff.yearly_usd(self.grid.rows)
-        supply = self.minigrids.supply
-        by_head = supply.site_usd + supply.management_usd
-        return self._by_consumer(
-            sum(on_grid.values()),
-            self._shared(supply.annual_cost_usd - by_head, self.district.energy_kwh)
-            + self._shared(by_head, self.district.consumers.households),
-            self.alone.annual_cost_usd * self.alone_households,
-        )
-
-    @cached_property
-    def consumer_annual_usd(self) -> np.ndarray:
-        """Each record's yearly cost. Those whom a line or plant serves share it by energy."""
-        networks = self.grid.consumer_annual_usd(), self.minigrids.network.consumer_annual_usd()
-        return self.supply_usd + self._by_consumer(*networks, 0.0)
-
-    @cached_property
-    def consumer_investment_usd(self) -> np.ndarray:
-        return self._by_consumer(
-            self.grid.consumer_investment_usd() + self.tariff.reinforcement_usd(self.grid.rows),
-            self.minigrids.network.consumer_investment_usd()
-            + self._shared(self.minigrids.supply.investment_usd, self.district.energy_kwh),
-            self.alone.investment_usd * self.alone_households,
-        )
-
-    @cached_property
-    def consumer_system(self) -> np.ndarray:
-        first = self.grid.n_systems
-        alone = first + len(self.minigrids.supply) + np.arange(len(self.alone))
-        return self._by_consumer(
-            self.grid.consumer_system, first + self.minigrids.system, alone, int
-        )
-
-    @property
-    def alone_households(self) -> np.ndarray:
-        return self.district.consumers.households[self.assignment.rows(STANDALONE)]
 
     def summary(self) -> dict[str, Any]:
         """The plan's row in the table of methods."""
@@ -205,14 +114,3 @@ class Plan:
 
     def _repr_html_(self) -> str:
         return pd.DataFrame([self.summary()]).to_html(index=False, float_format="{:,.0f}".format)
-
-    def _shared(self, by_system: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        system = self.minigrids.system
-        weight = np.maximum(weight[self.minigrids.network.rows], 1e-12)
-        return by_system[system] * weight / np.bincount(system, weight)[system]
-
-    def _by_consumer(self, grid: Any, minigrid: Any, alone: Any, kind: type = float) -> np.ndarray:
-        values: np.ndarray = np.empty(len(self.assignment), kind)
-        for mode, part in ((GRID, grid), (MINIGRID, minigrid), (STANDALONE, alone)):
-            values[self.assignment.mode == mode] = part
-        return values

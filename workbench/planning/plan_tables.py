@@ -1,7 +1,5 @@
 """The tables of a plan: costs by component, systems and the bill of quantities."""
 
-from typing import TYPE_CHECKING
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,10 +9,8 @@ from workbench.demand.consumers import Consumers
 from workbench.network import Networks
 from workbench.planning.assignment import MODES, STANDALONE
 from workbench.planning.district import District
+from workbench.planning.priced import Priced
 from workbench.supply.offgrid.costs import Supply
-
-if TYPE_CHECKING:
-    from workbench.planning.plan import Plan
 
 COMPONENTS = (
     "mv_lines",
@@ -69,7 +65,7 @@ def records(district: District, consumers: Consumers) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(columns, geometry=shapely.points(consumers.xy), crs=district.crs)
 
 
-def costs(plan: "Plan") -> pd.DataFrame:
+def costs(plan: Priced) -> pd.DataFrame:
     supplied = plan.tariff.yearly_usd(plan.grid.rows)
     by_mode = (
         _network_costs(plan.grid) | {name: usd.sum() for name, usd in supplied.items()},
@@ -103,7 +99,7 @@ def _supply_costs(supply: Supply, copies: np.ndarray | float) -> dict[str, float
     return {name: (usd * copies).sum() for name, usd in parts.items()}
 
 
-def systems(plan: "Plan") -> pd.DataFrame:
+def systems(plan: Priced) -> pd.DataFrame:
     district, minigrids = plan.district, plan.minigrids
     parts = [
         _grid_systems(plan),
@@ -130,7 +126,7 @@ def systems(plan: "Plan") -> pd.DataFrame:
     return pd.DataFrame(head).join(supply)
 
 
-def _grid_systems(plan: "Plan") -> pd.DataFrame:
+def _grid_systems(plan: Priced) -> pd.DataFrame:
     district, grid, tariff = plan.district, plan.grid, plan.tariff
 
     def total(values: np.ndarray) -> np.ndarray:
@@ -166,7 +162,7 @@ def _supplies(supply: Supply, copies: np.ndarray | float) -> pd.DataFrame:
     )
 
 
-def quantities(plan: "Plan") -> pd.DataFrame:
+def quantities(plan: Priced) -> pd.DataFrame:
     district, grid, minigrids = plan.district, plan.grid, plan.minigrids
     upstream = (
         "Upstream reinforcement",

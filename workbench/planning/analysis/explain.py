@@ -9,10 +9,11 @@ from scipy.spatial import KDTree
 from workbench.planning.assignment import GRID, MODES
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import centres
-from workbench.planning.methods.castalia import cell_of, cells
+from workbench.planning.methods.castalia import cells
 from workbench.planning.methods.changes import network_usd_near, off_network_usd
 from workbench.planning.methods.comparison import make_plan
 from workbench.planning.plan import Plan
+from workbench.planning.units import cell_of
 
 _REASONS = (
     "Castalia extends the grid to a cell that cannot pay for it",

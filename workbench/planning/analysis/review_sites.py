@@ -9,8 +9,8 @@ from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
 from workbench.planning.ground import centres, squares
-from workbench.planning.methods.castalia import cell_of
 from workbench.planning.plan import Plan
+from workbench.planning.units import cell_of
 from workbench.settlements.plan import SettlementPlan
 
 AnyPlan = Plan | SettlementPlan

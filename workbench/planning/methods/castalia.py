@@ -8,6 +8,7 @@ from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import squares
 from workbench.planning.methods.places import internal_grid_usd, price_places, within_cap
+from workbench.planning.units import cell_of
 
 
 def castalia(evaluator: Evaluator, net_of_grid_cost: bool | None = None) -> Assignment:
@@ -55,14 +56,3 @@ def cells(district: District) -> tuple[np.ndarray, np.ndarray]:
         near = tree.query(middle, "dwithin", min(radius_m, 1e8) + 1)
         distance_m[i] = shapely.distance(middle, shapes[near[near != own]]).min()
     return label, distance_m / 1000
-
-
-def cell_of(district: District) -> np.ndarray:
-    """Each record's row in the study's cells; the nearest, for one that lies in none."""
-    assert district.cells is not None
-    shapes, points = district.cells.geometry.to_numpy(), shapely.points(district.consumers.xy)
-    found = np.full(len(points), -1)
-    cell, point = shapely.STRtree(points).query(shapes, "intersects")
-    found[point[::-1]] = cell[::-1]
-    found[found < 0] = shapely.STRtree(shapes).nearest(points[found < 0])
-    return found

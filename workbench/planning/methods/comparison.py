@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,10 @@ class Comparison(Mapping[str, Plan]):
         if method in self.infeasible:
             raise Infeasible(self.infeasible[method])
         return self.plans[method]
+
+    def get(self, method: str, default: Any = None) -> Any:
+        """The method's plan, or `default` where it was not run or is infeasible."""
+        return self.plans.get(method, default)
 
     def __contains__(self, method: object) -> bool:
         return method in self.plans

@@ -20,7 +20,7 @@ from workbench.planning.ground import centres
 from workbench.planning.methods import clustering
 from workbench.planning.methods.marginal import minigrid_model
 from workbench.planning.methods.rem import cluster_ties, offgrid_clusters
-from workbench.planning.plan import members_of
+from workbench.planning.minigrids import members_of
 
 LEAST_CONSUMERS = 5  # the estimator is for mini-grids; smaller clusters merge by the line
 

@@ -10,7 +10,7 @@ import numpy as np
 from workbench.errors import InputError, warn
 from workbench.planning.assignment import GRID, MODES
 from workbench.planning.district import District
-from workbench.planning.plan import members_of
+from workbench.planning.minigrids import members_of
 from workbench.planning.rollout.forecast import YEARS, by_year, grid_load_kw
 from workbench.planning.rollout.lots import Lots, share_before
 from workbench.planning.rollout.settings import MOST_YEARS, RolloutSettings

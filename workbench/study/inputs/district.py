@@ -12,6 +12,7 @@ from pyproj import Transformer
 from workbench.demand.consumers import Consumers
 from workbench.errors import InputError, Problems, warn
 from workbench.planning.district import District
+from workbench.planning.units import units
 from workbench.study.formats.layers import WGS84, Kind, read_optional_layer
 from workbench.study.formats.tables import Column
 from workbench.study.inputs.buildings import read_buildings
@@ -65,7 +66,10 @@ def read_district(study: Study, terrain: bool = True) -> District:
         "substations": _shapes(layer(given.substations, "points", margin_m=_FAR_M)),
         "roads": _shapes(layer(settings.terrain.roads, "any")),
         "diesel_hubs": _shapes(layer(given.diesel_hubs, "points", margin_m=_FAR_M)),
-        "cells": _named(layer(given.cells, "polygons", CELL_COLUMNS, margin_m=0), "Cell"),
+        "cells": named_cells(
+            study, layer(given.cells, "polygons", cell_columns(study), margin_m=0)
+        ),
+        "levels": given.levels,
         "hydro_sites": _named(layer(given.hydro_sites, "points", HYDRO_COLUMNS), "Site"),
     }
     with problems.gather():
@@ -155,6 +159,28 @@ def _check_layout(study: Study, district: District) -> None:
 def _shapes(*layers: gpd.GeoDataFrame | None) -> np.ndarray:
     found = [np.asarray(layer.geometry.values) for layer in layers if layer is not None]
     return np.concatenate([np.empty(0, object), *found])
+
+
+def cell_columns(study: Study) -> tuple[Column, ...]:
+    """The columns that name the study's cells: one for each of its levels, or else `name`."""
+    given = study.settings.district
+    if given.levels and given.cells is None:
+        raise InputError(
+            f"{study.path.name}, district.levels: these are columns of district.cells, but the "
+            "study has no cells. Name the layer of administrative units, or remove the levels."
+        )
+    if len(set(given.levels)) < len(given.levels):
+        raise InputError(f"{study.path.name}, district.levels: name each column only once.")
+    return tuple(Column(level, "text", blank=True) for level in given.levels) or CELL_COLUMNS
+
+
+def named_cells(study: Study, layer: gpd.GeoDataFrame | None) -> gpd.GeoDataFrame | None:
+    """The cells, each with a `name`. Where there are levels, it includes the parents' names."""
+    levels = study.settings.district.levels
+    if layer is None or not levels or "name" in levels:
+        return _named(layer, "Cell")
+    smallest = units(layer, levels)
+    return layer.reset_index(drop=True).assign(name=smallest.full_names[smallest.of_cell])
 
 
 def _named(layer: gpd.GeoDataFrame | None, word: str) -> gpd.GeoDataFrame | None:

@@ -1,0 +1,93 @@
+"""The designs of a plan, and what they cost each consumer."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from workbench.network import Networks
+from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
+from workbench.planning.district import District
+from workbench.planning.minigrids import Minigrids
+from workbench.planning.tariff import GridTariff
+from workbench.supply.offgrid.costs import Supply
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Priced:
+    """The figures from which `Plan` draws its tables. Arrays follow `district.consumers`."""
+
+    method: str
+    district: District
+    assignment: Assignment
+    grid: Networks
+    minigrids: Minigrids
+    alone: Supply  # one consumer of each standalone record
+
+    @property
+    def tariff(self) -> GridTariff:
+        return GridTariff(self.district)
+
+    @cached_property
+    def annual_cost_usd(self) -> float:
+        return float(
+            self.supply_usd.sum()
+            + self.grid.annual_usd.sum()
+            + self.minigrids.network.annual_usd.sum()
+        )
+
+    @property
+    def investment_usd(self) -> float:
+        return float(self.consumer_investment_usd.sum())
+
+    @cached_property
+    def supply_usd(self) -> np.ndarray:
+        """Each record's yearly cost, less that of its network."""
+        on_grid = self.tariff.yearly_usd(self.grid.rows)
+        supply = self.minigrids.supply
+        by_head = supply.site_usd + supply.management_usd
+        return self._by_consumer(
+            sum(on_grid.values()),
+            self._shared(supply.annual_cost_usd - by_head, self.district.energy_kwh)
+            + self._shared(by_head, self.district.consumers.households),
+            self.alone.annual_cost_usd * self.alone_households,
+        )
+
+    @cached_property
+    def consumer_annual_usd(self) -> np.ndarray:
+        """Each record's yearly cost. Those whom a line or plant serves share it by energy."""
+        networks = self.grid.consumer_annual_usd(), self.minigrids.network.consumer_annual_usd()
+        return self.supply_usd + self._by_consumer(*networks, 0.0)
+
+    @cached_property
+    def consumer_investment_usd(self) -> np.ndarray:
+        return self._by_consumer(
+            self.grid.consumer_investment_usd() + self.tariff.reinforcement_usd(self.grid.rows),
+            self.minigrids.network.consumer_investment_usd()
+            + self._shared(self.minigrids.supply.investment_usd, self.district.energy_kwh),
+            self.alone.investment_usd * self.alone_households,
+        )
+
+    @cached_property
+    def consumer_system(self) -> np.ndarray:
+        first = self.grid.n_systems
+        alone = first + len(self.minigrids.supply) + np.arange(len(self.alone))
+        return self._by_consumer(
+            self.grid.consumer_system, first + self.minigrids.system, alone, int
+        )
+
+    @property
+    def alone_households(self) -> np.ndarray:
+        return self.district.consumers.households[self.assignment.rows(STANDALONE)]
+
+    def _shared(self, by_system: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        system = self.minigrids.system
+        weight = np.maximum(weight[self.minigrids.network.rows], 1e-12)
+        return by_system[system] * weight / np.bincount(system, weight)[system]
+
+    def _by_consumer(self, grid: Any, minigrid: Any, alone: Any, kind: type = float) -> np.ndarray:
+        values: np.ndarray = np.empty(len(self.assignment), kind)
+        for mode, part in ((GRID, grid), (MINIGRID, minigrid), (STANDALONE, alone)):
+            values[self.assignment.mode == mode] = part
+        return values

@@ -2,11 +2,11 @@
 
 from pydantic import PositiveFloat
 
-from workbench.settings import ASSUMED, KASULU, ONSSET, InputFile, Section, data, setting
+from workbench.settings import ASSUMED, DROUIN, KASULU, ONSSET, InputFile, Section, data, setting
 
 
 class NetworkSettings(Section):
-    """Network design: its limits, and the prices of the catalogue."""
+    """Network design: its limits and rules of practice, and the prices of the catalogue."""
 
     conductors: InputFile | None = data("Table of conductors, in place of the built-in ones")
     transformers: InputFile | None = data("Table of transformers, in place of the built-in ones")
@@ -65,3 +65,45 @@ class NetworkSettings(Section):
     minigrid_connection_usd: float = setting(
         100, "A connection to a mini-grid", "USD", ONSSET, ge=0
     )
+    lv_reach_m: float = setting(
+        500,
+        "Farthest that a consumer may stand from its transformer or LV generator, in a straight "
+        "line",
+        "m",
+        KASULU,
+        ge=10,
+    )
+    lv_path_m: float = setting(
+        1000,
+        "Farthest that a consumer may be from its transformer or LV generator, along the line",
+        "m",
+        ONSSET,
+        ge=10,
+    )
+    transformer_max_consumers: int | None = setting(
+        None, "Most consumers on one transformer or LV generator; left out, any number", ge=1
+    )
+    household_design_kw: float = setting(
+        0.3,
+        "Least peak of a household, after diversity, that lines and transformers are sized for",
+        "kW",
+        DROUIN,
+        ge=0,
+        le=100,
+    )
+    diversity_factor: float = setting(
+        3, "A lone household's peak, over its peak after diversity", ge=1, le=20
+    )
+    three_phase_kw: float = setting(
+        2.5, "A consumer whose own peak is at least this gets three phases", "kW", gt=0
+    )
+    fault_fuse_ratio: float = setting(
+        3, "Least current of an LV fault, over the rating of the fuse that clears it", ge=0, le=10
+    )
+    transformer_impedance: float = setting(
+        0.04, "Short-circuit impedance of a transformer", "fraction", ge=0, le=0.06
+    )
+    lv_span_m: float = setting(50, "Longest span between LV poles", "m", ge=10)
+    mv_span_m: float = setting(100, "Longest span between MV poles", "m", ge=10)
+    tap_usd: float = setting(2500, "Switchgear at a tap on the existing grid", "USD", ge=0, le=1e9)
+    fuse_usd: float = setting(100, "A sectional LV fuse, fitted", "USD", ge=0, le=1e6)

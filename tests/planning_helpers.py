@@ -77,7 +77,8 @@ def small_case(seed):
     centres = random.uniform((200, 0), (2500, 1200), (2 + seed % 2, 2))
     xy = centres[random.integers(len(centres), size=count)] + random.normal(size=(count, 2)) * 120
     kinds = random.choice([TIER2, TIER3, TIER4], count, p=[0.4, 0.4, 0.2])
-    return district_of(np.abs(xy), kinds, random.integers(1, 5, count).astype(float))
+    households = random.integers(1, 5, count).astype(float)
+    return district_of(np.abs(xy), kinds, households, planning={"minigrid_min_consumers": 0})
 
 
 def best_of_all_usd(evaluator):

@@ -62,6 +62,39 @@ def test_castalia_sends_the_grid_to_a_far_village_unless_it_counts_the_grid_s_ow
     assert literal.summary()["grid_consumers"] == 20 and net.summary()["grid_consumers"] == 0
 
 
+def test_castalia_net_is_a_row_of_its_own_and_savings_are_claimed_on_the_cheaper_reading():
+    plans = compare(district_of(hamlets(0, [(12700, 850)], size=20, spread_m=30)))
+    assert plans["castalia_net"].annual_cost_usd < plans["castalia"].annual_cost_usd
+    assert plans.best_reading("castalia") is plans["castalia_net"]
+    assert plans.best_reading("rem") is plans["rem"]
+
+
+def test_sofreco_wires_the_villages_wherever_they_lie_and_leaves_the_farms():
+    village = np.array(list(np.ndindex(6, 6))) * 40.0
+    farms = [(1500 + 400 * i, 2000) for i in range(10)]
+    xy = np.vstack([village + 500, village + np.array([9000, 0]), village[:12] + 3000, farms])
+    plans = compare(district_of(xy), ["sofreco", "all_grid"])
+    assert plans["sofreco"].consumers()["mode"].tolist() == ["grid"] * 72 + ["standalone"] * 22
+    everyone = make_plan(district_of(xy, planning={"sofreco_min_consumers": 1}), "sofreco")
+    assert everyone.assignment == plans["all_grid"].assignment
+
+
+def test_no_method_plans_a_minigrid_under_the_least_size_but_a_given_one_is_flagged():
+    xy = np.vstack([hamlets(0, [(30000, 500)], 12, 20), hamlets(1, [(40000, 500)], 40, 40)])
+
+    def sizes(plan):
+        return plan.systems().query("mode == 'minigrid'")["consumers"].tolist()
+
+    free = make_plan(district_of(xy, TIER4, grid=(), planning={"minigrid_min_consumers": 0}))
+    assert sizes(free) == [12, 40]
+    evaluator = Evaluator(district_of(xy, TIER4, grid=()))
+    for method, plan in compare(evaluator).items():
+        assert sizes(plan) == ([] if method == "standalone" else [40])
+    given = evaluator.evaluate(free.assignment)
+    assert given.annual_cost_usd == pytest.approx(free.annual_cost_usd)
+    assert given.systems()["consumers"][given.small_minigrids].tolist() == [12]
+
+
 def test_castalia_measures_from_a_cell_s_centre_to_the_nearest_other_cell():
     boxes = shapely.box([0, 1000, 5000], 0, [1000, 4000, 6000], 1000)
     layer = gpd.GeoDataFrame({"name": list("abc")}, geometry=boxes)
@@ -85,7 +118,7 @@ def test_each_form_of_rem_beats_both_extremes(plans, planning):
     xy, kinds = (getattr(plans.best.district.consumers, name) for name in ("xy", "type_index"))
     plan = make_plan(district_of(xy, kinds, planning=planning), "rem")
     check_plan(plan)
-    assert plan.annual_cost_usd < min(plans[m].annual_cost_usd for m in ("standalone", "sofreco"))
+    assert plan.annual_cost_usd < min(plans[m].annual_cost_usd for m in ("standalone", "all_grid"))
 
 
 @pytest.mark.parametrize("cap_kw", [0, 8])
@@ -93,7 +126,8 @@ def test_a_cap_binds_every_method_and_rules_out_sofreco(cap_kw):
     plans = compare(
         district_of(hamlets(0, VILLAGES[:3], size=90), planning={"grid_cap_kw": cap_kw})
     )
-    assert list(plans.infeasible) == ["sofreco"] and "sofreco" not in plans.table()["method"].values
+    assert list(plans.infeasible) == ["all_grid", "sofreco"]
+    assert "sofreco" not in plans.table()["method"].values
     assert plans.table()["grid_peak_kw"].max() <= cap_kw
     assert (plans["refined"].summary()["grid_consumers"] > 0) == (cap_kw > 0)
     with pytest.raises(Infeasible, match="cap"):
@@ -179,7 +213,7 @@ def test_a_feeder_is_charged_to_the_cell_that_it_is_built_for():
 
 
 def test_the_finding_gives_the_share_of_demand_served(plans):
-    text, advice = reliability_finding(plans["sofreco"].systems())
+    text, advice = reliability_finding(plans["all_grid"].systems())
     assert (text, advice) == ("The plan serves 95.0% of demand on the grid.", "")
     alone = plans["standalone"].systems()
     alone = alone.assign(

@@ -9,8 +9,8 @@ from workbench.views.plans_text import largest_cause
 
 @pytest.mark.parametrize(("east_m", "shown"), [(500, True), (30_000, False)])
 def test_the_existing_grid_is_on_the_map_or_out_of_the_legend(east_m, shown):
-    plan = make_plan(district_of([(east_m, 0), (east_m + 90, 50)]), "sofreco")
-    figure = plan_maps({"sofreco": plan})
+    plan = make_plan(district_of([(east_m, 0), (east_m + 90, 50)]), "all_grid")
+    figure = plan_maps({"all_grid": plan})
     assert (figure.axes[0].get_xlim()[0] < 0) == shown
     assert ("Existing grid" in [text.get_text() for text in figure.legends[0].texts]) == shown
 

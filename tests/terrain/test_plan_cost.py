@@ -16,8 +16,8 @@ def test_on_a_plateau_lines_overrun_by_the_altitude_penalty(tmp_path):
         (tmp_path / name).write_text("\n".join(["lon,lat", *rows]))
     terrain = {"elevation": write_raster(tmp_path / "a.tif", np.full((60, 60), 1500, "int16"))}
     study = write_study(tmp_path, terrain, district={"buildings": "homes.csv", "grid": "grid.csv"})
-    cases = cost_of_ignoring_terrain(make_plan(read_district(study), "sofreco"))
-    flat = make_plan(read_district(study, terrain=False), "sofreco")
+    cases = cost_of_ignoring_terrain(make_plan(read_district(study), "all_grid"))
+    flat = make_plan(read_district(study, terrain=False), "all_grid")
     budget_usd, built_usd = cases["investment_usd"][:2]
     assert budget_usd == pytest.approx(flat.investment_usd)
     covers_ground = (flat.grid.xy != flat.grid.xy[flat.grid.parent]).any(axis=1)
@@ -34,6 +34,6 @@ def test_a_flat_layout_that_enters_a_forbidden_zone_cannot_stand(tmp_path):
     outline = [list(lon_lat(*xy)) for xy in [(800, 800), (1000, 800), (1000, 1000), (800, 1000)]]
     terrain = {"zones": [{"name": "Park", "outline": outline, "forbidden": True}]}
     study = write_study(tmp_path, terrain, district={"buildings": "homes.csv", "grid": "grid.csv"})
-    cases = cost_of_ignoring_terrain(make_plan(read_district(study), "sofreco"))
+    cases = cost_of_ignoring_terrain(make_plan(read_district(study), "all_grid"))
     finding, advice = blind_plan_finding(cases)
     assert "cut 1 consumer off" in finding and "enters forbidden zones" in advice

@@ -96,7 +96,8 @@ def _run(scheduler: str | None, task: Callable[[_Part], Any], parts: list[_Part]
 def _areas(district: District, method: str) -> list[_Part]:
     settings, xy = district.planning, district.consumers.xy
     patches = Patches(xy)
-    block = cells(district)[0] if method == "castalia" else patches.blocks(settings.part_records)
+    by_cell = method in ("castalia", "castalia_net")
+    block = cells(district)[0] if by_cell else patches.blocks(settings.part_records)
     area = bundle(xy, block, settings.part_records)
     on_grid = np.zeros(len(district), bool)
     if len(district.taps) and method != "standalone":
@@ -145,7 +146,7 @@ def _decide(read_surface: ReadSurface, method: str, part: _Part) -> tuple[Assign
     evaluator = part.evaluator(read_surface, to_grid=False)
     assignment = decide(evaluator, method)
     on_grid = assignment.rows(GRID)
-    offgrid = evaluator.evaluate_reachable(assignment.moved(on_grid, STANDALONE))
+    offgrid = evaluator.settle(assignment.moved(on_grid, STANDALONE))
     return offgrid.assignment.moved(on_grid, GRID), offgrid.minigrids
 
 

@@ -12,7 +12,7 @@ from workbench.planning.design_store import DesignStore
 from workbench.planning.district import District
 from workbench.planning.ground import Ground
 from workbench.planning.hydro_sites import share_hydro
-from workbench.planning.minigrids import Minigrids
+from workbench.planning.minigrids import Minigrids, small_minigrid_rows
 from workbench.planning.plan import Plan
 from workbench.planning.tariff import GridTariff
 from workbench.supply.offgrid.costs import Supply
@@ -55,6 +55,20 @@ class Evaluator:
         while len(stranded := _stranded(plan)):
             plan = self._design(plan.assignment.moved(stranded, STANDALONE), method)
         return plan
+
+    def settle(self, assignment: Assignment, method: str = "own") -> Plan:
+        """The plan that a method's decisions come to under the study's rules.
+
+        Consumers whom no line can reach, and those of a mini-grid under the least size, get
+        standalone systems. `evaluate` instead prices an assignment exactly as it is given.
+        """
+        assignment = assignment.aligned(self.district)
+        while True:
+            small = small_minigrid_rows(self.district, assignment)
+            plan = self._design(assignment.moved(small, STANDALONE), method)
+            if not len(stranded := _stranded(plan)):
+                return plan
+            assignment = plan.assignment.moved(stranded, STANDALONE)
 
     @cached_property
     def diesel_usd_per_litre(self) -> np.ndarray:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench.network import Networks
+from workbench.planning.assignment import MINIGRID, Assignment
+from workbench.planning.district import District
 from workbench.supply.offgrid.costs import Supply
 
 
@@ -25,6 +27,14 @@ class Minigrids:
 
     def members(self) -> list[np.ndarray]:
         return members_of(self.network.rows, self.system)
+
+
+def small_minigrid_rows(district: District, assignment: Assignment) -> np.ndarray:
+    """The records in mini-grids of fewer than `planning.minigrid_min_consumers` consumers."""
+    rows = assignment.rows(MINIGRID)
+    group = assignment.group[rows]
+    size = np.bincount(group, district.consumers.households[rows])
+    return rows[size[group] < district.planning.minigrid_min_consumers - 1e-9]
 
 
 def members_of(rows: np.ndarray, label: np.ndarray) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 from workbench.network import Networks
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
 from workbench.planning.district import District
-from workbench.planning.minigrids import Minigrids
+from workbench.planning.minigrids import Minigrids, small_minigrid_rows
 from workbench.planning.tariff import GridTariff
 from workbench.supply.offgrid.costs import Supply
 
@@ -76,6 +76,11 @@ class Priced:
         return self._by_consumer(
             self.grid.consumer_system, first + self.minigrids.system, alone, int
         )
+
+    @property
+    def small_minigrids(self) -> np.ndarray:
+        """The ids of mini-grids under the study's least size. No method's plan has any."""
+        return np.unique(self.consumer_system[small_minigrid_rows(self.district, self.assignment)])
 
     @property
     def alone_households(self) -> np.ndarray:

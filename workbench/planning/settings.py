@@ -33,11 +33,20 @@ class PlanningSettings(Section):
     hydro_reach_km: float = setting(
         2, "Farthest that a hydro site may lie from its mini-grid's nearest consumer", "km", ge=0
     )
+    minigrid_min_consumers: int = setting(
+        20, "Fewest consumers for whom a method may plan a mini-grid", ge=0
+    )
+    sofreco_min_consumers: int = setting(
+        30, "Fewest consumers that make a transformer zone: about a 15 kVA transformer's load", ge=0
+    )
+    sofreco_gap_m: float = setting(
+        100, "Widest gap between the homes of one of Sofreco's concentrations", "m", gt=0
+    )
     castalia_cell_km: float = setting(
         1.7, "Side of Castalia's squares, where the study has no cells", "km", DROUIN, gt=0
     )
     castalia_net_of_grid_cost: bool = setting(
-        False, "Subtract a cell's internal grid cost before MVmax, as Network Planner does"
+        False, "Make `castalia` subtract a cell's own grid cost, as `castalia_net` always does"
     )
     mvmax_gap_m: float | None = setting(
         None,

@@ -57,7 +57,7 @@ def best_finding(plans: Comparison) -> tuple[str, str]:
     if dearer:
         others = "method costs" if len(dearer) == 1 else "methods cost"
         text += f" The other {others} more by {listed(dearer)}."
-    if "sofreco" in plans and (cut_off := plans["sofreco"].summary()["standalone_consumers"]):
+    if "all_grid" in plans and (cut_off := plans["all_grid"].summary()["standalone_consumers"]):
         text += f" Forbidden zones cut {counted(cut_off, 'consumer')} off from the grid."
     return text, f"Take the {best.method} plan, in plan.gpkg, as the reference for any other."
 

@@ -9,24 +9,28 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError, suggest
-from workbench.planning.assignment import GRID, STANDALONE, Assignment, Infeasible
+from workbench.planning.assignment import STANDALONE, Assignment, Infeasible
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.castalia import castalia
 from workbench.planning.methods.mvmax import mvmax
 from workbench.planning.methods.refined import refined
 from workbench.planning.methods.rem import offgrid_clusters, rem
+from workbench.planning.methods.sofreco import all_grid, sofreco
 from workbench.planning.plan import Plan
 from workbench.runner import Failure, run_tasks
 
 _RULES: dict[str, Callable[[Evaluator], Assignment]] = {
     "standalone": lambda evaluator: Assignment(np.full(len(evaluator.district), STANDALONE)),
-    "sofreco": lambda evaluator: Assignment(np.full(len(evaluator.district), GRID)),
+    "all_grid": all_grid,
+    "sofreco": sofreco,
     "castalia": castalia,
+    "castalia_net": partial(castalia, net_of_grid_cost=True),
     "mvmax": mvmax,
     "rem": lambda evaluator: rem(evaluator, _clusters(evaluator)),
 }
 METHODS = (*_RULES, "refined")
+_READINGS = (("castalia", "castalia_net"),)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +63,12 @@ class Comparison(Mapping[str, Plan]):
         """The cheapest plan; of equals, the last."""
         return min(reversed(self.plans.values()), key=lambda plan: plan.annual_cost_usd)
 
+    def best_reading(self, method: str) -> Plan:
+        """The cheaper reading of a method whose source allows two; a saving is claimed on that."""
+        readings = next((names for names in _READINGS if method in names), (method,))
+        found = [self.plans[name] for name in readings if name in self.plans] or [self[method]]
+        return min(found, key=lambda plan: plan.annual_cost_usd)
+
     def table(self) -> pd.DataFrame:
         """A row for each feasible method."""
         return pd.DataFrame([plan.summary() for plan in self.plans.values()])
@@ -71,7 +81,20 @@ class Comparison(Mapping[str, Plan]):
 
 
 def compare(district: District | Evaluator, methods: Iterable[str] = METHODS) -> Comparison:
-    """Each method's plan, priced by one evaluator. `refined` runs all the others first."""
+    """Each method's plan, priced by one evaluator.
+
+    Parameters
+    ----------
+    district : District or Evaluator
+        An evaluator keeps its routes and designs, so pass one to plan a district more than once.
+    methods : iterable of str
+        Names from `METHODS`. `refined` runs all the others first, and starts from their plans.
+
+    Returns
+    -------
+    Comparison
+        The plans by method, and the reason for each method that the study rules out.
+    """
     wanted = [check_method(method) for method in methods]
     evaluator = district if isinstance(district, Evaluator) else Evaluator(district)
     plans: dict[str, Plan] = {}
@@ -104,13 +127,25 @@ def _clusters(evaluator: Evaluator) -> np.ndarray:
 
 def _run(evaluator: Evaluator, method: str) -> Plan | str:
     try:
-        return evaluator.evaluate_reachable(_RULES[method](evaluator), method)
+        return evaluator.settle(_RULES[method](evaluator), method)
     except Infeasible as reason:
         return str(reason)
 
 
 def make_plan(district: District | Evaluator, method: str = "refined") -> Plan:
-    """One method's plan. Raises `Infeasible` where the study rules the method out."""
+    """One method's plan, designed and priced.
+
+    Parameters
+    ----------
+    district : District or Evaluator
+    method : str
+        One of `METHODS`. The default, `refined`, is never dearer than any of the others.
+
+    Raises
+    ------
+    Infeasible
+        Where the study rules the method out, such as `all_grid` with no grid to extend.
+    """
     return compare(district, [method])[method]
 
 

@@ -16,7 +16,7 @@ class Places:
 
     label: np.ndarray
     standalone_usd: np.ndarray
-    minigrid_usd: np.ndarray  # infinite where it could not beat standalone systems
+    minigrid_usd: np.ndarray  # infinite where it is too small, or could not beat standalone systems
     peak_kw: np.ndarray
 
     def __len__(self) -> int:
@@ -38,7 +38,9 @@ def price_places(evaluator: Evaluator, label: np.ndarray) -> Places:
     standalone_usd = np.bincount(label, evaluator.standalone_usd)
     district = evaluator.district
     floor_usd = district.offgrid.settings.site_management_usd_per_year
-    hopeful = np.flatnonzero(standalone_usd > floor_usd)
+    size = np.bincount(label, district.consumers.households)
+    large = size >= district.planning.minigrid_min_consumers - 1e-9
+    hopeful = np.flatnonzero(large & (standalone_usd > floor_usd))
     rows = np.flatnonzero(np.isin(label, hopeful))
     minigrids = evaluator.minigrids(rows, np.searchsorted(hopeful, label[rows]), rivals=False)
     # Those whom no line can reach get their own system, as they will in the plan.

@@ -63,7 +63,7 @@ class _Search:
     def price(self, assignment: Assignment) -> Plan | None:
         self.trials += 1
         try:
-            return self.evaluator.evaluate_reachable(assignment)
+            return self.evaluator.settle(assignment)
         except Infeasible:
             return None
 

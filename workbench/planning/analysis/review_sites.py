@@ -8,17 +8,10 @@ import pandas as pd
 from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
+from workbench.planning.analysis.sharing import AnyPlan, cost_usd  # noqa: F401
 from workbench.planning.ground import centres, squares
 from workbench.planning.plan import Plan
 from workbench.planning.units import cell_of
-from workbench.settlements.plan import SettlementPlan
-
-AnyPlan = Plan | SettlementPlan
-
-
-def cost_usd(plan: AnyPlan) -> float:
-    """Yearly for buildings, in present value for settlements."""
-    return plan.annual_cost_usd if isinstance(plan, Plan) else plan.total_cost_usd
 
 
 def modes_of(plan: AnyPlan) -> np.ndarray:

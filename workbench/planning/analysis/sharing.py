@@ -113,7 +113,9 @@ def share_decisions(
         own = evaluators[case] if evaluators else None
         return borrow_decisions(plans[case], [plans[other] for other in nearest], own)
 
-    return Shared(succeeded(run_tasks(settle, range(len(plans)))), np.array([*map(cost_usd, plans)]))
+    return Shared(
+        succeeded(run_tasks(settle, range(len(plans)))), np.array([*map(cost_usd, plans)])
+    )
 
 
 def succeeded(outcomes: list[Any]) -> list[Any]:

@@ -1,6 +1,7 @@
 from .analysis.candidates import candidate_minigrids
 from .analysis.explain import disagreements, terrain_blind
 from .analysis.review import Review, best_plan, review_plan
+from .analysis.sharing import borrow_decisions, share_decisions
 from .analysis.terrain_cost import cost_of_ignoring_terrain
 from .analysis.uncertainty import Uncertainty
 from .assignment import MODES, Assignment, Infeasible
@@ -22,6 +23,7 @@ __all__ = [
     "Review",
     "Uncertainty",
     "best_plan",
+    "borrow_decisions",
     "candidate_minigrids",
     "compare",
     "cost_of_ignoring_terrain",
@@ -29,5 +31,6 @@ __all__ = [
     "make_plan",
     "merge_agreement",
     "review_plan",
+    "share_decisions",
     "terrain_blind",
 ]

@@ -1,7 +1,9 @@
-"""Discounting: the one annuity that every model uses."""
+"""Discounting: the annuity that every model uses, present values and rates of return."""
 
 import math
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import PositiveFloat, field_validator, model_validator
 
 from workbench.settings import ONSSET, Section, data, setting
@@ -10,10 +12,46 @@ __all__ = ["FinanceSettings", "annuity_factor"]
 
 
 def annuity_factor(discount_rate: float, life_years: float) -> float:
-    """The share of an investment to pay at each year's end: r / (1 − (1 + r)^−n)."""
+    """The share of an investment to pay at each year's end: r / (1 − (1 + r)^−n).
+
+    Parameters
+    ----------
+    discount_rate : float
+        The real rate r, as a fraction.
+    life_years : float
+        The years n over which the investment is repaid.
+
+    Returns
+    -------
+    float
+        The yearly payment for each dollar invested.
+    """
     if discount_rate == 0:
         return 1 / life_years
     return discount_rate / -math.expm1(-life_years * math.log1p(discount_rate))
+
+
+def annuity_years(discount_rate: float, factor: ArrayLike) -> np.ndarray:
+    """The life, in years, that has a given `annuity_factor`."""
+    factor = np.asarray(factor, float)
+    if discount_rate == 0:
+        return 1 / factor
+    return -np.log1p(-np.minimum(discount_rate / factor, 1 - 1e-15)) / math.log1p(discount_rate)
+
+
+def present_value(flows: np.ndarray, discount_rate: float) -> np.ndarray:
+    """The worth in year 0 of flows whose last axis is the years 0, 1, 2 and so on."""
+    return flows @ (1 + discount_rate) ** -np.arange(flows.shape[-1], dtype=float)
+
+
+def internal_rate(flows: np.ndarray) -> float:
+    """The discount rate at which yearly flows are worth nothing, or NaN if there is none.
+
+    Replacements can give a project several such rates. This is the one nearest zero.
+    """
+    roots = np.roots(flows)  # of the flows' polynomial in 1 + r
+    rates = roots.real[(roots.imag == 0) & (roots.real > 0)] - 1
+    return float(rates[np.abs(rates).argmin()]) if len(rates) else math.nan
 
 
 class FinanceSettings(Section):

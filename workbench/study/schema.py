@@ -1,8 +1,10 @@
 """Every setting of a study. Validation, the reference page and the report all read this."""
 
+import datetime
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
+from pydantic import BeforeValidator
 from pydantic.fields import FieldInfo
 
 from workbench.demand.settings import DemandSettings
@@ -10,17 +12,34 @@ from workbench.finance import FinanceSettings
 from workbench.national.settings import NationalSettings
 from workbench.network.estimator.settings import EstimatorSettings
 from workbench.network.settings import NetworkSettings
+from workbench.planning.analysis.investment_settings import InvestmentSettings
 from workbench.planning.analysis.review_settings import ReviewSettings
 from workbench.planning.analysis.uncertainty_settings import UncertaintySettings
 from workbench.planning.district_settings import DistrictSettings
 from workbench.planning.rollout.settings import RolloutSettings
 from workbench.planning.settings import PlanningSettings
-from workbench.settings import Section, data, setting
+from workbench.settings import InputFile, Section, data, setting
 from workbench.settlements.settings import SettlementSettings
 from workbench.study.formats.file_settings import FileSettings
 from workbench.supply.offgrid.settings import GenerationSettings
 from workbench.supply.settings import SupplySettings
 from workbench.terrain.settings import TerrainSettings
+
+
+def _date_in_words(value: Any) -> Any:
+    """TOML reads 2027-03-01, written with no quotes, as a date."""
+    return f"{value.day} {value:%B %Y}" if isinstance(value, datetime.date) else value
+
+
+class ReportSettings(Section):
+    """What stands at the head of the report."""
+
+    client: str = data("Whom the report is for", "")
+    author: str = data("Who prepared it", "")
+    date: Annotated[str, BeforeValidator(_date_in_words)] = data(
+        "Its date, as a date or in words; left out, the day of the run", ""
+    )
+    logo: InputFile | None = data("A PNG or JPEG picture")
 
 
 class Settings(Section):
@@ -44,7 +63,9 @@ class Settings(Section):
     review: ReviewSettings = ReviewSettings()
     uncertainty: UncertaintySettings = UncertaintySettings()
     rollout: RolloutSettings = RolloutSettings()
+    investment: InvestmentSettings = InvestmentSettings()
     national: NationalSettings = NationalSettings()
+    report: ReportSettings = ReportSettings()
     files: dict[str, FileSettings] = data("How to read a file, by its name", {})
 
 

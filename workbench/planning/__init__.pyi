@@ -1,5 +1,9 @@
+from .analysis.areas import areas
 from .analysis.candidates import candidate_minigrids
+from .analysis.emissions import emissions
 from .analysis.explain import disagreements, terrain_blind
+from .analysis.funding import who_pays
+from .analysis.portfolio import Portfolio, minigrid_portfolio
 from .analysis.review import Review, best_plan, review_plan
 from .analysis.sharing import borrow_decisions, share_decisions
 from .analysis.terrain_cost import cost_of_ignoring_terrain
@@ -20,17 +24,22 @@ __all__ = [
     "Evaluator",
     "Infeasible",
     "Plan",
+    "Portfolio",
     "Review",
     "Uncertainty",
+    "areas",
     "best_plan",
     "borrow_decisions",
     "candidate_minigrids",
     "compare",
     "cost_of_ignoring_terrain",
     "disagreements",
+    "emissions",
     "make_plan",
     "merge_agreement",
+    "minigrid_portfolio",
     "review_plan",
     "share_decisions",
     "terrain_blind",
+    "who_pays",
 ]

@@ -114,9 +114,7 @@ def _parts(plan: Plan) -> list[tuple[np.ndarray, np.ndarray | float]]:
     s, finance = district.offgrid.settings, district.finance
     # Sizing has priced each battery's wear as an annuity, which gives its life.
     battery_usd = supply.battery_investment_usd
-    yearly = np.divide(
-        supply.battery_usd, battery_usd, np.ones(len(supply)), where=battery_usd > 0
-    )
+    yearly = np.divide(supply.battery_usd, battery_usd, np.ones(len(supply)), where=battery_usd > 0)
     battery_years = annuity_years(finance.discount_rate, yearly - finance.maintenance_share)
     return [
         (supply.pv_investment_usd, s.pv_life_years),

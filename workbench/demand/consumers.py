@@ -1,16 +1,34 @@
 """The consumers of a building-level plan, as arrays."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
+
+MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+MONTH_OF_DAY = np.repeat(np.arange(12), MONTH_DAYS)
 
 
 @dataclass(frozen=True, eq=False)
 class ConsumerTypes:
     """What each kind of consumer draws. Rows follow `names`; columns are the 24 local hours.
 
-    Demand grows from `first_kw` to `design_kw`, then stays flat. Equipment is rated for
-    `design_kw`. Energy is priced on `level_kw`, the constant demand of equal present value.
+    Attributes
+    ----------
+    names
+        The types' names.
+    first_kw
+        The mean day of the first year, in kW. Demand grows from this, then stays flat.
+    design_kw
+        A day of the type's busiest month once it has grown, in kW. Equipment is rated for this.
+    level_kw
+        The constant mean day of equal present value, in kW. Energy is priced on this.
+    critical_share
+        The share of each type's demand that is cut last.
+    household
+        False for schools, clinics, mills, street lights and the like.
+    seasons
+        Each month's demand over the busiest month's, in 12 columns. None if no type has seasons.
     """
 
     names: tuple[str, ...]
@@ -18,11 +36,29 @@ class ConsumerTypes:
     design_kw: np.ndarray
     level_kw: np.ndarray
     critical_share: np.ndarray
-    household: np.ndarray  # False for schools, clinics, mills, street lights and the like
+    household: np.ndarray
+    seasons: np.ndarray | None = None
 
     @property
     def energy_kwh_per_year(self) -> np.ndarray:
         return self.level_kw.sum(axis=1) * 365
+
+    @property
+    def monthly_kw(self) -> np.ndarray:
+        """The design year's load by type, month and hour. With no seasons there is one month."""
+        day_kw = self.design_kw[:, None, :]
+        return day_kw if self.seasons is None else day_kw * self.seasons[:, :, None]
+
+    def take(self, rows: list[int]) -> "ConsumerTypes":
+        """Only some of the types."""
+        arrays = (getattr(self, column.name) for column in fields(self)[1:])
+        kept: list[Any] = [None if array is None else array[rows] for array in arrays]
+        return ConsumerTypes(tuple(self.names[row] for row in rows), *kept)
+
+    def hourly_kw(self, counts: np.ndarray) -> np.ndarray:
+        """The design year's 8,760 loads of a group with `counts` consumers of each type."""
+        months = np.tensordot(counts, self.monthly_kw, 1)
+        return months[MONTH_OF_DAY % len(months)].ravel()
 
 
 @dataclass(frozen=True, eq=False)

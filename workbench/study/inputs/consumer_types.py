@@ -1,12 +1,20 @@
 """The consumer types that a study knows: its own, its survey's categories, and those built in."""
 
+import re
 from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from workbench.demand.consumers import ConsumerTypes
-from workbench.demand.type_library import ConsumerType, built_in_types, derive_type, stack_types
+from workbench.demand.type_library import (
+    ConsumerType,
+    built_in_types,
+    derive_type,
+    stack_types,
+    type_key,
+)
+from workbench.demand.type_settings import TypeSettings
 from workbench.errors import InputError, Problems, suggest, warn
 from workbench.study.study import Study
 
@@ -15,20 +23,16 @@ MOST_TYPES = 500
 _HOUSEHOLD_WORDS = ("resident", "household", "home", "domestic", "dwelling", "income", "tier")
 
 
-def type_key(text: str) -> str:
-    """The form in which names are matched, so that 'Tier 2' is tier2."""
-    return "".join(c for c in str(text).casefold() if not c.isspace() and c not in "_-")
-
-
 def type_names(study: Study) -> tuple[str, ...]:
     """Every name that a building may have as its type."""
     return _Library(study).names()
 
 
-def read_types(study: Study, names: Iterable[str]) -> ConsumerTypes:
+def read_types(study: Study, names: Iterable[str], place: str = "Consumer type") -> ConsumerTypes:
     """The named types, in that order, with the study's demand factor and growth applied.
 
-    Every type under `[district.types]` is checked, used or not.
+    Every type under `[district.types]` is checked, used or not. `place` starts the message about
+    an unknown name.
     """
     names, library, problems = tuple(names), _Library(study), Problems()
     if len(names) > MOST_TYPES:
@@ -39,7 +43,7 @@ def read_types(study: Study, names: Iterable[str]) -> ConsumerTypes:
     types = []
     for name in (*names, *study.settings.district.types):
         with problems.gather():
-            types.append(library.find(name, "Consumer type"))
+            types.append(library.find(name, place))
     problems.raise_any()
     for name, kind in zip(names, types, strict=False):
         if not kind.kw.any():
@@ -106,6 +110,9 @@ class _Library:
     def find(self, name: str, place: str, through: tuple[str, ...] = ()) -> ConsumerType:
         if type_key(name) in self.own:
             return self._derive(self.own[type_key(name)], through)
+        if scaled := re.fullmatch(r"(.+) \((\d+\.?\d*) kWh\)", name):  # from a column of energy
+            own = TypeSettings.model_validate({"energy_kwh_per_year": scaled[2]})
+            return derive_type(own, self.find(scaled[1], place, through))
         if found := self.given(name):
             return found
         raise InputError(

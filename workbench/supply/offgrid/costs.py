@@ -1,15 +1,18 @@
 """What it costs to supply consumers off the grid: alone, or together from one plant."""
 
-from dataclasses import fields
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from workbench.demand.consumers import ConsumerTypes
+from workbench.demand.type_library import built_in_types, stack_types, type_key
+from workbench.errors import InputError, suggest
 from workbench.finance import FinanceSettings
-from workbench.supply.offgrid import search
-from workbench.supply.offgrid.home_systems import home_system_usd, size_home_system
+from workbench.supply.offgrid import floor, search
+from workbench.supply.offgrid.home_systems import Kits, home_systems
+from workbench.supply.offgrid.service import EVENING_HOURS
 from workbench.supply.offgrid.settings import GenerationSettings
 from workbench.supply.offgrid.sizing import Sizer, add_up
 from workbench.supply.offgrid.systems import Supply
@@ -23,8 +26,21 @@ _MOST_REMEMBERED = 500_000
 class OffGrid:
     """Sizes and prices off-grid generation for some consumer types under one solar year.
 
-    `counts` have one row a mini-grid and one column a type. A diesel price or a hydro offer is one
-    value or one a row. Where no row will be offered hydro, `hydro=False` halves the table's work.
+    Parameters
+    ----------
+    types
+        The consumer types. Every array of counts has a column for each.
+    solar_kw_per_kwp
+        PV output in each of the year's 8,760 hours, in local time.
+    settings, finance
+        The study's prices, service floor and discount rate.
+    hydro
+        Whether any mini-grid will be offered hydro. False halves the work of the look-up table.
+    kits
+        The home systems on sale, if the study lists them.
+    standalone_type
+        The one type that `settings.standalone_type` names. It may be left out if that is one of
+        `types` or is built in.
     """
 
     def __init__(
@@ -34,12 +50,15 @@ class OffGrid:
         settings: GenerationSettings,
         finance: FinanceSettings,
         hydro: bool = True,
+        kits: Kits | None = None,
+        standalone_type: ConsumerTypes | None = None,
     ) -> None:
         solar = np.asarray(solar_kw_per_kwp, float)
         if solar.shape != (8760,) or not np.isfinite(solar).all() or solar.min() < 0:
             raise ValueError("solar_kw_per_kwp needs 8,760 hourly values, none negative or missing")
         self.types, self.solar_kw_per_kwp = types, solar
         self.settings, self.finance, self.hydro = settings, finance, hydro
+        self.kits, self.standalone_type = kits, standalone_type
         self._sizer = Sizer(solar, settings, finance)
         self._sized: dict[bytes, np.ndarray] = {}
 
@@ -48,20 +67,26 @@ class OffGrid:
         types: ConsumerTypes | None = None,
         settings: GenerationSettings | None = None,
         finance: FinanceSettings | None = None,
+        kits: Kits | None = None,
+        standalone_type: ConsumerTypes | None = None,
     ) -> "OffGrid":
-        """The same solar year under other demand or prices."""
+        """The same solar year under other demand, prices or kits. What is left out is kept."""
+        dropped = settings is not None and self.settings.kits and not settings.kits
         changed = OffGrid(
             types or self.types,
             self.solar_kw_per_kwp,
             settings or self.settings,
             finance or self.finance,
             self.hydro,
+            None if dropped else kits or self.kits,
+            standalone_type or self.standalone_type,
         )
         changed._sizer.samples = self._sizer.samples
         return changed
 
     @cached_property
     def table(self) -> CostTable:
+        """A smooth and fast estimate of what `size` would cost, for use while clustering."""
         return make_table(self.types, self._sizer, self.finance, self.hydro)
 
     @property
@@ -82,22 +107,43 @@ class OffGrid:
         diesel_usd_per_litre: ArrayLike | None = None,
         hydro_kw: ArrayLike = 0,
     ) -> Supply:
-        """Each mini-grid's least-cost plant, with its site and management but no network."""
+        """Each mini-grid's least-cost plant that meets the service floor.
+
+        Parameters
+        ----------
+        counts
+            Consumers, with a row for each mini-grid and a column for each type.
+        diesel_usd_per_litre
+            One price, or one a row. Left out, the price at a hub.
+        hydro_kw
+            The hydro power on offer: one value, one a row, or a row of 12 months for each.
+
+        Returns
+        -------
+        Supply
+            The plants, with their sites and management but no network. Where no design meets the
+            floor, `shortfall` says why.
+        """
         s = self.settings
         price = s.diesel_usd_per_litre if diesel_usd_per_litre is None else diesel_usd_per_litre
         counts, diesel, offer_kw = mix_rows(counts, len(self.types.names), price, hydro_kw)
-        load_kw, consumers = add_up(counts, self.types.design_kw), counts.sum(axis=1)
-        peak_kw = load_kw.max(axis=1)
+        river_kw = offer_kw if offer_kw.ndim == 2 else offer_kw[:, None]
+        peak_kw = add_up(counts, self.types.monthly_kw).max(axis=(1, 2))
+        consumers = counts.sum(axis=1)
         designs = np.zeros((len(counts), search.FIELDS))
         drawing = peak_kw > 0
         designs[drawing] = self._designs(
-            np.column_stack([counts, diesel, np.minimum(offer_kw, peak_kw)])[drawing]
+            np.column_stack([counts, diesel, np.minimum(river_kw, peak_kw[:, None])])[drawing]
         )
         pv, battery, inverter, genset, hydro = designs[:, :5].T
         demand_kwh = 365 * add_up(counts, self.types.level_kw).sum(axis=1)
         unserved_kwh = np.minimum(designs[:, search.UNSERVED_KWH], demand_kwh)
         built = (consumers > 0).astype(float)
-        yearly = self._sizer.prices
+        yearly, running = self._sizer.prices, designs[:, :5].any(axis=1)
+        short = designs[:, search.CUT_SHARE] > floor.most_cut(s)
+        shortfall = np.full(len(counts), "", object)
+        shortfall[short] = floor.plant_shortfall(self.solar_kw_per_kwp, s)
+        stored_kw = np.minimum(inverter, s.inverter_efficiency * s.battery_kw_per_kwh * battery)
         return Supply.of(
             np.select(
                 [hydro > 0, (genset > 0) & (pv > 0), genset > 0, pv > 0],
@@ -108,7 +154,7 @@ class OffGrid:
             battery_kwh=battery,
             inverter_kw=inverter,
             genset_kw=genset.round(9),
-            hydro_kw=np.minimum(hydro, offer_kw),
+            hydro_kw=np.minimum(hydro, river_kw.max(axis=1)),
             peak_kw=peak_kw,
             demand_kwh=demand_kwh,
             unserved_kwh=unserved_kwh,
@@ -131,21 +177,96 @@ class OffGrid:
             site_usd=s.site_usd * self.finance.yearly_share(s.site_life_years) * built,
             management_usd=s.site_management_usd_per_year * built
             + s.minigrid_management_usd_per_year * consumers,
+            hours_per_day=np.maximum(24 - designs[:, search.HOURS_CUT], 0) * running,
+            evening_hours=np.maximum(EVENING_HOURS - designs[:, search.EVENING_HOURS_CUT], 0)
+            * running,
+            power_kw=stored_kw + genset + np.minimum(hydro, river_kw.min(axis=1)),
+            shortfall=shortfall,
         )
 
     def standalone(
         self, diesel_usd_per_litre: ArrayLike | None = None, type_index: ArrayLike | None = None
     ) -> Supply:
-        """One consumer a row, by default one of each type, on the cheaper of two supplies.
+        """The supply of lone consumers: a solar home system, or a plant with its own site.
 
-        One is a solar home system. The other, for a large consumer, is a plant with its own site.
+        A consumer gets the cheaper of the two that meets the service floor. A plant is tried only
+        for a large consumer, or for one that no home system can serve. Under
+        `settings.standalone_type` a household gets that type's system where it is smaller and
+        cheaper. Its served share is still that of its own demand, but what it forgoes is not
+        priced.
+
+        Parameters
+        ----------
+        diesel_usd_per_litre
+            One price, or one a consumer. Left out, the price at a hub.
+        type_index
+            Each consumer's type. Left out, there is one consumer of each type.
+
+        Returns
+        -------
+        Supply
+            A row a consumer.
         """
-        s, kits = self.settings, self._home_systems
-        kinds = np.arange(len(kits)) if type_index is None else np.asarray(type_index, int)
+        s, types = self.settings, self.types
+        kinds = np.arange(len(types.names)) if type_index is None else np.asarray(type_index, int)
         price = s.diesel_usd_per_litre if diesel_usd_per_litre is None else diesel_usd_per_litre
         diesel = np.full(len(kinds), price, float)
+        supply = self._alone(kinds, diesel)
+        if (lower := self._lower) is None:
+            return supply
+        above = types.energy_kwh_per_year > lower.types.energy_kwh_per_year[0]
+        rows = np.flatnonzero((types.household & above)[kinds])
+        own, less = supply.take(rows), lower._alone(np.zeros(len(rows), int), diesel[rows])
+        forgone_kwh = own.demand_kwh - less.demand_kwh
+        less = replace(
+            less,
+            demand_kwh=own.demand_kwh,
+            unserved_kwh=less.unserved_kwh + forgone_kwh,
+            forgone_kwh=forgone_kwh,
+        )
+        saves = (less.annual_cost_usd < own.annual_cost_usd) | ~own.meets_floor
+        supply.put(rows[saves], less.take(saves))
+        return supply
+
+    @cached_property
+    def home_systems(self) -> Supply:
+        """The best solar home system for one consumer of each type, whatever a plant would cost."""
+        return home_systems(self.types, self.kits, self._sizer, self.finance)
+
+    @cached_property
+    def _lower(self) -> "OffGrid | None":
+        """The same sun and prices, with `settings.standalone_type` as the only type."""
+        s = self.settings
+        if s.standalone_type is None:
+            return None
+        key = type_key(s.standalone_type)
+        for types in filter(None, (self.types, self.standalone_type, self._built_in())):
+            if key in (keys := [type_key(name) for name in types.names]):
+                return self.replace(types.take([keys.index(key)]))
+        raise InputError(
+            f"generation.standalone_type: the type '{s.standalone_type}' is unknown. "
+            + suggest(s.standalone_type, {*self.types.names, *built_in_types()})
+        )
+
+    def _built_in(self) -> ConsumerTypes:
+        s, types = self.settings, built_in_types()
+        return stack_types(
+            list(types),
+            list(types.values()),
+            factor=s.demand_factor,
+            critical_share=s.critical_share,
+            growth=s.demand_growth,
+            growth_years=s.growth_years,
+            horizon_years=s.demand_horizon_years,
+            discount_rate=self.finance.discount_rate,
+        )
+
+    def _alone(self, kinds: np.ndarray, diesel: np.ndarray) -> Supply:
+        """Each consumer's home system, or its plant where that is allowed and better."""
+        s, kits = self.settings, self.home_systems
         supply = kits.take(kinds)
-        large = np.flatnonzero(supply.peak_kw >= max(s.standalone_plant_min_kw, 1e-12))
+        allowed = (kits.peak_kw >= max(s.standalone_plant_min_kw, 1e-12)) | ~kits.meets_floor
+        large = np.flatnonzero(allowed[kinds])
         if not len(large):
             return supply
         rungs = np.rint(
@@ -159,10 +280,11 @@ class OffGrid:
         plants = plants.take(case_of.ravel())
         plants.fuel_usd[:] = plants.fuel_litres * diesel[large]
         plants.management_usd[:] = s.standalone_management_usd_per_year
-        cheaper = plants.annual_cost_usd < supply.annual_cost_usd[large]
-        cheaper &= plants.technology != "none"
-        for column in fields(Supply):
-            getattr(supply, column.name)[large[cheaper]] = getattr(plants, column.name)[cheaper]
+        kit = supply.take(large)
+        cheaper = plants.annual_cost_usd < kit.annual_cost_usd
+        better = np.where(plants.meets_floor == kit.meets_floor, cheaper, plants.meets_floor)
+        better &= plants.technology != "none"
+        supply.put(large[better], plants.take(better))
         return supply
 
     def _designs(self, cases: np.ndarray) -> np.ndarray:
@@ -172,33 +294,7 @@ class OffGrid:
         sized, keys = self._sized, [case.tobytes() for case in cases]
         if new := {key: row for row, key in enumerate(keys) if key not in sized}:
             todo = cases[list(new.values())]
-            designs = self._sizer.size(self.types, todo[:, :-2], todo[:, -2], todo[:, -1])
+            at = len(self.types.names)
+            designs = self._sizer.size(self.types, todo[:, :at], todo[:, at], todo[:, at + 1 :])
             sized.update(zip(new, designs, strict=True))
         return np.array([sized[key] for key in keys]).reshape(-1, search.FIELDS)
-
-    @cached_property
-    def _home_systems(self) -> Supply:
-        s, types = self.settings, self.types
-        demand_kwh, peak_kw = types.energy_kwh_per_year, types.design_kw.max(axis=1)
-        sized = np.zeros((len(peak_kw), 4))
-        for kind in np.flatnonzero(peak_kw):
-            load_kw = types.design_kw[kind]
-            running_share = types.level_kw[kind].sum() / load_kw.sum()
-            sized[kind] = size_home_system(
-                load_kw, types.critical_share[kind], running_share, self._sizer, self.finance
-            )
-        kwp, unserved_usd, unserved_kwh, critical_kwh = sized.T
-        kit_usd = home_system_usd(kwp, s)
-        return Supply.of(
-            np.where(kwp > 0, "home_system", "none"),
-            pv_kwp=kwp,
-            battery_kwh=kwp * s.home_system_wh_per_wp,
-            peak_kw=peak_kw,
-            demand_kwh=demand_kwh,
-            unserved_kwh=np.minimum(unserved_kwh, demand_kwh),
-            unserved_critical_kwh=np.minimum(critical_kwh, demand_kwh),
-            home_system_investment_usd=kit_usd,
-            home_system_usd=kit_usd * self.finance.yearly_share(s.home_system_life_years),
-            unserved_usd=unserved_usd,
-            management_usd=np.full(len(kwp), float(s.standalone_management_usd_per_year)),
-        )

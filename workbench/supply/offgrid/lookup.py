@@ -14,7 +14,7 @@ CRITICAL_KW, LEVEL_KW, COLUMNS = range(24, 27)
 # Places in `constants`, after the 24 hours' shares of the year's sunshine.
 SITE_USD, CONSUMER_USD, BASE_DIESEL, GENSET_MIN_KW, GENSET_USD = range(24, 29)
 HYDRO_USD, SHIFT_USD, INVERTER_USD, ROUND_TRIP = range(29, 33)
-SHEET_MEAN, SHEET_START, PEAK_HOURS, CONSTANTS = 33, 36, 40, 41
+SHEET_MEAN, SHEET_START, PEAK_HOURS, WHOLE_PEAK, CONSTANTS = 33, 36, 40, 41, 42
 
 SOLAR, GENSET, HYDRO = range(3)
 FEATURES = 14
@@ -137,7 +137,8 @@ def _guess_hydro(constants: np.ndarray, offer: float, dry_usd: float, work: np.n
             work[COLUMNS + 12], work[COLUMNS + 13] = storage, (left - stored) / (left + 0.02)
             storage = _storage(constants, hydro, _SUN_MARGIN * left, work)
             usd = min(usd, shift_usd * storage + energy_usd * left)
-        best = min(best, usd + constants[HYDRO_USD] * hydro + peak_usd * (peak - hydro))
+        inverter = peak if constants[WHOLE_PEAK] and left > 1e-9 else peak - hydro
+        best = min(best, usd + constants[HYDRO_USD] * hydro + peak_usd * inverter)
     work[COLUMNS + 10], work[COLUMNS + 11] = min(offer, 1.2), most / peak
     return max(best, 0.0)
 

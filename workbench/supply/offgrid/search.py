@@ -2,7 +2,8 @@
 
 Cost has kinks and more than one valley, so the search takes no derivative. It tries a fixed list of
 moves, one in each lane of the dispatch, from one start in each family of designs. It runs on a few
-typical days, and then finishes on the whole year.
+typical days, and then finishes on the whole year. Under a service floor it compares designs by
+their merit: their cost, raised smoothly by how far they fall short.
 """
 
 from functools import cache
@@ -12,6 +13,8 @@ import numpy as np
 
 from workbench.finance import annuity_factor
 from workbench.supply.offgrid.dispatch import (
+    DARK_EVENING_HOURS,
+    DARK_HOURS,
     DIESEL_KWH,
     DISCHARGED,
     LANES,
@@ -19,6 +22,8 @@ from workbench.supply.offgrid.dispatch import (
     SLOTS,
     UNSERVED,
     UNSERVED_CRITICAL,
+    Days,
+    Months,
     Rules,
     compiled,
     run_lanes,
@@ -27,9 +32,12 @@ from workbench.supply.offgrid.dispatch import (
 # A design: five sizes, as in the dispatch's lanes, then what follows from them in a year.
 PV, BATTERY, INVERTER, GENSET, HYDRO = range(5)
 COST, BATTERY_USD, UNSERVED_USD, FUEL_LITRES, DIESEL_OUTPUT = range(5, 10)
-UNSERVED_KWH, UNSERVED_CRITICAL_KWH, FIELDS = range(10, 13)
-# A case: 24 loads with a mean of 1, the 24 parts of them that are not critical, and these.
-DIESEL_PRICE, RUNNING_SHARE, HYDRO_OFFER, GENSET_MIN, GENSET_STEP, CASE_FIELDS = range(48, 54)
+UNSERVED_KWH, UNSERVED_CRITICAL_KWH = range(10, 12)
+# These last fields do not grow with the load.
+CUT_SHARE, HOURS_CUT, EVENING_HOURS_CUT, MERIT, FIELDS = range(12, 17)
+# A case: each hour's highest load of any month, scaled to a mean of 1, and then these.
+DIESEL_PRICE, RUNNING_SHARE, HYDRO_OFFER, GENSET_MIN, GENSET_STEP = range(24, 29)
+INVERTER_MIN, MOST_CUT, CASE_FIELDS = range(29, 32)
 
 # Families: PV and battery for all the load, or for little but the critical part; stored hydro;
 # a diesel set behind the battery, or for the peak, or for most of the load.
@@ -37,6 +45,7 @@ _SOLAR, _SPARING, _HYDRO, _BACKUP, _PEAKER, _DIESEL, _FAMILIES = range(7)
 WITHOUT_GENSET = 1 << _SOLAR | 1 << _SPARING | 1 << _HYDRO
 WITH_GENSET = 1 << _BACKUP | 1 << _PEAKER | 1 << _DIESEL
 _MOST_ROUNDS = 48
+_STEEPNESS = 4.0  # of the merit beyond the floor; steeper makes a ridge that is slow to follow
 # Called only from compiled code, and cached as part of their caller.
 _kernel = compiled(no_cpython_wrapper=True)
 _annuity = _kernel(annuity_factor)
@@ -55,6 +64,27 @@ class Prices(NamedTuple):
     discount_rate: float
     maintenance_share: float
     kwp_per_mean_kw: float
+
+
+class Effort(NamedTuple):
+    """Which families are searched, and for how long."""
+
+    families: int  # a bit for each
+    second_stage: int  # the round from which the second sample of days is used
+    last_stage: int  # the round from which the last is used
+    tolerance: float  # a family ends when its rounds on the last sample gain less than this share
+    patience: int  # and have done so this many times in a row
+
+
+class _Work(NamedTuple):
+    """Work space, made outside the kernel since each kind of allocation is slow to compile."""
+
+    lanes: np.ndarray
+    trial: np.ndarray
+    steps: np.ndarray
+    designs: np.ndarray
+    trends: np.ndarray
+    progress: np.ndarray
 
 
 @cache
@@ -78,29 +108,44 @@ def _moves() -> np.ndarray:
 
 
 @_kernel
-def _price(
+def _beyond_floor(cut: float, most_cut: float) -> float:
+    """How far a share of energy cut exceeds the most allowed, as the log of their odds' ratio."""
+    if cut <= most_cut:
+        return 0.0
+    small = 1e-4
+    return np.log((cut + small) / (most_cut + small) * (1 - most_cut + small) / (1 - cut + small))
+
+
+@compiled(cache=True)
+def price_lanes(
     trial: np.ndarray,
     lanes: np.ndarray,
     case: np.ndarray,
-    loads: np.ndarray,
-    solar: np.ndarray,
+    months: Months,
+    days: Days,
     rules: Rules,
     prices: Prices,
-    family: int,
+    with_genset: bool,
 ) -> int:
-    """Make each trial design buildable and price its year. Returns the cheapest."""
+    """Make each of the 32 trial designs buildable, and fill in its year. Returns the best."""
     for k in range(LANES):
         genset = max(trial[k, GENSET], case[GENSET_MIN])
         if case[GENSET_STEP] > 0:
             steps = np.rint((genset - case[GENSET_MIN]) / case[GENSET_STEP])
             genset = case[GENSET_MIN] + steps * case[GENSET_STEP]
-        trial[k, GENSET] = 0.0 if family < _BACKUP else genset
+        trial[k, GENSET] = genset if with_genset else 0.0
         trial[k, HYDRO] = min(trial[k, HYDRO], case[HYDRO_OFFER])
+        if case[INVERTER_MIN] > 0:
+            needed = trial[k, PV] > 0 or trial[k, BATTERY] > 0
+            trial[k, INVERTER] = max(trial[k, INVERTER], case[INVERTER_MIN]) if needed else 0.0
         for size in range(5):
             trial[k, size] = max(trial[k, size], 0.0)
             lanes[size * LANES + k] = trial[k, size]
-    run_lanes(lanes, loads[0], loads[1], solar, rules, np.float32(case[DIESEL_PRICE]))
-    yearly = case[RUNNING_SHARE] * 8760 / len(solar)
+    run_lanes(lanes, months, days, rules, np.float32(case[DIESEL_PRICE]))
+    yearly = case[RUNNING_SHARE] * 8760 / len(days.solar)
+    demand = 1e-30
+    for month in days.month:
+        demand += months.daily[month]
     best = 0
     for k in range(LANES):
         battery = trial[k, BATTERY]
@@ -127,7 +172,13 @@ def _price(
         trial[k, UNSERVED_CRITICAL_KWH] = yearly * lanes[UNSERVED_CRITICAL + k]
         fuel_usd = case[DIESEL_PRICE] * trial[k, FUEL_LITRES]
         trial[k, COST] = capital_usd + trial[k, UNSERVED_USD] + fuel_usd
-        if trial[k, COST] < trial[best, COST]:
+        trial[k, CUT_SHARE] = min(lanes[UNSERVED + k] / demand, 1.0)
+        trial[k, HOURS_CUT] = lanes[DARK_HOURS + k] / len(days.month)
+        trial[k, EVENING_HOURS_CUT] = lanes[DARK_EVENING_HOURS + k] / len(days.month)
+        # The panel's price stands in for the cost of a design that builds nothing.
+        penalty = _STEEPNESS * _beyond_floor(trial[k, CUT_SHARE], case[MOST_CUT]) ** 2
+        trial[k, MERIT] = trial[k, COST] + penalty * (trial[k, COST] + prices.pv)
+        if trial[k, MERIT] < trial[best, MERIT]:
             best = k
     return best
 
@@ -205,8 +256,8 @@ def _advance(trial: np.ndarray, best: int, design: np.ndarray, trend: np.ndarray
     for size in range(5):
         taken = trial[best, size] - design[size]
         up = 4 + 2 * size
-        better = up if trial[up, COST] < trial[up + 1, COST] else up + 1
-        paid = trial[better, COST] < trial[0, COST]
+        better = up if trial[up, MERIT] < trial[up + 1, MERIT] else up + 1
+        paid = trial[better, MERIT] < trial[0, MERIT]
         trend[0, size] = trial[better, size] - design[size] if paid else 0.0
         trend[1, size] = 0.5 * trend[1, size] + taken
     for field in range(FIELDS):
@@ -215,55 +266,64 @@ def _advance(trial: np.ndarray, best: int, design: np.ndarray, trend: np.ndarray
 
 def search(
     cases: np.ndarray,
-    solar: tuple[np.ndarray, ...],
+    months: Months,
+    samples: tuple[Days, Days, Days],
     rules: Rules,
     prices: Prices,
-    families: int,
-    rounds: tuple[int, int],
-    tolerance: float,
+    effort: Effort,
 ) -> np.ndarray:
-    """The least-cost design of each case, among the families whose bits are set.
+    """The design of least merit for each case.
 
-    `solar` holds ever longer samples of the year. A family moves on to the next at each of
-    `rounds`, and ends when a round on the last gains less than `tolerance`. Each round goes to the
-    family that could still end cheapest.
+    Each round goes to the family of designs that could still end best.
+
+    Parameters
+    ----------
+    cases
+        A row a plant, with `CASE_FIELDS` columns. Power is in units of the plant's mean load.
+    months
+        Each case's load and river, with the case as a first axis.
+    samples
+        Ever longer samples of the year.
+    rules, prices, effort
+        How to dispatch, what parts cost a year, and how long to search.
+
+    Returns
+    -------
+    numpy.ndarray
+        A row a case, with `FIELDS` columns.
     """
     found = np.zeros((len(cases), FIELDS))
-    # Work space is made here, since each kind of allocation costs numba time to compile.
-    lanes, loads = np.zeros(SLOTS, np.float32), np.zeros((2, 24), np.float32)
-    trial, designs = np.zeros((LANES, FIELDS)), np.zeros((_FAMILIES, FIELDS))
-    work = lanes, loads, trial, np.zeros(5), designs, np.zeros((_FAMILIES, 2, 5))
-    progress = np.zeros((3, _FAMILIES))
-    effort = families, *rounds, tolerance
-    _search(cases, solar, rules, prices, _moves(), effort, work, progress, found)
+    shapes = (LANES, FIELDS), 5, (_FAMILIES, FIELDS), (_FAMILIES, 2, 5), (4, _FAMILIES)
+    work = _Work(np.zeros(SLOTS, np.float32), *map(np.zeros, shapes))
+    _search(cases, months, samples, rules, prices, _moves(), effort, work, found)
     return found
 
 
 @compiled(cache=True)
 def _search(
     cases: np.ndarray,
-    solar: tuple[np.ndarray, ...],
+    every: Months,
+    samples: tuple[Days, Days, Days],
     rules: Rules,
     prices: Prices,
     moves: np.ndarray,
-    effort: tuple[int, int, int, float],
-    work: tuple[np.ndarray, ...],
-    progress: np.ndarray,
+    effort: Effort,
+    work: _Work,
     found: np.ndarray,
 ) -> None:
-    families, second_stage, last_stage, tolerance = effort
-    lanes, loads, trial, steps, designs, trends = work
-    hope, reach, turns = progress[0], progress[1], progress[2]
+    families, second_stage, last_stage, tolerance, patience = effort
+    lanes, trial, steps, designs, trends, progress = work
+    hope, reach, turns, idle = progress[0], progress[1], progress[2], progress[3]
     for row in range(len(cases)):
         case = cases[row]
+        months = Months(every.load[row], every.other[row], every.daily[row], every.river[row])
         peak = 0.0
         for hour in range(24):
-            loads[0, hour], loads[1, hour] = case[hour], case[24 + hour]
             peak = max(peak, case[hour])
         for family in range(_FAMILIES):
             possible = families >> family & 1 and (family != _HYDRO or case[HYDRO_OFFER] > 1)
             hope[family] = -1.0 if possible else np.inf
-            reach[family], turns[family] = 0.25, 0
+            reach[family], turns[family], idle[family] = 0.25, 0, 0
         cut_usd = 8760 * case[RUNNING_SHARE] * rules.other_usd_per_kwh
         if cut_usd > 2 * (prices.pv * prices.kwp_per_mean_kw + 4 * prices.battery_usd_per_kwh):
             hope[_SPARING] = np.inf  # cuts cost more than twice what serving the load would
@@ -293,18 +353,25 @@ def _search(
                     steps[size] = reach[family] * (design[size] + 0.25 * floor)
                 steps[GENSET] = max(steps[GENSET], case[GENSET_STEP])
                 _move(trial, design, trend, moves[int(case[HYDRO_OFFER] > 0), turn], steps)
-            best = _price(trial, lanes, case, loads, solar[stage], rules, prices, family)
-            gain = 1 - trial[best, COST] / max(trial[0, COST], 1e-12)
+            days, with_genset = samples[stage], family >= _BACKUP
+            best = price_lanes(trial, lanes, case, months, days, rules, prices, with_genset)
+            gain = 1 - trial[best, MERIT] / max(trial[0, MERIT], 1e-12)
             _advance(trial, best, design, trend)
             if turn == 0:
                 for size in range(5):
                     trend[0, size] = trend[1, size] = 0.0
             elif gain < 0.002:
                 reach[family] *= 0.6
-                if reach[family] < 0.02:
+                if reach[family] < (0.02 if patience == 1 else 0.005):
                     reach[family] = 0.3  # settled, so look further afield
-            turns[family] = _MOST_ROUNDS if on_year and gain < tolerance else turn + 1
+            idle[family] = idle[family] + 1 if on_year and gain < tolerance else 0
+            turns[family] = _MOST_ROUNDS if idle[family] == patience else turn + 1
             slack = 0.0 if on_year else 0.01 + 0.15 * 0.7**turn
-            hope[family] = design[COST] * (1 - slack - (turns[family] < _MOST_ROUNDS) * 0.005)
+            if (
+                case[MOST_CUT] < 1
+            ):  # a start may be far from the floor, and so look worse than it is
+                slack = 0.01 if on_year else 0.03 + 0.9 * 0.7**turn
+                slack *= turns[family] < _MOST_ROUNDS
+            hope[family] = design[MERIT] * (1 - slack - (turns[family] < _MOST_ROUNDS) * 0.005)
         for field in range(FIELDS):
             found[row, field] = design[field]

@@ -5,10 +5,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from workbench.settings import ONSSET, Section, data, setting
+from workbench.settings import ONSSET, InputFile, Section, data, setting
 
 _Positive = Annotated[float, Field(gt=0)]
 _Insolation = Annotated[float, Field(ge=0, le=12)]
+_USUAL_KITS_WP = (10, 20, 30, 50, 80, 100, 120, 150, 200, 250, 300, 400, 500, 600, 800, 1000)
 
 
 class GenerationSettings(Section):
@@ -36,6 +37,23 @@ class GenerationSettings(Section):
     unserved_other_usd_per_kwh: float = setting(
         0.75, "Cost of other energy not served", "USD/kWh", ge=0, le=1000
     )
+    min_served_share: float = setting(
+        0.9,
+        "Least share of its consumers' yearly energy that an off-grid system must serve",
+        "fraction",
+        ge=0,
+        le=1,
+    )
+    access_tier: int = setting(
+        1,
+        "Least tier of the Multi-Tier Framework that counts as access; 0 counts every household",
+        ge=0,
+        le=5,
+    )
+    standalone_type: str | None = data(
+        "A lower consumer type, such as tier1, for which standalone homes are equipped; left out, "
+        "each home's own"
+    )
 
     pv_usd_per_kwp: float = setting(1400, "PV array, installed", "USD/kWp", ONSSET, gt=0)
     pv_life_years: float = setting(20, "Life of a PV array", "years", ge=1)
@@ -53,6 +71,13 @@ class GenerationSettings(Section):
     )
     inverter_usd_per_kw: float = setting(150, "Inverter", "USD/kW", ONSSET, gt=0)
     inverter_life_years: float = setting(10, "Life of an inverter", "years", ge=1)
+    inverter_margin: float = setting(
+        0.25,
+        "Least rating of a plant's inverter above the design peak; 0 leaves its size to least cost",
+        "fraction",
+        ge=0,
+        le=5,
+    )
     inverter_efficiency: float = setting(
         0.95, "Efficiency of an inverter, either way", "fraction", ge=0.1, le=1
     )
@@ -94,6 +119,13 @@ class GenerationSettings(Section):
         0.5, "Least peak at which a lone consumer may have a plant of its own", "kW", ge=0
     )
 
+    kits: InputFile | None = data("A table of the solar home systems on sale")
+    kit_sizes_wp: tuple[_Positive, ...] = setting(
+        (*_USUAL_KITS_WP, 1200, 1500, 2000, 2500, 3000, 4000, 5000),
+        "Sizes of home system on sale where there is no table of kits; [] allows any size",
+        "Wp",
+        max_length=100,
+    )
     home_system_sizes_wp: tuple[_Positive, ...] = setting(
         (20, 50, 100, 1000), "Sizes at which home systems are priced", "Wp", ONSSET, min_length=1
     )

@@ -1,21 +1,22 @@
 """Least-cost PV, battery, inverter, diesel set and hydro plant for daily load curves."""
 
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
-
 import numpy as np
 
-from workbench.demand.consumers import ConsumerTypes
+from workbench.demand.consumers import MONTH_DAYS, MONTH_OF_DAY, ConsumerTypes
 from workbench.finance import FinanceSettings
-from workbench.supply.offgrid import search
-from workbench.supply.offgrid.dispatch import dispatch_rules
+from workbench.runner import cores, in_threads
+from workbench.supply.offgrid import floor, search
+from workbench.supply.offgrid.dispatch import NO_LIMIT, Days, Months, dispatch_rules
 from workbench.supply.offgrid.settings import GenerationSettings
 
 _SPELL_DAYS = 3
 
 
-def typical_days(solar_kw_per_kwp: np.ndarray, spells: int) -> np.ndarray:
-    """Hours of a few spells of days, whose one- to three-day yields are spread like the year's."""
+def typical_days(solar_kw_per_kwp: np.ndarray, spells: int, by_month: bool = False) -> Days:
+    """A few spells of days, whose one- to three-day yields are spread like the year's.
+
+    With `by_month`, `spells` is a multiple of 12 and each month gives an equal number of them.
+    """
     days = solar_kw_per_kwp.reshape(365, 24).astype(float)
     daily = days.sum(axis=1)
 
@@ -28,22 +29,36 @@ def typical_days(solar_kw_per_kwp: np.ndarray, spells: int) -> np.ndarray:
     wanted = np.repeat(spread(daily), length, axis=1).reshape(3, length, 365).mean(axis=2)
     weight = np.linspace(2, 0.3, length) ** 2  # dull days matter most
     spell = (np.arange(365)[:, None] + np.arange(_SPELL_DAYS)) % 365
-    chosen = spell[np.arange(spells) * 365 // spells].ravel()
+    month = np.arange(length) * 12 // length
+    chosen = spell[np.arange(spells) * 365 // spells + by_month * 2].ravel()
     for place in [*range(0, length, _SPELL_DAYS)] * 2:
-        options = np.tile(chosen, (365, 1))
-        options[:, place : place + _SPELL_DAYS] = spell
+        allowed = spell[(MONTH_OF_DAY[spell] == month[place]).all(axis=1)] if by_month else spell
+        options = np.tile(chosen, (len(allowed), 1))
+        options[:, place : place + _SPELL_DAYS] = allowed
         chosen = options[((spread(daily[options]) - wanted) ** 2 @ weight).sum(axis=1).argmin()]
     # Match each hour's mean too, or a run of hazy mornings would bias the battery.
     hours = days[chosen] * days.mean(axis=0) / np.maximum(days[chosen].mean(axis=0), 1e-9)
-    return hours.ravel().astype(np.float32)
+    return Days(hours.ravel().astype(np.float32), month * by_month)
 
 
 def add_up(counts: np.ndarray, kw: np.ndarray) -> np.ndarray:
-    """counts @ kw, but with each row's rounding independent of the other rows."""
-    total = np.zeros((len(counts), kw.shape[1]))
+    """The sum over types of count × kW, with each row's rounding independent of the other rows."""
+    total = np.zeros((len(counts), *kw.shape[1:]))
     for count, profile in zip(counts.T, kw, strict=True):
-        total += count[:, None] * profile
+        total += np.multiply.outer(count, profile)
     return total
+
+
+def mean_over_year(monthly_kw: np.ndarray) -> np.ndarray:
+    """The mean load, given the last two axes as month (1 or 12 of them) and hour."""
+    daily = monthly_kw.mean(axis=-1)
+    return daily[..., 0] if daily.shape[-1] == 1 else (daily * MONTH_DAYS).sum(axis=-1) / 365
+
+
+def as_months(load: np.ndarray, other: np.ndarray, river: np.ndarray | float = NO_LIMIT) -> Months:
+    """Loads by month and hour, in the form and precision that the dispatch takes."""
+    parts = load, other, load.sum(axis=-1), np.broadcast_to(river, load.shape[:-1])
+    return Months(*(np.array(part, np.float32, order="C") for part in parts))
 
 
 class Sizer:
@@ -55,6 +70,7 @@ class Sizer:
         self.settings = settings
         self.year = solar_kw_per_kwp.astype(np.float32)
         self.rules = dispatch_rules(settings)
+        self.samples: dict[bool, tuple[Days, Days]] = {}
         s, share = settings, finance.yearly_share
         prices = (
             s.pv_usd_per_kwp * share(s.pv_life_years),
@@ -70,10 +86,18 @@ class Sizer:
         )
         self.prices = search.Prices(*map(float, prices))
 
-    @cached_property
-    def samples(self) -> tuple[np.ndarray, np.ndarray]:
-        """Twelve and sixty typical days."""
-        return typical_days(self.year, 4), typical_days(self.year, 20)
+    def whole_year(self, seasonal: bool) -> Days:
+        return Days(self.year, MONTH_OF_DAY * seasonal)
+
+    def _samples(self, seasonal: bool) -> tuple[Days, Days]:
+        """A short and a longer sample of the year."""
+        if seasonal not in self.samples:
+            short, longer = (12, 24) if seasonal else (4, 20)
+            self.samples[seasonal] = (
+                typical_days(self.year, short, seasonal),
+                typical_days(self.year, longer, seasonal),
+            )
+        return self.samples[seasonal]
 
     def size(
         self,
@@ -84,33 +108,96 @@ class Sizer:
         rough: bool = False,
         families: int = search.WITH_GENSET | search.WITHOUT_GENSET,
     ) -> np.ndarray:
-        """One design a row, with the fields that `search` names. No load may be all zero.
+        """The plant of least yearly cost that meets the service floor, for each mix of consumers.
 
         The plant is dispatched against the design year's load. Fuel, wear and unserved energy are
-        then scaled to the level demand. A `rough` search has 60 days and no steps in size.
+        then scaled to the level demand.
+
+        Parameters
+        ----------
+        types, counts
+            The consumer types, and a row of their counts for each plant. No load may be all zero.
+        diesel_usd_per_litre
+            Each plant's price of fuel.
+        hydro_kw
+            The hydro power on offer to each plant: one value, or a row of 12 months.
+        rough
+            Search on a sample of days only, and allow diesel sets of any size from the smallest.
+        families
+            The kinds of plant to try, as bits.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row a plant, with the fields that `search` names.
         """
-        load_kw = add_up(counts, types.design_kw)
-        critical_kw = add_up(counts, types.design_kw * types.critical_share[:, None])
-        mean_kw = load_kw.mean(axis=1)
-        cases = np.empty((len(load_kw), search.CASE_FIELDS))
-        cases[:, :24] = load_kw / mean_kw[:, None]
-        cases[:, 24:48] = (load_kw - critical_kw) / mean_kw[:, None]
-        cases[:, search.DIESEL_PRICE] = diesel_usd_per_litre
-        cases[:, search.RUNNING_SHARE] = add_up(counts, types.level_kw).mean(axis=1) / mean_kw
-        cases[:, search.HYDRO_OFFER] = hydro_kw / mean_kw
-        cases[:, search.GENSET_MIN] = self.settings.genset_min_kw / mean_kw
-        cases[:, search.GENSET_STEP] = 0 if rough else self.settings.genset_step_kw / mean_kw
-        effort = ((5, 5), 0.002) if rough else ((8, 14), 0.002)
+        river_kw = hydro_kw[:, None] if hydro_kw.ndim == 1 else hydro_kw
+        seasonal = np.ptp(river_kw, axis=1) > 0
+        if types.seasons is not None:
+            seasonal |= counts[:, np.ptp(types.seasons, axis=1) > 0].any(axis=1)
         if not self.settings.allow_diesel:
             families = search.WITHOUT_GENSET
-        solar = (*self.samples, self.samples[1] if rough else self.year)
-        fixed = solar, self.rules, self.prices, families
+        designs = np.empty((len(counts), search.FIELDS))
+        for by_month in np.unique(seasonal).tolist():
+            rows = np.flatnonzero(seasonal == by_month)
+            given = counts[rows], diesel_usd_per_litre[rows], river_kw[rows]
+            cases, months, mean_kw = self._cases(types, *given, by_month)
+            designs[rows] = self._solve(cases, months, by_month, rough, families)
+            designs[rows, : search.CUT_SHARE] *= mean_kw[:, None]
+        return designs
 
-        def run(part: np.ndarray) -> np.ndarray:
-            return search.search(part, *fixed, *effort)
+    def _cases(
+        self,
+        types: ConsumerTypes,
+        counts: np.ndarray,
+        diesel: np.ndarray,
+        river_kw: np.ndarray,
+        seasonal: bool,
+    ) -> tuple[np.ndarray, Months, np.ndarray]:
+        """What the search needs of each mix, in units of a mean load, and that load in kW."""
+        s, shape = self.settings, (len(types.names), 12, 24)
+        each_kw = np.broadcast_to(types.monthly_kw, shape) if seasonal else types.design_kw[:, None]
+        load_kw = add_up(counts, each_kw)
+        other_kw = load_kw - add_up(counts, each_kw * types.critical_share[:, None, None])
+        highest_kw = load_kw.max(axis=1)
+        mean_kw = highest_kw.mean(axis=1)
+        level_kw = add_up(counts, types.level_kw).mean(axis=1)
+        cases = np.empty((len(counts), search.CASE_FIELDS))
+        cases[:, :24] = highest_kw / mean_kw[:, None]
+        cases[:, search.DIESEL_PRICE] = diesel
+        cases[:, search.RUNNING_SHARE] = level_kw / mean_over_year(load_kw)
+        cases[:, search.HYDRO_OFFER] = river_kw.max(axis=1) / mean_kw
+        cases[:, search.GENSET_MIN] = s.genset_min_kw / mean_kw
+        cases[:, search.GENSET_STEP] = s.genset_step_kw / mean_kw
+        rating = 1 + s.inverter_margin if s.inverter_margin else 0
+        cases[:, search.INVERTER_MIN] = rating * cases[:, :24].max(axis=1)
+        cases[:, search.MOST_CUT] = 1
+        unit = mean_kw[:, None, None]
+        river = river_kw / mean_kw[:, None] if seasonal else NO_LIMIT
+        return cases, as_months(load_kw / unit, other_kw / unit, river), mean_kw
 
-        if len(cases) < 2:
-            return run(cases) * mean_kw[:, None]
-        with ThreadPoolExecutor(2) as pool:
-            parts = pool.map(run, np.array_split(cases, min(len(cases), 16)))
-            return np.concatenate(list(parts)) * mean_kw[:, None]
+    def _solve(
+        self, cases: np.ndarray, months: Months, seasonal: bool, rough: bool, families: int
+    ) -> np.ndarray:
+        """Search with no floor, which is quick, and again under it where that falls short."""
+        short, longer = self._samples(seasonal)
+        year, fixed = self.whole_year(seasonal), (self.rules, self.prices)
+        most_cut = floor.most_cut(self.settings)
+        if rough:
+            cases[:, search.GENSET_STEP] = 0
+        free = search.Effort(families, *((5, 5) if rough else (8, 14)), 0.002, 1)
+        bound = search.Effort(families, *((6, 12, 0.002, 2) if rough else (10, 20, 0.001, 4)))
+
+        def run(rows: np.ndarray) -> np.ndarray:
+            own = Months(*(part[rows] for part in months))
+            samples = short, longer, longer if rough else year
+            found = search.search(cases[rows], own, samples, *fixed, free)
+            for k in np.flatnonzero(found[:, search.CUT_SHARE] > most_cut):
+                case, one = cases[rows[[k]]], Months(*(part[[k]] for part in own))
+                case[:, search.MOST_CUT] = most_cut
+                near = search.search(case, one, (short, longer, year), *fixed, bound)[0]
+                found[k] = floor.lift(near, case[0], Months(*(p[0] for p in one)), year, *fixed)
+            return found
+
+        parts = np.array_split(np.arange(len(cases)), min(len(cases), 8 * cores()))
+        return np.concatenate(in_threads(run, parts))

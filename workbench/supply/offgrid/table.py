@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from workbench.demand.consumers import ConsumerTypes
 from workbench.finance import FinanceSettings
-from workbench.supply.offgrid import lookup, search
+from workbench.supply.offgrid import floor, lookup, search
 from workbench.supply.offgrid.sizing import Sizer
 
 _POOL = 3000
@@ -23,11 +23,15 @@ _SHEETS = (
 def mix_rows(
     counts: ArrayLike, types: int, diesel_usd_per_litre: ArrayLike, hydro_kw: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Counts as an (m, types) array, with a diesel price and a hydro offer for each row."""
+    """Counts as an (m, types) array, with a diesel price and a hydro offer for each row.
+
+    An offer that is given as rows of 12 months stays so.
+    """
     rows = np.array(counts, float, order="C", ndmin=2)
     if rows.ndim != 2 or rows.shape[1] != types:
         raise ValueError(f"counts need one column for each of {types} types, not {rows.shape}")
-    diesel, hydro = (np.full(len(rows), x, float) for x in (diesel_usd_per_litre, hydro_kw))
+    diesel = np.full(len(rows), diesel_usd_per_litre, float)
+    hydro = np.full((len(rows), 12) if np.ndim(hydro_kw) == 2 else len(rows), hydro_kw, float)
     if not (np.isfinite(rows.sum() + diesel.sum()) and (diesel > 0).all() and (hydro >= 0).all()):
         raise ValueError("counts must be finite, diesel prices above 0 and hydro offers from 0")
     # Sums kept by adding and removing consumers may end a rounding error away from zero.
@@ -35,6 +39,16 @@ def mix_rows(
     if (rows < 0).any():
         raise ValueError("counts cannot be negative")
     return rows, diesel, hydro
+
+
+def steady_kw(monthly_kw: np.ndarray) -> np.ndarray:
+    """The steady hydro output that stands in for rows of 12 months in the look-up table.
+
+    The driest month sets the plant that must stand by, and the mean sets the energy saved. So
+    this is halfway between them.
+    """
+    driest = monthly_kw.min(axis=1)
+    return driest + (monthly_kw - driest[:, None]).mean(axis=1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +67,9 @@ class CostTable:
         profiles, constants, *_ = self.arrays
         if diesel_usd_per_litre is None:
             diesel_usd_per_litre = constants[lookup.BASE_DIESEL]
-        rows = mix_rows(counts, len(profiles), diesel_usd_per_litre, hydro_kw)
-        return lookup.lookup_rows(self.arrays, *rows)
+        rows, diesel, offer_kw = mix_rows(counts, len(profiles), diesel_usd_per_litre, hydro_kw)
+        offer_kw = steady_kw(offer_kw) if offer_kw.ndim == 2 else offer_kw
+        return lookup.lookup_rows(self.arrays, rows, diesel, offer_kw)
 
 
 def make_table(
@@ -79,7 +94,12 @@ def make_table(
         rows = _spread(scaled, most, gap)
         kw = load_kw[rows]
         mixes = counts[rows], diesel[rows], offer[rows] * kw * (sheet == lookup.HYDRO)
-        usd = sizer.size(types, *mixes, rough=True, families=families)[:, search.COST]
+        designs = sizer.size(types, *mixes, rough=True, families=families)
+        # A plant that is cheap only because it misses the floor must not undercut another sheet.
+        short = designs[:, search.CUT_SHARE] > floor.most_cut(sizer.settings)
+        if sheet == lookup.SOLAR and short.any():
+            designs[short] = sizer.size(types, *(part[short] for part in mixes), rough=True)
+        usd = designs[:, search.COST]
         if sheet == lookup.GENSET:
             usd -= constants[lookup.GENSET_USD] * constants[lookup.GENSET_MIN_KW]
         values = np.log(usd / kw + lookup.FLOOR_USD)
@@ -109,7 +129,8 @@ def _constants(sizer: Sizer, finance: FinanceSettings) -> np.ndarray:
     constants[lookup.GENSET_MIN_KW] = s.genset_min_kw
     constants[lookup.GENSET_USD] = prices.genset
     constants[lookup.HYDRO_USD] = prices.hydro
-    constants[lookup.INVERTER_USD] = prices.inverter
+    constants[lookup.INVERTER_USD] = prices.inverter * (1 + s.inverter_margin)
+    constants[lookup.WHOLE_PEAK] = s.inverter_margin > 0
     constants[lookup.ROUND_TRIP] = s.battery_efficiency * s.inverter_efficiency**2
     # What it costs a year to move a mean kW through a battery that cycles daily.
     life_years = min(s.battery_life_years, s.battery_cycles / 365)

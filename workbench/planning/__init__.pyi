@@ -14,6 +14,8 @@ from .evaluator import Evaluator
 from .methods.comparison import METHODS, Comparison, compare, make_plan
 from .methods.merge_trial import merge_agreement
 from .plan import Plan
+from .policy import Policy, apply_rules
+from .policy_costs import rule_costs
 
 __all__ = [
     "METHODS",
@@ -24,9 +26,11 @@ __all__ = [
     "Evaluator",
     "Infeasible",
     "Plan",
+    "Policy",
     "Portfolio",
     "Review",
     "Uncertainty",
+    "apply_rules",
     "areas",
     "best_plan",
     "borrow_decisions",
@@ -39,6 +43,7 @@ __all__ = [
     "merge_agreement",
     "minigrid_portfolio",
     "review_plan",
+    "rule_costs",
     "share_decisions",
     "terrain_blind",
     "who_pays",

@@ -1,6 +1,7 @@
 """Everything that a building-level plan is made from."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -43,6 +44,7 @@ class District:
     network: NetworkSettings = field(default=NetworkSettings(), repr=False)
     input_row: np.ndarray = field(default_factory=lambda: np.empty(0, int), repr=False)
     levels: tuple[str, ...] = field(default=(), repr=False)  # columns of `cells`, largest first
+    rule_areas: dict[Path, shapely.Geometry] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         given = self.consumers
@@ -80,6 +82,11 @@ class District:
         """The shapes from which new MV may start."""
         if self.planning.taps == "substation":
             return shapely.points(self.substation_xy)
+        return np.concatenate([self.grid, self.substations])
+
+    @property
+    def existing_shapes(self) -> np.ndarray:
+        """All of the live MV grid, whether or not it may be tapped."""
         return np.concatenate([self.grid, self.substations])
 
     @property

@@ -1,12 +1,14 @@
 """The one evaluator: it sizes, designs and prices whatever a method has decided."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
 from workbench.network import Designer, Networks
+from workbench.planning.amend import Guide, amend
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment, Infeasible
 from workbench.planning.design_store import DesignStore
 from workbench.planning.district import District
@@ -14,11 +16,13 @@ from workbench.planning.ground import Ground
 from workbench.planning.hydro_sites import share_hydro
 from workbench.planning.minigrids import Minigrids, small_minigrid_rows
 from workbench.planning.plan import Plan
+from workbench.planning.policy import apply_rules
 from workbench.planning.tariff import GridTariff
 from workbench.supply.offgrid.costs import Supply
 
 T = TypeVar("T")
 _REMEMBERED_RECORDS = 400_000  # designs are kept for reuse until they hold this many consumers
+_BARRED_USD = 1e7  # a year: more than any line or plant that one consumer could need
 
 
 class Evaluator:
@@ -27,6 +31,8 @@ class Evaluator:
     def __init__(self, district: District, like: "Evaluator | None" = None) -> None:
         """`like` lends its routes, where it is of the same places under other prices or demand."""
         self.district, self.tariff = district, GridTariff(district)
+        self.policy = apply_rules(district)
+        self.barred_minigrid_usd = np.zeros(len(district))  # see `guided`
         given = (district.consumers, district.types, district.catalogue, district.network)
         if like is not None and district.same_places(like.district):
             self.ground: Ground = like.ground
@@ -60,15 +66,77 @@ class Evaluator:
         """The plan that a method's decisions come to under the study's rules.
 
         Consumers whom no line can reach, and those of a mini-grid under the least size, get
-        standalone systems. `evaluate` instead prices an assignment exactly as it is given.
+        standalone systems. Those whose mode a policy rule forbids get the cheapest that is left.
+        `evaluate` instead prices an assignment exactly as it is given.
         """
-        assignment = assignment.aligned(self.district)
+        assignment, allowed = assignment.aligned(self.district), self._allowed
         while True:
-            small = small_minigrid_rows(self.district, assignment)
-            plan = self._design(assignment.moved(small, STANDALONE), method)
+            plan = self._design(self.obeying(assignment, allowed), method)
             if not len(stranded := _stranded(plan)):
                 return plan
+            allowed = allowed.copy()
+            allowed[stranded, plan.assignment.mode[stranded]] = False
             assignment = plan.assignment.moved(stranded, STANDALONE)
+
+    def obeying(self, assignment: Assignment, allowed: np.ndarray | None = None) -> Assignment:
+        """The assignment under the policy rules and the least size of a mini-grid, not designed.
+
+        A mini-grid may be under the least size if a rule denies a member a standalone system.
+        """
+        district, allowed = self.district, self._allowed if allowed is None else allowed
+        if district.planning.rules:
+            if len(stuck := np.flatnonzero(~allowed.any(axis=1))):
+                raise Infeasible(
+                    f"{self.policy.holding(stuck)}, whom no line can reach without entering a "
+                    "forbidden zone. Allow standalone systems, or give the zone a penalty instead."
+                )
+            amended = amend(district, assignment, allowed, self._guide)
+            if self.over_cap(amended.rows(GRID)):
+                allowed = allowed.copy()
+                allowed[:, GRID] &= (assignment.mode == GRID) | self.policy.held_to_grid
+                amended = amend(district, assignment, allowed, self._guide)
+            assignment = amended
+        small = small_minigrid_rows(district, assignment)
+        needed = assignment.group[small[~allowed[small, STANDALONE]]]
+        return assignment.moved(small[~np.isin(assignment.group[small], needed)], STANDALONE)
+
+    @cached_property
+    def guided(self) -> "Evaluator":
+        """A twin for a search, whose estimates make each mode that a rule forbids look dear.
+
+        It prices plans as this one does. A line that a rule calls for then looks paid for, so
+        that the search offers it to those who live along the way.
+        """
+        if not self.policy.rules:
+            return self
+        twin, barred_usd = copy(self), ~self.policy.allowed * _BARRED_USD
+        vars(twin).pop("grid_saving_usd", None)
+        twin.standalone_usd = self.standalone_usd + barred_usd[:, STANDALONE]
+        twin.grid_supply_usd = self.grid_supply_usd + 2 * barred_usd[:, GRID]
+        twin.barred_minigrid_usd = 2 * barred_usd[:, MINIGRID]
+        return twin
+
+    @cached_property
+    def _allowed(self) -> np.ndarray:
+        """The modes that the rules leave to each record, of those that a line can bring it."""
+        allowed = self.policy.allowed.copy()
+        if self.policy.rules:
+            allowed[:, GRID] &= np.isfinite(self._guide.tap_km)
+            allowed[:, MINIGRID] &= self._guide.region > 0
+        return allowed
+
+    @cached_property
+    def _guide(self) -> Guide:
+        return Guide(
+            self.standalone_usd,
+            self.standalone_usd - self.grid_saving_usd,
+            self.designer.tap_km if self.has_grid else np.full(len(self.district), np.inf),
+            self.designer.loads.region,
+            self.ground.neighbours,
+            self.lv_usd_per_km,
+            self.mv_usd_per_km,
+            self.transformer_usd,
+        )
 
     @cached_property
     def diesel_usd_per_litre(self) -> np.ndarray:

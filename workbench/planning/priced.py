@@ -10,6 +10,7 @@ from workbench.network import Networks
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
 from workbench.planning.district import District
 from workbench.planning.minigrids import Minigrids, small_minigrid_rows
+from workbench.planning.policy import apply_rules
 from workbench.planning.tariff import GridTariff
 from workbench.supply.offgrid.costs import Supply
 
@@ -79,8 +80,13 @@ class Priced:
 
     @property
     def small_minigrids(self) -> np.ndarray:
-        """The ids of mini-grids under the study's least size. No method's plan has any."""
+        """The ids of mini-grids under the study's least size."""
         return np.unique(self.consumer_system[small_minigrid_rows(self.district, self.assignment)])
+
+    @property
+    def broken_rules(self) -> dict[str, np.ndarray]:
+        """The records that break each policy rule, by its name. No method's plan has any."""
+        return apply_rules(self.district).breaches(self.assignment)
 
     @property
     def alone_households(self) -> np.ndarray:

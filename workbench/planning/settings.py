@@ -1,8 +1,11 @@
 """What grid supply costs, and how each building-level method is run."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from workbench.settings import DROUIN, Section, setting
+from pydantic import AfterValidator
+
+from workbench.planning.policy_settings import Rule, named_apart
+from workbench.settings import DROUIN, Section, data, setting
 
 
 class PlanningSettings(Section):
@@ -29,6 +32,9 @@ class PlanningSettings(Section):
     )
     taps: Literal["line", "substation"] = setting(
         "line", "Where new MV may leave the grid: anywhere on a line, or at substations only"
+    )
+    rules: Annotated[tuple[Rule, ...], AfterValidator(named_apart)] = data(
+        "Policy rules, which every method obeys", ()
     )
     hydro_reach_km: float = setting(
         2, "Farthest that a hydro site may lie from its mini-grid's nearest consumer", "km", ge=0

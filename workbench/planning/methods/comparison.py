@@ -108,6 +108,8 @@ def compare(district: District | Evaluator, methods: Iterable[str] = METHODS) ->
         else:
             infeasible[method] = outcome
     if "refined" in wanted:
+        if not plans:  # only a rule can leave even `standalone` with no plan
+            raise Infeasible(infeasible["standalone"])
         plans["refined"] = replace(refined(evaluator, list(plans.values())), method="refined")
     return Comparison(
         {method: plans[method] for method in wanted if method in plans},

@@ -64,7 +64,8 @@ def regrouped(
 
 def minigrid_prize(evaluator: Evaluator, model: MinigridModel, usd_per_kw: float) -> np.ndarray:
     """What each record saves in a mini-grid that is there already, before its own line."""
-    return evaluator.standalone_usd - model.consumer_usd - usd_per_kw * evaluator.peak_kw
+    extra_usd = usd_per_kw * evaluator.peak_kw + evaluator.barred_minigrid_usd
+    return evaluator.standalone_usd - model.consumer_usd - extra_usd
 
 
 def reshaped(
@@ -95,6 +96,7 @@ def reshaped(
         unit_usd += district.network.minigrid_connection_usd * share
         prize[rows] = evaluator.standalone_usd[rows] - usd_per_kw * evaluator.peak_kw[rows]
         prize[rows] -= unit_usd * district.consumers.households[rows]
+        prize[rows] -= evaluator.barred_minigrid_usd[rows]
         site_usd[here & (parent >= 0)] = np.inf
     top, _ = choose(parent, link_usd, np.maximum(prize, 0)[row] * served, site_usd)
     return _with_parts(assignment, row[served], top[served], prize)

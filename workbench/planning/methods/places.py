@@ -88,16 +88,20 @@ def scarcity_price(evaluator: Evaluator, grid_rows: Callable[[float], np.ndarray
 
     `grid_rows` gives whom the rule puts on the grid at a price. Infinite if no price will do.
     """
-    if evaluator.district.planning.grid_cap_kw is None or not evaluator.over_cap(grid_rows(0.0)):
+
+    def over_cap(price: float) -> bool:
+        return evaluator.over_cap(evaluator.policy.on_grid(grid_rows(price)))
+
+    if evaluator.district.planning.grid_cap_kw is None or not over_cap(0.0):
         return 0.0
     low, high = 0.0, 1000.0
-    while evaluator.over_cap(grid_rows(high)):
+    while over_cap(high):
         if high > 1e9:
             return np.inf
         low, high = high, high * 4
     for _ in range(10):
         middle = (low + high) / 2
-        low, high = (middle, high) if evaluator.over_cap(grid_rows(middle)) else (low, middle)
+        low, high = (middle, high) if over_cap(middle) else (low, middle)
     return high
 
 

@@ -29,7 +29,7 @@ _MOST_TRIALS = 1500
 
 def refined(evaluator: Evaluator, starts: Sequence[Plan]) -> Plan:
     """A plan that costs no more than the cheapest of `starts`."""
-    search = _Search(evaluator, min(starts, key=_cost))
+    search = _Search(evaluator.guided, min(starts, key=_cost))
     rounds, records = evaluator.district.planning.refine_rounds, len(evaluator.district)
     if not rounds:
         return search.best

@@ -160,8 +160,10 @@ class _GridStage:
         capped = evaluator.district.planning.grid_cap_kw is not None
         for one in hopeful[np.argsort(((least_usd - budget_usd) / kw)[hopeful], kind="stable")]:
             rows = order[ends[one - 1] if one else 0 : ends[one]]
-            if capped and evaluator.over_cap(np.append(np.flatnonzero(on_grid[label]), rows)):
-                continue
+            if capped:
+                chosen = np.append(np.flatnonzero(on_grid[label]), rows)
+                if evaluator.over_cap(evaluator.policy.on_grid(chosen)):
+                    continue
             if evaluator.grid_network(rows).annual_usd.sum() < budget_usd[one]:
                 on_grid[label[rows]] = True
 

@@ -17,9 +17,10 @@ from workbench.study.formats.layers import WGS84, Kind, read_optional_layer
 from workbench.study.formats.tables import Column
 from workbench.study.inputs.buildings import read_buildings
 from workbench.study.inputs.catalogue import read_catalogue
-from workbench.study.inputs.consumer_types import read_types
+from workbench.study.inputs.consumer_types import read_types, type_key
 from workbench.study.inputs.crs import require_overlap, working_crs
 from workbench.study.inputs.generation import read_solar_year
+from workbench.study.inputs.rules import check_rules, read_rule_areas
 from workbench.study.inputs.terrain import read_surface
 from workbench.study.study import Study
 from workbench.supply.offgrid.costs import OffGrid
@@ -73,6 +74,8 @@ def read_district(study: Study, terrain: bool = True) -> District:
         "hydro_sites": _named(layer(given.hydro_sites, "points", HYDRO_COLUMNS), "Site"),
     }
     with problems.gather():
+        around["rule_areas"] = read_rule_areas(study, crs)
+    with problems.gather():
         catalogue = read_catalogue(study)
     if bounds is not None:
         with problems.gather():
@@ -104,6 +107,7 @@ def read_district(study: Study, terrain: bool = True) -> District:
         **around,
     )
     _check_layout(study, district)
+    check_rules(study, district)
     return with_terrain(study, district) if terrain else district
 
 
@@ -128,6 +132,14 @@ def reprice(district: District, study: Study, households: str | None = None) -> 
         names[district.types.household] = households
     index, kept = pd.factorize(names)
     types = read_types(study, list(kept))
+    planning = settings.planning
+    if households is not None:  # a rule on a type of household follows it to its new type
+        new = {type_key(old): name for old, name in zip(district.types.names, names, strict=True)}
+        rules = tuple(
+            rule.model_copy(update={"types": tuple(new.get(type_key(t), t) for t in rule.types)})
+            for rule in planning.rules
+        )
+        planning = planning.model_copy(update={"rules": rules})
 
     def retyped(consumers: Any) -> Any:
         return consumers and replace(consumers, type_index=index[consumers.type_index])
@@ -138,7 +150,8 @@ def reprice(district: District, study: Study, households: str | None = None) -> 
         connected=retyped(district.connected),
         offgrid=district.offgrid.replace(types, settings.generation, settings.finance),
         catalogue=read_catalogue(study),
-        planning=settings.planning,
+        rule_areas=read_rule_areas(study, district.crs, district.rule_areas),
+        planning=planning,
         network=settings.network,
     )
 

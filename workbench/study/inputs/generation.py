@@ -12,6 +12,7 @@ from workbench.study.inputs.consumer_types import read_types
 from workbench.study.study import Study
 from workbench.supply.offgrid.costs import OffGrid
 from workbench.supply.offgrid.home_systems import Kits
+from workbench.supply.offgrid.rivers import MONTHS
 from workbench.supply.offgrid.solar import generate_solar_year
 
 MOST_KINDS = 100
@@ -23,11 +24,11 @@ KIT_COLUMNS = (
     Column("life_years", ge=0.5, le=50, aliases=("lifetime_years",)),
     Column("max_w", required=False, gt=0, aliases=("max_power_w", "inverter_w")),
 )
-_MONTHS = "january february march april may june july august september october november december"
+_NAMES = "january february march april may june july august september october november december"
 # A hydro site's output in each month, over its `capacity_kw`.
 MONTH_COLUMNS = tuple(
-    Column(month[:3], "fraction", required=False, ge=0, le=1, aliases=(month,))
-    for month in _MONTHS.split()
+    Column(month, "fraction", required=False, ge=0, le=1, aliases=(name,))
+    for month, name in zip(MONTHS, _NAMES.split(), strict=True)
 )
 
 
@@ -101,7 +102,7 @@ def read_kits(study: Study, path: Path) -> Kits:
 
 def check_months(study: Study, path: Path, sites: pd.DataFrame) -> None:
     """Refuse hydro sites that give a factor for some months but not for all."""
-    blank = sites[[column.name for column in MONTH_COLUMNS]].isna()
+    blank = sites[list(MONTHS)].isna()
     problems = Problems()
     for row, months in blank[blank.any(axis=1) & ~blank.all(axis=1)].iterrows():
         problems.add(

@@ -36,7 +36,7 @@ def read_settlements(study: Study) -> Settlements:
     settings = study.settings
     if settings.settlements.path is not None:
         settlements = _from_file(study, settings.settlements.path)
-    elif settings.district.buildings:
+    elif settings.district.sources:
         settlements = _from_buildings(study)
     else:
         raise InputError(

@@ -127,7 +127,7 @@ class OffGrid:
         s = self.settings
         price = s.diesel_usd_per_litre if diesel_usd_per_litre is None else diesel_usd_per_litre
         counts, diesel, offer_kw = mix_rows(counts, len(self.types.names), price, hydro_kw)
-        river_kw = offer_kw if offer_kw.ndim == 2 else offer_kw[:, None]
+        river_kw = offer_kw if offer_kw.ndim == 2 else np.repeat(offer_kw[:, None], 12, axis=1)
         peak_kw = add_up(counts, self.types.monthly_kw).max(axis=(1, 2))
         consumers = counts.sum(axis=1)
         designs = np.zeros((len(counts), search.FIELDS))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from workbench.demand.consumers import ConsumerTypes
 from workbench.finance import FinanceSettings
 from workbench.supply.offgrid import floor, lookup, search
+from workbench.supply.offgrid.rivers import steady_kw
 from workbench.supply.offgrid.sizing import Sizer
 
 _POOL = 3000
@@ -39,16 +40,6 @@ def mix_rows(
     if (rows < 0).any():
         raise ValueError("counts cannot be negative")
     return rows, diesel, hydro
-
-
-def steady_kw(monthly_kw: np.ndarray) -> np.ndarray:
-    """The steady hydro output that stands in for rows of 12 months in the look-up table.
-
-    The driest month sets the plant that must stand by, and the mean sets the energy saved. So
-    this is halfway between them.
-    """
-    driest = monthly_kw.min(axis=1)
-    return driest + (monthly_kw - driest[:, None]).mean(axis=1) / 2
 
 
 @dataclass(frozen=True, eq=False)

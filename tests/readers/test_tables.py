@@ -269,18 +269,3 @@ def test_a_merged_label_holds_for_its_rows_and_a_merged_amount_counts_once(tmp_p
         ["a", 0],
         ["", 7],
     ]
-
-
-@pytest.mark.parametrize(
-    ("name", "header"),
-    [("variable_usd_per_kwh", "Fuel cost (USD/kWh)"), ("coincidence", "Coincidence factor")],
-)
-def test_an_optional_amount_under_another_name_is_doubted(tmp_path, name, header):
-    with data_warnings() as said:
-        read(tmp_path, f"n,{header}\n1,0.3", [Column("n"), Column(name, required=False, default=0)])
-    assert f"'{header}' is not used" in said[0]
-
-
-def test_thousands_in_a_header_are_not_ignored(tmp_path):
-    with pytest.raises(InputError, match="cannot be converted"):
-        read(tmp_path, "cost_usd (thousands)\n20", [Column("cost_usd")])

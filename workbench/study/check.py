@@ -2,16 +2,20 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from workbench.errors import DataWarning, InputError, Problems, warn
+from workbench.study.formats.account import ColumnReading, FileReading, keep_account
 from workbench.study.formats.file_settings import is_named
 from workbench.study.formats.text import require_file
 from workbench.study.overrides import Overrides
 from workbench.study.study import Study, load_valid_part
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # Each area's reader, and the settings of which any one gives it something to read.
 _AREAS = {
@@ -19,7 +23,7 @@ _AREAS = {
     "supply.read_supply": ("supply.",),
     "terrain.read_terrain": ("terrain.",),
     "catalogue.read_catalogue": ("network.",),
-    "district.read_district": ("district.buildings",),
+    "district.read_district": ("district.buildings", "district.population"),
     "settlements.read_settlements": ("settlements.",),
     "estimator.read_estimator": ("estimator.",),
     "review.read_review": ("review.",),
@@ -30,20 +34,36 @@ _AREAS = {
 
 @dataclass(frozen=True)
 class CheckResult:
-    """`problems` stop a report, `warnings` go into it, and `checked` names the inputs."""
+    """What a check found.
+
+    `problems` stop a report, `warnings` go into it, and `checked` names the inputs. `files` tells,
+    for each table and layer, which column was read as what and in which unit.
+    """
 
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
     checked: tuple[str, ...]
+    files: tuple[FileReading, ...] = ()
 
     def __str__(self) -> str:
-        lines = []
+        lines = ["How each file was read:", *(f"  {file}" for file in self.files)] * bool(
+            self.files
+        )
         for word, found in (("warning", self.warnings), ("problem", self.problems)):
             if found:
                 lines += [f"{_count(len(found), word)}:", *(f"  - {line}" for line in found)]
         if not self.problems:
             lines.append(f"Read {_count(len(self.checked), 'input')}: no problem found.")
         return "\n".join(lines)
+
+    def columns(self) -> "pd.DataFrame":
+        """`files` as one table, with a row for each column that a reader looked for."""
+        import pandas as pd
+
+        rows = [(f.file, f.sheet, *astuple(column)) for f in self.files for column in f.columns]
+        return pd.DataFrame(
+            rows, columns=["file", "sheet", *(f.name for f in fields(ColumnReading))]
+        )
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         printer.text(str(self))
@@ -59,7 +79,11 @@ def check_study(
     """Check the settings, then every file, as far as the valid settings allow."""
     problems = Problems()
     checked: list[str] = []
-    with warnings.catch_warnings(record=True) as caught, problems.gather():
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        keep_account() as account,
+        problems.gather(),
+    ):
         warnings.simplefilter("always", DataWarning)
         valid = load_valid_part(study, overrides, problems)
         files = valid.input_files()
@@ -80,7 +104,9 @@ def check_study(
         if problems.found:
             _read_district_layers(valid, problems)
     doubts = [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
-    return CheckResult(tuple(problems.found), tuple(dict.fromkeys(doubts)), tuple(checked))
+    return CheckResult(
+        tuple(problems.found), tuple(dict.fromkeys(doubts)), tuple(checked), tuple(account.values())
+    )
 
 
 def _read_district_layers(study: Study, problems: Problems) -> None:

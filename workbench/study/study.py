@@ -11,6 +11,9 @@ from pydantic import ValidationError
 from workbench.bundle import SAMPLES
 from workbench.errors import InputError, Problems, suggest
 from workbench.settings import Section
+from workbench.study import vocabulary
+from workbench.study.formats.columns import Column
+from workbench.study.formats.file_settings import FileSettings
 from workbench.study.formats.text import split_layer
 from workbench.study.overrides import Overrides, apply_overrides, parse_overrides
 from workbench.study.schema import Settings, walk
@@ -37,6 +40,25 @@ class Study:
     @property
     def folder(self) -> Path:
         return self.path.parent
+
+    @property
+    def files(self) -> Mapping[str, FileSettings]:
+        """How to read each file, by its name."""
+        return self.settings.files
+
+    @property
+    def crs(self) -> str | None:
+        """The projection that the study sets, if any."""
+        return self.settings.crs
+
+    @property
+    def usd_per(self) -> Mapping[str, float]:
+        """US dollars for one unit of each currency, by its code."""
+        return self.settings.finance.usd_per
+
+    def describe(self, column: Column) -> Column:
+        """A column with the names that offices give it, and its usual range."""
+        return vocabulary.describe(column)
 
     def label(self, path: Path) -> str:
         """A file's name for messages and reports: as the study gives it, not this machine."""

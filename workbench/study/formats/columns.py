@@ -1,34 +1,57 @@
-"""What a reader expects of a column, and which of a file's headers is that column."""
+"""What a reader expects of a column, and how well a header fits it."""
 
-import difflib
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
 
-from workbench.errors import Problems, suggest, warn
-from workbench.study.formats.file_settings import under
-from workbench.study.formats.layout import Table
-from workbench.study.formats.units import (
-    UNITS,
-    key,
-    rate_conversion,
-    split_bracket,
-    split_unit,
-    words,
-)
+from workbench.study.formats.headers import NORTH_OR_EAST, SOUTH_OR_WEST, Header, parse_header
+from workbench.study.formats.units import SIZES, Conversion, Unit, convert, parse_unit
+from workbench.study.formats.words import key, words
 
-_SHAPEFILE_NAME = 10  # a shapefile cuts its column names to this length
-_CURRENCIES = {"eur", "keur", "gbp", "tzs", "ugx", "rwf", "kes", "xof", "xaf", "fcfa", "cfa", "ngn"}
-_MULTIPLES = {"000", "thousand", "thousands", "million", "millions"}
+SHAPEFILE_NAME = 10  # a shapefile cuts its column names to this length
+_LINKS = frozenset("of the in de d du des la le l en da do das dos em".split())
+_COUNTING = frozenset("number nombre nb nbr nbre numero num no n count total totale".split())
+_BEARINGS = SOUTH_OR_WEST | NORTH_OR_EAST | SIZES["angle"].keys() | {"decimal", "wgs84", "wgs"}
+# Ranks: a column's own name and aliases come first, then a name that a shapefile has cut, then
+# its own name without the unit, then the names that offices use, then those with a year added.
+_CUT, _NO_UNIT, USUAL_NAME, _DATED = 500, 1000, 2000, 4000
+
+
+class _Spelling(NamedTuple):
+    rank: int
+    unit: Unit  # the one that the spelling itself implies
+    bare: bool = False  # says too little unless the header adds a unit
 
 
 @dataclass(frozen=True)
 class Column:
     """One column of an input table.
 
-    A column that is not `required` may be absent or hold blanks; `blank` lets a required one hold
-    blanks. Both become `default`, else NaN (False for a flag). A unit that ends the name, as in
-    `rated_kw`, may be another in the file, and the values are converted.
+    Attributes
+    ----------
+    name
+        Our name for it. A unit that ends the name, as in `head_m`, may be another in the file,
+        and the values are converted.
+    required, blank, default
+        A column that is not `required` may be absent or hold blanks; `blank` lets a required one
+        hold blanks. Both become `default`, else NaN (False for a flag).
+    unit
+        Its unit, where the name has none.
+    aliases
+        Other programs' exact names for it. One that names no unit is in ours.
+    ge, gt, le, choices
+        What a value may be.
+    names
+        What offices call it, in any language and without a unit. Case, accents and words such as
+        'of' and 'de' do not matter. The study adds those that it knows for a column of this name.
+    usual
+        The range in which a typical value lies. A column outside it gets a warning.
+    count
+        Whether it counts things, so that 1.250 is likelier a thousand and more than a fraction.
+    fallback
+        What stands in when it is absent, in words, where that is not `default`.
     """
 
     name: str
@@ -42,171 +65,183 @@ class Column:
     gt: float | None = None
     le: float | None = None
     choices: Sequence[str] | None = None
+    names: Sequence[str] = ()
+    usual: tuple[float, float] | None = None
+    count: bool = False
+    fallback: str = ""
+
+    @cached_property
+    def own_unit(self) -> Unit:
+        """The unit that values are converted to."""
+        if self.kind in ("text", "flag", "fraction"):
+            return Unit()
+        if self.kind == "time":
+            return Unit("h")
+        return _split_name(self.name)[1] or parse_unit(self.unit) or Unit(key(self.unit))
 
     @property
     def unit_key(self) -> str:
-        """The unit that values are converted to."""
-        if self.kind in ("text", "flag", "fraction"):
-            return ""
-        return "h" if self.kind == "time" else _name_unit(self.name)[1] or key(self.unit)
+        """That unit as one word, such as usdperkwh."""
+        unit = self.own_unit
+        return unit.top + "per" * bool(unit.per) + "".join(unit.per)
+
+    def conversion(
+        self, unit: Unit, usd_per: Mapping[str, float] | None = None
+    ) -> Conversion | None:
+        """From `unit` to this column's own; None if that is no unit of this column."""
+        if self.kind == "text" or (self.kind == "time" and unit.quantity != "time"):
+            return Conversion() if self.kind == "text" or not unit else None
+        if self.kind == "flag":
+            return None if unit.quantity == "share" else Conversion()
+        if self.kind == "fraction":
+            own_per = parse_header(self.name).unit.per  # loss_per_km
+            return convert(unit, Unit(per=own_per))
+        if not self.own_unit:
+            if unit.top == "m" and self.count:
+                unit = replace(unit, top="", multiple=unit.multiple * 1e6)
+            elif unit.quantity == "share":
+                return None if self.count else convert(unit, Unit())
+            elif not self.count:  # nothing is known of its unit, so only a multiple can count
+                return Conversion(unit.multiple)
+        return convert(unit, self.own_unit, usd_per)
 
     def scale_from(self, unit: str) -> float | None:
         """The factor for values written in `unit`; None if that is no unit of this column."""
-        if unit in ("pct", "percent") and self.unit_key not in ("pct", "percent"):
-            return None if self.unit_key.split("per")[0] in UNITS else 0.01
-        if "per" in self.unit_key and unit == self.unit_key.split("per")[0]:
-            return 1.0  # $0.37 under usd_per_kwh
-        if unit in (self.unit_key, f"{self.unit_key}s", self.unit_key.removesuffix("s")):
-            return 1.0
-        return rate_conversion(unit, self.unit_key)
+        written = parse_unit(unit) or Unit(key(unit))
+        if not self.own_unit and written.top and written.quantity != "share":
+            return None
+        try:
+            found = self.conversion(written, {})
+        except LookupError:
+            return None
+        return found.factor if found else None
+
+    @cached_property
+    def spellings(self) -> dict[str, _Spelling]:
+        """Each name that it goes by, run together."""
+        found: dict[str, _Spelling] = {}
+        own = list(enumerate((self.name, *self.aliases)))
+        for i, name in own:
+            unit = _split_name(name)[1] if self.own_unit else Unit()
+            known = self.own_unit if i == 0 or self.own_unit.quantity != "power" else Unit()
+            found.setdefault(key(name), _Spelling(10 * i, unit or known))
+        for i, name in enumerate(self.names):
+            found.setdefault(self.plain(words(name)), _Spelling(USUAL_NAME + 10 * i, Unit()))
+        for i, name in own:
+            stem, unit = _split_name(name)
+            if unit and stem and (self.own_unit or unit.quantity == "share"):
+                # One word, such as 'grid' or 'wind', could head any amount to do with that thing.
+                bare = len(stem) == 1 and not self.required and self.kind != "time"
+                listed = "".join(stem) in found
+                if not listed or found["".join(stem)].rank >= USUAL_NAME:
+                    found["".join(stem)] = _Spelling(_NO_UNIT + i, Unit(), bare and not listed)
+        return found
+
+    def plain(self, name: Sequence[str]) -> str:
+        """A name's words run together, without those that change nothing for this column."""
+        idle = _LINKS | _COUNTING if self.count else _LINKS
+        if self.own_unit.quantity == "angle":
+            idle = idle | _BEARINGS
+        return "".join([word for word in name if word not in idle] or name)
 
 
-def _name_unit(name: str) -> tuple[str, str]:
-    """Like `split_unit`, but a rate such as usd_per_kwh is a unit too."""
-    parts = words(name)
-    if "per" in parts[1:] and parts[(at := parts.index("per", 1) - 1)] in UNITS:
-        return "".join(parts[:at]), "".join(parts[at:])
-    return split_unit(name)
+def _split_name(name: str) -> tuple[tuple[str, ...], Unit]:
+    """One of our own names, and the unit that ends it. `start_year` is a date, and has none."""
+    parts = tuple(words(name))
+    for stem, unit in reversed(parse_header("_".join(parts)).splits):
+        whole = stem == parts[: len(stem)] and parts[len(stem) : len(stem) + 1] == (unit.top,)
+        lone = not stem and not unit.per and len(unit.top) == 1
+        if whole and not lone and unit.top not in ("year", "month", "day", "hour", "minute"):
+            return stem, unit
+    return parts, Unit()
 
 
-@dataclass(frozen=True)
-class Match:
-    """A header that is a column. The lowest `rank` wins; `scale` is None for a wrong unit."""
+class Match(NamedTuple):
+    """A header that is a column, and the unit that it gives. The lowest `rank` wins."""
 
     rank: int
-    scale: float | None = 1.0
-    unit_stated: bool = True
+    unit: Unit = Unit()
+    fits: bool = True  # whether that unit measures what the column holds
+    bare: bool = False
 
 
 def match(column: Column, header: str) -> Match | None:
-    """How well a header fits a column."""
-    whole = key(header)
-    if not whole:
-        return None
-    base, bracket = split_bracket(header)
-    stem, unit = _name_unit(header)
-    for i, name in enumerate((column.name, *column.aliases)):
-        own_stem, own_unit = _name_unit(name)
-        named = (column.scale_from(own_unit) if own_unit else None) or 1.0
-        stated = bool(own_unit) or column.unit_key not in UNITS
-        if whole == key(name):
-            return Match(10 * i, named, stated)
-        if bracket and key(base) == key(name):
-            scale = column.scale_from(key(bracket))
-            wrong = column.unit_key in UNITS and key(bracket) in UNITS.keys() | _CURRENCIES
-            wrong = wrong or bool(_MULTIPLES.intersection(words(bracket)))
-            return Match(10 * i + 1, scale or (None if wrong else named))
-        if unit and stem in (own_stem, key(name)) and (scale := column.scale_from(unit)):
-            return Match(10 * i + 2, scale)
-        if own_unit and own_stem and key(base) == own_stem and column.unit_key:
-            if not bracket or column.kind == "time":
-                return Match(1000 + i, 1.0, column.kind == "time")
-            return Match(1000 + i, column.scale_from(key(bracket)))
-        if len(header) == _SHAPEFILE_NAME < len(name) and name.startswith(header.lower()):
-            return Match(500 + i, named)
-    return None
+    """How well a header fits a column; None if it does not, or says too little to tell."""
+    found = closest(column, header)
+    return None if found is None or found.bare else found
+
+
+def closest(column: Column, header: str) -> Match | None:
+    """The same, but a bare word that might be the column is given too."""
+    own = column.spellings
+    exact = own.get(key(header))
+    if exact and exact.rank < _CUT and not (is_cut(header) and header.endswith("_")):
+        return Match(exact.rank, exact.unit)
+    found = list(_by_name(column, parse_header(header)))
+    if is_cut(header):
+        for i, name in enumerate((column.name, *column.aliases)):
+            if len(name) > SHAPEFILE_NAME and name.casefold().startswith(header.casefold()):
+                return Match(_CUT + i, own[key(name)].unit)
+    return min(found, key=lambda fit: (not fit.fits, fit.bare, fit.rank), default=None)
+
+
+def is_cut(header: str) -> bool:
+    """Whether a header is as long as a shapefile allows."""
+    return len(header) == SHAPEFILE_NAME
+
+
+def _by_name(column: Column, header: Header) -> list[Match]:
+    found = []
+    angle = column.own_unit.quantity == "angle"
+    for stem, stated in header.splits:
+        ends_in_unit = stem != header.name
+        if ends_in_unit and (column.kind in ("text", "flag") or angle):
+            continue
+        if angle and stated.quantity not in ("angle", "length"):
+            stated = Unit()  # (S) and (W) are hemispheres here
+        names = {"".join(stem): 0, column.plain(stem): 0}
+        if column.count:
+            names.setdefault(re.sub(r"(19|20)\d\d$", "", column.plain(stem)), _DATED)
+        for name, late in names.items():
+            if (spelling := column.spellings.get(name)) is None:
+                continue
+            unit = spelling.unit.amended(stated)
+            fits = column.conversion(unit) is not None
+            if ends_in_unit and not column.own_unit and (stated.top or stated.per):
+                if stated.quantity != "share" or not fits:
+                    continue  # 'population_km2' is another thing, not this one in a wrong unit
+            says_unit = bool(stated.top or stated.per)
+            rank = spelling.rank + 1 + late
+            if says_unit and _NO_UNIT <= spelling.rank < USUAL_NAME:
+                rank = 10 * (spelling.rank - _NO_UNIT) + 2
+            if not fits and ends_in_unit:
+                rank = max(rank, USUAL_NAME)  # capacity_kva is no misspelt capacity_kw
+            found.append(Match(rank, unit, fits, spelling.bare and not says_unit))
+    return found
+
+
+def mapped(column: Column, header: str) -> Match:
+    """The unit of a header that the study says is this column."""
+    named = closest(column, header)
+    if named is not None and named.unit:
+        return Match(-1, named.unit, named.fits)
+    parsed = parse_header(header)
+    in_brackets, unit = parsed.splits[0][1], parsed.unit
+    if column.own_unit.quantity == "angle":
+        return Match(-1)
+    for each in (unit, replace(unit, per=unit.per[:-1]) if not in_brackets.per else unit):
+        if column.conversion(each) is not None and (each is unit or not column.own_unit):
+            return Match(-1, each)
+    # Outside brackets, a letter or a word of time may be part of the name: 'Zone A', 'Start year'.
+    chance = len(unit.top) == 1 or unit.quantity in ("time", "angle")
+    if chance and not unit.per and unit.top != in_brackets.top:
+        unit = in_brackets
+    return Match(-1, unit, column.conversion(unit) is not None)
 
 
 def count_matches(columns: Sequence[Column], renamed: Sequence[str], headers: Sequence[str]) -> int:
     """How many of the columns a row names."""
-    own = {key(name) for name in renamed}
+    own = {key(name) for name in renamed} - {""}
     headers = [header for header in headers if len(header) < 80 and not header[:1].isdigit()]
     known = sum(any(match(column, header) for header in headers) for column in columns)
     return known + sum(key(header) in own for header in headers)
-
-
-def assign(
-    table: Table, columns: Sequence[Column], problems: Problems
-) -> dict[str, tuple[int, float]]:
-    """For each column that the table has, its position and the factor to our unit."""
-    renamed = {key(ours): theirs for ours, theirs in table.settings.columns.items()}
-    offers: list[tuple[Match, int, Column]] = []
-    for column in columns:
-        if theirs := renamed.get(key(column.name)):
-            places = [i for i, h in enumerate(table.headers) if key(h) == key(theirs)]
-            if not places:
-                problems.add(
-                    f"{table.label}: the study takes {column.name} from a column '{theirs}', "
-                    f"which the file lacks. {suggest(theirs, filter(None, table.headers))}"
-                )
-            scale = column.scale_from(unit) if (unit := _name_unit(theirs)[1]) else None
-            offers += [(Match(-1, scale or 1.0, bool(scale)), i, column) for i in places]
-        elif theirs is None or column.required:  # an empty name leaves the column unread
-            fits = ((match(column, header), i) for i, header in enumerate(table.headers))
-            offers += [(fit, i, column) for fit, i in fits if fit]
-    found: dict[str, tuple[int, float]] = {}
-    ranks: dict[str, int] = {}
-    for fit, i, column in sorted(offers, key=lambda offer: offer[0].rank):
-        if column.name in found:
-            first = found[column.name][0]
-            if fit.rank == ranks[column.name] and not table.cells[i].equals(table.cells[first]):
-                problems.add(
-                    f"{table.label}: columns '{table.headers[first]}' and '{table.headers[i]}' "
-                    f"both give {column.name}. Rename or remove one."
-                )
-        elif fit.rank < 0 or all(i != place for place, _ in found.values()):
-            found[column.name] = i, _scale(table, column, table.headers[i], fit, problems)
-            ranks[column.name] = fit.rank
-    taken = {place for place, _ in found.values()}
-    spare = {key(h): h for i, h in enumerate(table.headers) if h and i not in taken}
-    for column in columns:
-        absent = (None, "") if column.required else (None,)
-        if column.name not in found and renamed.get(key(column.name)) in absent:
-            _report_absent(table, column, spare, problems)
-    return found
-
-
-def _scale(table: Table, column: Column, header: str, fit: Match, problems: Problems) -> float:
-    if fit.scale is None:
-        problems.add(
-            f"{table.where(column=header)}: this unit cannot be converted. "
-            f"Give the values as {column.name} and name the column so."
-        )
-        return 1.0
-    if fit.unit_stated:
-        return fit.scale
-    if scale := column.scale_from(key(table.settings.unit or "?")):
-        return scale
-    if column.unit_key in ("kw", "mw", "w") and not _cells_carry_units(table, header):
-        warn(
-            f"{table.where(column=header)}: no unit is given, so it was read as {column.name}. "
-            f'If that is wrong, put the unit in the header or set unit = "W" {under(table.label)}.'
-        )
-    return fit.scale
-
-
-def _cells_carry_units(table: Table, header: str) -> bool:
-    """Whether a column's cells carry their own units."""
-    cells = table.cells[table.headers.index(header)].iloc[:50]
-    return any(isinstance(cell, str) and cell[-1:] in ("W", "w") for cell in cells)
-
-
-def _may_be(column: Column, header: str) -> bool:
-    """Whether a header is this amount in other words, as 'Fuel cost (USD/kWh)' is."""
-    if column.kind in ("text", "flag"):
-        return False
-    stem, unit = _name_unit(column.name)
-    theirs = key(split_bracket(header)[1]) or _name_unit(header)[1]
-    if unit and (not theirs or column.scale_from(theirs) is None) and column.kind != "time":
-        return False
-    # A cost that is not found counts as nothing, so its unit alone is worth a doubt.
-    free = column.default == 0 and unit.startswith("usd")
-    return free or any(key(word).startswith(stem) for word in words(header)[:1] if stem)
-
-
-def _report_absent(table: Table, column: Column, spare: dict[str, str], problems: Problems) -> None:
-    cutoff = 0.6 if column.required else 0.87
-    near = [spare[k] for k in difflib.get_close_matches(key(column.name), spare, 1, cutoff)]
-    near = near or [header for header in spare.values() if _may_be(column, header)]
-    theirs = near[0] if near else "ITS HEADER"
-    rename = f'set columns = {{ {column.name} = "{theirs}" }} {under(table.label)}'
-    if column.required:
-        shown = ", ".join(list(filter(None, table.headers))[:15]) or "none"
-        hint = (
-            f"If '{theirs}' is that column, rename it"
-            if near
-            else f"Its columns are: {shown}. Add it"
-        )
-        problems.add(f"{table.label}: no column {column.name}. {hint}, or {rename}.")
-    elif near and not any(c.isdigit() for c in theirs):
-        warn(f"{table.label}: column '{theirs}' is not used. If it is {column.name}, {rename}.")

@@ -14,7 +14,7 @@ from pyproj.exceptions import CRSError
 from workbench.errors import InputError, Problems
 from workbench.study.formats.columns import Column, match
 from workbench.study.formats.file_settings import under
-from workbench.study.formats.layout import Table
+from workbench.study.formats.table import Table
 from workbench.study.formats.tables import convert, renamed_headers, report_faults
 from workbench.study.formats.units import key, words
 from workbench.study.formats.values import as_text

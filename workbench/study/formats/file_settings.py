@@ -1,15 +1,15 @@
 """How to read one file, where the file itself does not say."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Protocol
 
 from pydantic import field_validator
 
 from workbench.settings import Section, data
+from workbench.study.formats.columns import Column
 from workbench.study.formats.text import split_layer
-
-if TYPE_CHECKING:
-    from workbench.study.study import Study
+from workbench.study.formats.units import parse_unit
 
 
 class FileSettings(Section):
@@ -22,6 +22,9 @@ class FileSettings(Section):
     header_row: int | None = data("The row that holds the column names", ge=1)
     columns: dict[str, str] = data(
         "The file's own header for each of our columns; empty for none", {}
+    )
+    units: dict[str, str] = data(
+        "The unit that the file gives each of our columns in, such as kEUR or l/s", {}
     )
     unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None = data(
         "Unit of power, or of a meter's energy per step, where the header gives none"
@@ -47,8 +50,38 @@ class FileSettings(Section):
             raise ValueError("it should be an encoding such as utf-8, utf-16 or cp1252") from None
         return name
 
+    @field_validator("units")
+    @classmethod
+    def _known_units(cls, units: dict[str, str]) -> dict[str, str]:
+        for text in units.values():
+            if text.strip() != "1" and parse_unit(text) is None:
+                raise ValueError(f"'{text}' should be a unit such as W, l/s, kEUR, thousands or 1")
+        return units
 
-def is_named(study: "Study", path: Path, name: str) -> bool:
+
+class StudyFiles(Protocol):
+    """All that reading a file needs of a study."""
+
+    @property
+    def files(self) -> Mapping[str, FileSettings]:
+        """How to read each file, by its name."""
+
+    @property
+    def crs(self) -> str | None:
+        """The projection that a file which states none is taken to be in."""
+
+    @property
+    def usd_per(self) -> Mapping[str, float]:
+        """Exchange rates, by currency code."""
+
+    def label(self, path: Path) -> str:
+        """A file's name for messages."""
+
+    def describe(self, column: Column) -> Column:
+        """A column with the names that offices give it, and its usual range."""
+
+
+def is_named(study: StudyFiles, path: Path, name: str) -> bool:
     """Whether a key under `[files]` means this file, by its path or its name alone."""
     name = name.strip().replace("\\", "/").removeprefix("./").casefold()
     return f"/{path.as_posix()}".casefold().endswith(f"/{name}") or (
@@ -56,7 +89,7 @@ def is_named(study: "Study", path: Path, name: str) -> bool:
     )
 
 
-def file_settings(study: "Study", path: Path) -> FileSettings:
+def file_settings(study: StudyFiles, path: Path) -> FileSettings:
     """The study's entry for a file; the longest name wins. A layer's adds to its file's."""
     file, layer = split_layer(path)
     own = _entry(study, path)
@@ -66,9 +99,9 @@ def file_settings(study: "Study", path: Path) -> FileSettings:
     return _entry(study, file).model_copy(update=changes)
 
 
-def _entry(study: "Study", path: Path) -> FileSettings:
-    names = [name for name in study.settings.files if is_named(study, path, name)]
-    return study.settings.files[max(names, key=len)] if names else FileSettings()
+def _entry(study: StudyFiles, path: Path) -> FileSettings:
+    names = [name for name in study.files if is_named(study, path, name)]
+    return study.files[max(names, key=len)] if names else FileSettings()
 
 
 def under(label: str) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import under
-from workbench.study.formats.layout import Table
+from workbench.study.formats.table import Table
 from workbench.study.formats.tables import list_rows
 
 MAX_STEPS = 5_000_000

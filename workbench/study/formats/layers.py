@@ -1,6 +1,6 @@
 """The one layer reader: a GIS file, or a table of coordinates or WKT."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -15,9 +15,9 @@ from workbench.errors import InputError, Problems, warn
 from workbench.study.formats import coordinates
 from workbench.study.formats.columns import Column
 from workbench.study.formats.coordinates import WGS84, Source, from_table, parse_crs
-from workbench.study.formats.file_settings import file_settings
-from workbench.study.formats.layout import Table, from_frame
+from workbench.study.formats.file_settings import StudyFiles, file_settings
 from workbench.study.formats.placement import project, report_strays, settle_crs
+from workbench.study.formats.table import Table, from_frame
 from workbench.study.formats.tables import (
     FEATURE_SUFFIXES,
     convert,
@@ -27,7 +27,6 @@ from workbench.study.formats.tables import (
 )
 from workbench.study.formats.text import require_file, split_layer
 from workbench.study.formats.vectors import read_features
-from workbench.study.study import Study
 
 __all__ = ["WGS84", "Kind", "layer_columns", "parse_crs", "read_layer", "read_xy"]
 
@@ -37,7 +36,7 @@ _DIMENSIONS = {"points": (0, 2), "lines": (1,), "polygons": (2,), "any": (0, 1, 
 
 
 def read_layer(
-    study: Study,
+    study: StudyFiles,
     path: Path,
     to_crs: Any = None,
     kind: Kind = "any",
@@ -45,31 +44,34 @@ def read_layer(
     assume_crs: Any = None,
     keep_others: bool = False,
     allow_empty: bool = False,
+    ignored: Collection[str] = (),
+    opened: tuple[Table, Source | None] | None = None,
 ) -> gpd.GeoDataFrame:
     """Valid, flat geometries in `to_crs` (else the file's own), by row or feature number.
 
     `points` turns each footprint into a point inside it. `assume_crs` serves a file that states
-    none. `columns` are read as by `read_table`. A feature that is left out is reported.
+    none. `columns` and `ignored` are as for `read_table`. A feature that is left out is reported.
+    `opened` is what `open_layer` gives, for a caller that has opened the file its own way.
     """
     table, frame, shapes, crs = _read(
-        study, path, kind, columns, assume_crs, keep_others, allow_empty
+        study, path, kind, columns, assume_crs, keep_others, allow_empty, ignored, opened
     )
     to_crs = crs if to_crs is None else CRS.from_user_input(to_crs)
     if len(shapes) and not crs.equals(to_crs):
         shapes = project(table, shapes, frame.index, crs, to_crs)
     shapes = shapely.points(shapes) if shapes.ndim == 2 else shapes
     layer = gpd.GeoDataFrame(frame, geometry=gpd.array.GeometryArray(shapes, to_crs))
-    layer.attrs = {"found": frame.attrs["found"], "file_crs": crs}
+    layer.attrs = frame.attrs | {"file_crs": crs}
     return layer
 
 
-def read_xy(study: Study, path: Path, assume_crs: Any = None) -> tuple[np.ndarray, CRS]:
+def read_xy(study: StudyFiles, path: Path, assume_crs: Any = None) -> tuple[np.ndarray, CRS]:
     """Only a layer's points, as (n, 2) coordinates in its own CRS, and that CRS."""
     return _read(study, path, "points", (), assume_crs, False, False)[2:]
 
 
 def read_optional_layer(
-    study: Study,
+    study: StudyFiles,
     path: Path | None,
     crs: Any,
     kind: Kind,
@@ -87,23 +89,29 @@ def read_optional_layer(
 
 
 def _read(
-    study: Study,
+    study: StudyFiles,
     path: Path,
     kind: Kind,
     columns: Sequence[Column],
     assume_crs: Any,
     keep_others: bool,
     allow_empty: bool,
+    ignored: Collection[str] = (),
+    opened: tuple[Table, Source | None] | None = None,
 ) -> tuple[Table, pd.DataFrame, np.ndarray, CRS]:
     problems = Problems()
-    table, source = _open(study, path, kind, columns)
+    columns = [study.describe(column) for column in columns]
+    table, source = opened or open_layer(study, path, kind, columns)
+    table = replace(table, usd_per=study.usd_per)
     if allow_empty and not len(table.cells):  # an empty export often has no columns either
         columns = [replace(column, required=False) for column in columns]
     amounts = [c.name for c in columns if c.kind in ("number", "integer")]
     with problems.gather():
         source = source or from_table(table, path, kind == "points")
     with problems.gather():
-        frame = convert(table, columns, keep_others).drop(columns="geometry", errors="ignore")
+        frame = convert(table, columns, keep_others, ignored).drop(
+            columns="geometry", errors="ignore"
+        )
     if source is None:
         raise InputError(*problems.found)
     with problems.gather():
@@ -131,13 +139,13 @@ def _read(
     return table, frame if rows.equals(frame.index) else frame.loc[rows], shapes, crs
 
 
-def layer_columns(study: Study, path: Path) -> list[str]:
+def layer_columns(study: StudyFiles, path: Path) -> list[str]:
     """The attribute names of a GIS file or a table, as `table_columns` gives them."""
-    return renamed_headers(_open(study, path, "any", (), head=True)[0])
+    return renamed_headers(open_layer(study, path, "any", (), head=True)[0])
 
 
-def _open(
-    study: Study, path: Path, kind: Kind, columns: Sequence[Column], head: bool = False
+def open_layer(
+    study: StudyFiles, path: Path, kind: Kind, columns: Sequence[Column], head: bool = False
 ) -> tuple[Table, Source | None]:
     """A file's attributes and, unless it is a plain table, its geometries."""
     label, settings = study.label(path), file_settings(study, path)
@@ -145,7 +153,13 @@ def _open(
     suffix = file.suffix.lower()
     require_file(file, study.label(file))
     features = None
-    if suffix in (".dbf", ".shx", ".prj", ".tif", ".tiff", ".asc", ".qgz", ".rar", ".7z"):
+    if suffix in (".tif", ".tiff", ".asc"):
+        raise InputError(
+            f"{label}: a raster, not a layer. If it holds people, name it as population under "
+            "[district], and settlements are formed from its households; or turn it into points "
+            "with a population column."
+        )
+    if suffix in (".dbf", ".shx", ".prj", ".qgz", ".rar", ".7z"):
         raise InputError(f"{label}: not a layer. Name a .shp, .gpkg, .geojson, .kml or .csv file.")
     if suffix in FEATURE_SUFFIXES:
         features = read_features(file, study.label(file), settings, kind, 1 if head else None)

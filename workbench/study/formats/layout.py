@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +9,19 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError, warn
-from workbench.study.formats.file_settings import FileSettings, file_settings, under
+from workbench.study.formats.file_settings import FileSettings, StudyFiles, file_settings, under
+from workbench.study.formats.headers import parse_header
 from workbench.study.formats.sheets import HEAD_ROWS, Sheet, read_sheets
+from workbench.study.formats.table import Table, from_frame
 from workbench.study.formats.text import require_file
-from workbench.study.formats.units import UNITS, key, split_bracket, split_unit, words
+from workbench.study.formats.units import UNITS
 from workbench.study.formats.values import (
     BLANKS,
     as_text,
-    decimal_marks,
     looks_numeric,
     parse_numbers,
 )
-from workbench.study.study import Study
+from workbench.study.formats.words import key, split_bracket, words
 
 _COMMON_HEADERS = {"lon", "lat", "longitude", "latitude", "name", "id", "type", "wkt"}
 _COMMON_HEADERS |= {"time", "timestamp", "datetime", "hour", "load", "power", "category"}
@@ -32,48 +31,8 @@ _TOTAL = re.compile(
 _AVERAGE = re.compile("average|mean|moyenne|max(imum)?|min(imum)?")
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    """A file's data rows, by the number that the user sees, with one column for each header."""
-
-    label: str
-    settings: FileSettings
-    headers: list[str]
-    cells: pd.DataFrame
-    preamble: str = ""
-    delimiter: str = ""
-    row_word: str = "row"
-
-    @cached_property
-    def decimal(self) -> str | None:
-        """The file's decimal mark, where its setting, its cells or its delimiter tell."""
-        if self.settings.decimal:
-            return self.settings.decimal
-        marks = set().union(*(decimal_marks(self.cells[column]) for column in self.cells))
-        if len(marks) == 1:
-            return marks.pop()
-        if marks or self.delimiter != ",":
-            return None
-        # Some programs quote decimal commas in a comma file, so "1,234" stays in doubt.
-        quoted = any(self.cells[c].str.fullmatch("-?[0-9]+,[0-9]+").any() for c in self.cells)
-        return None if quoted else "."
-
-    def where(self, row: Any = None, column: str | None = None) -> str:
-        place = [self.label, row is not None and f"{self.row_word} {row}"]
-        return ", ".join(part for part in [*place, column and f"column {column}"] if part)
-
-
-def from_frame(frame: pd.DataFrame, label: str, settings: FileSettings, row_word: str) -> Table:
-    """A table whose columns already have names and types, such as a layer's attributes."""
-    cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1))
-    for column in cells:
-        if not pd.api.types.is_numeric_dtype(cells[column]):
-            cells[column] = as_text(cells[column]).str.strip().str.normalize("NFC")
-    return Table(label, settings, [str(name) for name in frame], cells, row_word=row_word)
-
-
 def find_table(
-    study: Study,
+    study: StudyFiles,
     path: Path,
     count_known: Callable[[Sequence[str]], int] = lambda headers: 0,
     sheet: str | None = None,
@@ -151,7 +110,7 @@ def _header_row(
         names = _filled(_names(rows[n]))
         above_data = first_data is None or n < first_data
         plain = above_data and not _numeric(rows[n]) and not names[0].endswith(":")
-        common = sum(split_unit(name)[0] in _COMMON_HEADERS for name in names)
+        common = sum(parse_header(name).stem in _COMMON_HEADERS for name in names)
         wide = len(names) >= typical - 1 and not all(map(_is_unit, names))
         after_gap = n > numbers[0] and n - 1 not in rows and (first_data is not None or wide)
         known = count_known(names) if plain or first_data else 0
@@ -250,7 +209,15 @@ def _cut(
             _refuse_long_rows(cells, page.widths[header_row - 1], page.delimiter, label)
     used = [i for i, name in enumerate(headers) if name or (cells[i] != "").any()]
     cells = cells[used].set_axis(range(len(used)), axis=1)
-    return Table(label, settings, [headers[i] for i in used], cells, preamble, page.delimiter)
+    return Table(
+        label,
+        settings,
+        [headers[i] for i in used],
+        cells,
+        preamble,
+        page.delimiter,
+        sheet=page.name,
+    )
 
 
 def _drop_footer(cells: pd.DataFrame, numeric: set[int], label: str) -> pd.DataFrame:

@@ -10,13 +10,14 @@ from pyproj.exceptions import ProjError
 
 from workbench.errors import InputError, Problems, warn
 from workbench.study.formats.coordinates import WGS84, Source, parse_crs
-from workbench.study.formats.file_settings import under
-from workbench.study.formats.layout import Table
+from workbench.study.formats.file_settings import StudyFiles, under
+from workbench.study.formats.table import Table
 from workbench.study.formats.tables import list_rows
-from workbench.study.study import Study
 
 
-def settle_crs(study: Study, table: Table, source: Source, rows: pd.Index, assume_crs: Any) -> CRS:
+def settle_crs(
+    study: StudyFiles, table: Table, source: Source, rows: pd.Index, assume_crs: Any
+) -> CRS:
     """The CRS that is set, stated, assumed or plain to see, held against the coordinates."""
     label, setting = table.label, under(table.label)
     bounds = np.abs(source.shapes if source.shapes.ndim == 2 else shapely.bounds(source.shapes))
@@ -36,8 +37,8 @@ def settle_crs(study: Study, table: Table, source: Source, rows: pd.Index, assum
             f"{label}: states no CRS, so x and y were read as longitude and latitude. If they are "
             f"not, set crs {setting}."
         )
-    elif study.settings.crs:
-        crs = parse_crs(study.settings.crs, "crs")
+    elif study.crs:
+        crs = parse_crs(study.crs, "crs")
         warn(f"{label}: states no CRS, so the study's was taken. For another, set crs {setting}.")
     else:
         raise InputError(

@@ -19,10 +19,9 @@ from rasterio.windows import Window
 from scipy import ndimage
 
 from workbench.errors import InputError, Problems, warn
-from workbench.study.formats.file_settings import file_settings, under
+from workbench.study.formats.file_settings import StudyFiles, file_settings, under
 from workbench.study.formats.layers import parse_crs
 from workbench.study.formats.text import require_file
-from workbench.study.study import Study
 from workbench.terrain.lattice import Bounds, Lattice, keep_thin
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".hgt", ".img", ".bil")
@@ -54,7 +53,7 @@ class Tile:
         return size * unit * (6_371_000 if self.crs.is_geographic else 1)
 
 
-def open_tiles(study: Study, paths: Sequence[Path]) -> list[Tile]:
+def open_tiles(study: StudyFiles, paths: Sequence[Path]) -> list[Tile]:
     """Read and check the files' headers."""
     problems, tiles = Problems(), []
     for path in paths:
@@ -239,7 +238,7 @@ def _opened(path: Path, label: str) -> Iterator[Any]:
         ) from None
 
 
-def _crs_of(study: Study, path: Path, file: Any) -> CRS:
+def _crs_of(study: StudyFiles, path: Path, file: Any) -> CRS:
     label = study.label(path)
     if given := file_settings(study, path).crs or (file.crs and file.crs.to_wkt()):
         crs = parse_crs(given, label)
@@ -253,9 +252,9 @@ def _crs_of(study: Study, path: Path, file: Any) -> CRS:
     if max(abs(west), abs(east)) <= 180.1 and max(abs(south), abs(north)) <= 90.1:
         warn(f"{label}: it names no CRS, and is read as longitude and latitude (WGS 84).")
         return CRS.from_epsg(4326)
-    if study.settings.crs:
+    if study.crs:
         warn(f"{label}: it names no CRS, so the study's was taken. Set any other {under(label)}.")
-        return parse_crs(study.settings.crs, "crs")
+        return parse_crs(study.crs, "crs")
     raise InputError(
         f"{label}: its coordinate reference system (CRS) is missing. "
         f'Set it, as crs = "EPSG:32736", {under(label)}.'

@@ -10,13 +10,13 @@ import pandas as pd
 
 from workbench.errors import InputError, Problems, warn
 from workbench.study.formats.columns import Column
-from workbench.study.formats.file_settings import under
-from workbench.study.formats.layout import Table
+from workbench.study.formats.file_settings import StudyFiles, under
+from workbench.study.formats.headers import parse_header
 from workbench.study.formats.stamps import Stamps
+from workbench.study.formats.table import Table
 from workbench.study.formats.tables import explain_faults, numbers, open_table, report_faults
-from workbench.study.formats.units import UNITS, key, split_unit, words
+from workbench.study.formats.units import UNITS, key, words
 from workbench.study.formats.values import as_text
-from workbench.study.study import Study
 
 _NO_DATA = (-999, -9999, -99)
 _USUAL = (
@@ -25,7 +25,7 @@ _USUAL = (
 )
 
 
-def open_series(study: Study, path: Path) -> Table:
+def open_series(study: StudyFiles, path: Path) -> Table:
     """A series' table, which must have rows."""
     table = open_table(study, path, _USUAL)
     if not len(table.cells):
@@ -92,7 +92,7 @@ def value_column(
     header = table.headers[best[0]]
     sure = all(fit(best[0])[:3])
     rivals = [table.headers[i] for i in places if i != best[0] and (all(fit(i)[:2]) or not sure)]
-    if rivals and other_words and split_unit(header)[0] != words(name)[0]:
+    if rivals and other_words and parse_header(header).stem != words(name)[0]:
         warn(
             f"{table.label}: the values were taken from '{header}'. For another column, set "
             f'columns = {{ {name} = "{rivals[0]}" }} {under(table.label)}.'

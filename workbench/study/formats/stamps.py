@@ -10,10 +10,10 @@ import pandas as pd
 from workbench.errors import InputError, Problems, warn
 from workbench.study.formats.columns import Column
 from workbench.study.formats.file_settings import under
-from workbench.study.formats.layout import Table
+from workbench.study.formats.table import Table
 from workbench.study.formats.tables import numbers, renamed_headers, report_faults
-from workbench.study.formats.units import key, split_bracket, words
 from workbench.study.formats.values import as_text, parse_times
+from workbench.study.formats.words import key, split_bracket, words
 
 HOUR = pd.Timedelta(hours=1)
 UNDATED = pd.Timestamp("2001-01-01")  # a year with no leap day, for series that name none

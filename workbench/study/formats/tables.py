@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,15 @@ import pandas as pd
 
 from workbench.errors import InputError, Problems, suggest, warn
 from workbench.study.formats import values
-from workbench.study.formats.columns import Column, assign, count_matches
-from workbench.study.formats.file_settings import file_settings, under
-from workbench.study.formats.layout import Table, find_table
+from workbench.study.formats.assignment import Found, assign, readings_of
+from workbench.study.formats.columns import Column, count_matches
+from workbench.study.formats.doubts import doubt_size, report_absent
+from workbench.study.formats.file_settings import StudyFiles, file_settings, under
+from workbench.study.formats.layout import find_table
+from workbench.study.formats.table import Table
 from workbench.study.formats.text import split_layer
 from workbench.study.formats.units import key
 from workbench.study.formats.values import Parsed, as_text
-from workbench.study.study import Study
 
 __all__ = ["Column", "label_key", "list_rows", "read_table", "table_columns", "where"]
 
@@ -28,34 +31,43 @@ _LISTED = 5  # rows with one fault in one column that get a line each
 
 
 def read_table(
-    study: Study,
+    study: StudyFiles,
     path: Path,
     columns: Sequence[Column],
     keep_others: bool = False,
     sheet: str | None = None,
     allow_empty: bool = False,
+    ignored: Collection[str] = (),
 ) -> pd.DataFrame:
     """A file's rows, by the number that the user sees, with `columns` parsed and checked.
 
     `attrs["found"]` maps each column that the file has to its header there. With `keep_others`
     the remaining columns follow under their own headers, as numbers where they all are.
+    `ignored` lists headers whose meaning is known and which are not needed, so that no warning
+    asks about them.
     """
+    columns = [study.describe(column) for column in columns]
     table = open_table(study, path, columns, sheet)
-    frame = convert(table, columns, keep_others)
+    frame = convert(table, columns, keep_others, ignored)
     if not len(frame) and not allow_empty:
         raise InputError(f"{table.label}: no rows below the header. Fill it in.")
     return frame
 
 
 def open_table(
-    study: Study, path: Path, columns: Sequence[Column], sheet: str | None = None, **options: bool
+    study: StudyFiles,
+    path: Path,
+    columns: Sequence[Column],
+    sheet: str | None = None,
+    **options: bool,
 ) -> Table:
     """The table that best fits `columns`, its cells not yet parsed."""
     renamed = list(file_settings(study, path).columns.values())
-    return find_table(study, path, partial(count_matches, columns, renamed), sheet, **options)
+    table = find_table(study, path, partial(count_matches, columns, renamed), sheet, **options)
+    return replace(table, usd_per=study.usd_per)
 
 
-def table_columns(study: Study, path: Path) -> list[str]:
+def table_columns(study: StudyFiles, path: Path) -> list[str]:
     """A table's headers as written; one that the study renames goes by our name."""
     table = open_table(study, path, (), head=True)
     return renamed_headers(table)
@@ -66,7 +78,7 @@ def renamed_headers(table: Table) -> list[str]:
     return [ours.get(key(header), header) for header in table.headers]
 
 
-def where(study: Study, path: Path, row: Any = None, column: str | None = None) -> str:
+def where(study: StudyFiles, path: Path, row: Any = None, column: str | None = None) -> str:
     """The start of a message: 'survey.csv, row 7, column rated_kw'."""
     word = row_word(path)
     parts = [study.label(path), row is not None and f"{word} {row}", column and f"column {column}"]
@@ -90,27 +102,34 @@ def label_key(label: str) -> str:
     return re.sub(r"[\s_]+", " ", text).strip().removesuffix(".")
 
 
-def convert(table: Table, columns: Sequence[Column], keep_others: bool = False) -> pd.DataFrame:
+def convert(
+    table: Table,
+    columns: Sequence[Column],
+    keep_others: bool = False,
+    ignored: Collection[str] = (),
+) -> pd.DataFrame:
     """Parse and check a table's columns, raising every problem at once."""
     problems = Problems()
     found = assign(table, columns, problems)
+    table.account_for(readings_of(table, columns, found))
+    taken = {here.place for here in found.values()}
+    report_absent(table, [c for c in columns if c.name not in found], taken, ignored, problems)
     parsed: dict[str, Any] = {}
     for column in columns:
         if column.name in found:
-            place, scale = found[column.name]
-            parsed[column.name] = _read_column(table, place, column, scale, problems)
+            parsed[column.name] = _read_column(table, column, found[column.name], problems)
         else:
             blanks = pd.Series(np.nan, table.cells.index)
             parsed[column.name] = blanks.astype("str") if column.kind == "text" else blanks
     problems.raise_any()
     parsed = {column.name: _finish(parsed[column.name], column) for column in columns}
     if keep_others:
-        taken = {place for place, _ in found.values()}
         for place, header in enumerate(renamed_headers(table)):
             if header and place not in taken and header not in parsed:
                 parsed[header] = _as_it_comes(table, place)
     frame = pd.DataFrame(parsed, index=table.cells.index)
-    frame.attrs["found"] = {name: table.headers[place] for name, (place, _) in found.items()}
+    frame.attrs["found"] = {name: table.headers[here.place] for name, here in found.items()}
+    frame.attrs["units"] = {name: str(here.unit) for name, here in found.items()}
     return frame
 
 
@@ -147,9 +166,8 @@ def _as_it_comes(table: Table, place: int) -> pd.Series:
     return text.where(text != "")
 
 
-def _read_column(
-    table: Table, place: int, column: Column, scale: float, problems: Problems
-) -> pd.Series:
+def _read_column(table: Table, column: Column, found: Found, problems: Problems) -> pd.Series:
+    place, (scale, offset) = found.place, found.conversion
     cells = table.cells[place]
     if column.kind == "text":
         result, faults = _labels(table, place, column)
@@ -161,9 +179,12 @@ def _read_column(
             parsed = values.parse_flags(cells)
         else:
             parsed = numbers(table, place, column, scale)
+            parsed = replace(parsed, values=parsed.values + offset)
         result = pd.Series(parsed.values, cells.index)
         faults = explain_faults(table, parsed)
         faults |= _range_faults(parsed.values, column)
+        if not faults:
+            doubt_size(table, place, column, parsed.values)
     if column.required and not column.blank:
         blank = np.flatnonzero(result.isna().to_numpy()).tolist()
         faults = dict.fromkeys(blank, "gives no value. Fill it in, or remove the row.") | faults

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from workbench.study.formats.units import key
+from workbench.study.formats.words import key
 
 
 class Percent(float):
@@ -119,7 +119,7 @@ def parse_numbers(
     if cells.dtype == object:
         for i, cell in enumerate(cells):
             if isinstance(cell, int | float):
-                factor = (unit_scale("pct") or 0.01) * 100 if isinstance(cell, Percent) else scale
+                factor = (unit_scale("%") or 0.01) * 100 if isinstance(cell, Percent) else scale
                 values[i] = cell * factor
         cells = pd.Series([c if isinstance(c, str) else "" for c in cells], dtype="str")
     if not strict and (plain := _plain_numbers(cells)) is not None:
@@ -191,7 +191,7 @@ def _number(
         mark = "," if fits == [","] or (len(fits) == 2 and "," in digits) else "."
     factor: float | None = scale
     if unit := (found["prefix"] or "") + (found["unit"] or ""):
-        factor = unit_scale("deg" if unit == "°" else key(unit))
+        factor = unit_scale("deg" if unit == "°" else unit)
     if factor is None:
         return f"{NOT_A_NUMBER} in this column's unit"
     digits = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")

@@ -25,7 +25,7 @@ _WINDOW = ["rated_kw", "coincidence", "start_h", "stop_h", "replaceable_lamp"]
 def _window_columns(required: bool) -> list[Column]:
     return [
         Column("rated_kw", required=required, blank=not required, ge=0),
-        Column("coincidence", "fraction", required=False, blank=True),
+        Column("coincidence", "fraction", required=False, blank=True, fallback="1"),
         Column("start_h", "time", required=required, blank=not required),
         Column("stop_h", "time", required=required, blank=not required),
         Column("replaceable_lamp", "flag", required=False, blank=True, default=False),

@@ -115,7 +115,7 @@ def _watts(place: str, cell: Any) -> float:
         watts = float(np.mean(np.asarray(json.loads(cell), float)))
     except (ValueError, TypeError):
         watts = parse_numbers(
-            pd.Series([cell], dtype="str"), unit_scale={"w": 1.0, "kw": 1e3}.get
+            pd.Series([cell], dtype="str"), unit_scale=Column("power_w").scale_from
         ).values[0]
     if not 0 <= watts < np.inf:
         raise InputError(f"{place}: '{cell[:40]}' is not a power. Give watts, as a plain number.")

@@ -10,9 +10,9 @@ import pandas as pd
 from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.gaps import fill_gaps, on_grid, report_repeats
-from workbench.study.formats.layout import Table
 from workbench.study.formats.readings import open_series, readings, value_column
 from workbench.study.formats.stamps import HOUR, Stamps, read_stamps
+from workbench.study.formats.table import Table
 from workbench.study.formats.units import UNITS, words
 from workbench.study.formats.values import as_text
 from workbench.study.inputs.solar import read_solar

@@ -10,11 +10,11 @@ import pandas as pd
 from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.gaps import fill_gaps, on_grid
-from workbench.study.formats.layout import Table
 from workbench.study.formats.readings import open_series, readings, value_column
 from workbench.study.formats.stamps import HOUR, UNDATED, Stamps, read_stamps, zone_offsets
+from workbench.study.formats.table import Table
 from workbench.study.formats.tables import renamed_headers
-from workbench.study.formats.units import key, split_bracket, words
+from workbench.study.formats.words import key, split_bracket, words
 from workbench.study.study import Study
 
 _HOURS = 8760

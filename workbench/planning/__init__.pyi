@@ -1,3 +1,4 @@
+from .analysis.ambition import lower_ambition
 from .analysis.areas import areas
 from .analysis.candidates import candidate_minigrids
 from .analysis.emissions import emissions
@@ -39,6 +40,7 @@ __all__ = [
     "cost_of_ignoring_terrain",
     "disagreements",
     "emissions",
+    "lower_ambition",
     "make_plan",
     "merge_agreement",
     "minigrid_portfolio",

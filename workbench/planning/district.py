@@ -99,6 +99,11 @@ class District:
         """Each record's yearly demand."""
         return self.types.energy_kwh_per_year[self.consumers.type_index] * self.consumers.households
 
+    @property
+    def households(self) -> np.ndarray:
+        """Each record's homes: none for a school, a mill or the like."""
+        return self.consumers.households * self.types.household[self.consumers.type_index]
+
     def counts(self, rows: np.ndarray, label: np.ndarray, labels: int) -> np.ndarray:
         """Consumers of each type (columns) among the `rows` that bear each label (rows)."""
         types = len(self.types.names)

@@ -11,6 +11,7 @@ from workbench.errors import InputError
 from workbench.planning import plan_tables
 from workbench.planning.assignment import MODES, STANDALONE
 from workbench.planning.priced import Priced
+from workbench.planning.service import service_summary, service_table
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -25,7 +26,7 @@ class Plan(Priced):
     """
 
     def summary(self) -> dict[str, Any]:
-        """The plan's row in the table of methods."""
+        """The plan's cost, its modes and the service in each."""
         counts = np.bincount(self.assignment.mode, self.district.consumers.households, len(MODES))
         if np.array_equal(counts, np.round(counts)):
             counts = counts.astype(int)
@@ -39,10 +40,11 @@ class Plan(Priced):
             "lv_km": sum(n.length_km[~n.is_mv].sum() for n in networks),
             "minigrids": len(self.minigrids.supply),
             "grid_peak_kw": self.district.load_kw(self.grid.rows).max(),
+            **service_summary(self),
         }
 
     def consumers(self) -> gpd.GeoDataFrame:
-        """Each record's mode, system, node, load, cost and voltage drop."""
+        """The plan's row in the table of methods: its cost, its modes and their service."""
         district, grid, minigrids = self.district, self.grid, self.minigrids.network
         consumers, alone = district.consumers, self.assignment.rows(STANDALONE)
         alone_node = len(grid) + len(minigrids) + np.arange(len(alone))
@@ -61,6 +63,8 @@ class Plan(Priced):
             "voltage_drop_pct": self._by_consumer(
                 grid.consumer_drop_pct, minigrids.consumer_drop_pct, 0.0
             ),
+            "served_share": self.served_share,
+            "service_tier": self.service_tier,
         }
         layer = plan_tables.records(district, consumers).assign(**columns)
         return layer.iloc[np.argsort(district.input_row)].reset_index(drop=True)
@@ -90,6 +94,20 @@ class Plan(Priced):
     def quantities(self) -> pd.DataFrame:
         """The bill of quantities. Its investments add up to the plan's."""
         return plan_tables.quantities(self)
+
+    def service(self) -> pd.DataFrame:
+        """Households and the share of their demand that is served, by mode and service tier."""
+        return service_table(self)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The plan's own tables, by the names under which `workbench plan` writes them."""
+        return {
+            "methods": pd.DataFrame([self.summary()]),
+            "plan_costs": self.costs().reset_index(),
+            "systems": self.systems(),
+            "bill_of_quantities": self.quantities(),
+            "service": self.service(),
+        }
 
     def graph(self, system_id: int) -> "nx.DiGraph":
         """A system's network, directed away from its source, with the node ids of `plan.gpkg`."""

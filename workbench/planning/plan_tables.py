@@ -173,11 +173,13 @@ def quantities(plan: Priced) -> pd.DataFrame:
     kinds = district.consumers.type_index[plan.assignment.rows(STANDALONE)]
     alone, copies = plan.alone, plan.alone_households
     kits = []
-    for kind in np.unique(kinds[alone.technology == "home_system"]):
-        these = (kinds == kind) & (alone.technology == "home_system")
-        name = f"Solar home system of {alone.pv_kwp[these][0] * 1000:,.0f} Wp"
-        usd = alone.investment_usd[these] @ copies[these]
-        kits.append((f"{name} ({district.types.names[kind]})", "each", copies[these].sum(), usd))
+    is_kit = alone.technology == "home_system"
+    for kind, kit in sorted(set(zip(kinds[is_kit], alone.kit[is_kit], strict=True))):
+        these = is_kit & (kinds == kind) & (alone.kit == kit)
+        name = f"Solar home system of {kit} ({district.types.names[kind]})"
+        kits.append(
+            (name, "each", copies[these].sum(), alone.investment_usd[these] @ copies[these])
+        )
     by_mode = (
         [*grid.quantities().itertuples(index=False), *([upstream] if upstream[-1] else [])],
         [*minigrids.network.quantities().itertuples(index=False), *_plant(minigrids.supply, 1.0)],

@@ -13,6 +13,7 @@ from workbench.planning.minigrids import Minigrids, small_minigrid_rows
 from workbench.planning.policy import apply_rules
 from workbench.planning.tariff import GridTariff
 from workbench.supply.offgrid.costs import Supply
+from workbench.supply.offgrid.service import grid_tier
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +69,24 @@ class Priced:
             self.minigrids.network.consumer_investment_usd()
             + self._shared(self.minigrids.supply.investment_usd, self.district.energy_kwh),
             self.alone.investment_usd * self.alone_households,
+        )
+
+    @cached_property
+    def served_share(self) -> np.ndarray:
+        """The share of each record's yearly demand that its supply serves."""
+        in_minigrids = self.minigrids.supply.served_share[self.minigrids.system]
+        return self._by_consumer(self.tariff.availability, in_minigrids, self.alone.served_share)
+
+    @cached_property
+    def service_tier(self) -> np.ndarray:
+        """The tier of the Multi-Tier Framework, from 0 to 5, that each record's supply reaches."""
+        minigrids, on_grid = self.minigrids, self.grid.rows
+        each_kwh = self.district.types.energy_kwh_per_year[self.district.consumers.type_index]
+        return self._by_consumer(
+            grid_tier(each_kwh[on_grid], self.served_share[on_grid]),
+            minigrids.supply.take(minigrids.system).tier(each_kwh[minigrids.network.rows]),
+            self.alone.tier(),
+            int,
         )
 
     @cached_property

@@ -10,11 +10,20 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import generation_helpers as check
 
+CHEAP_CUTS = {"unserved_other_usd_per_kwh": 0.15, "unserved_critical_usd_per_kwh": 0.4}
+SEASONS = {
+    "mill": (0.3, 0.3, 0.3, 0.3, 0.5, 1, 1, 1, 0.7, 0.3, 0.3, 0.3),
+    "school": (0.2, 1, 1, 1, 0.5, 1, 1, 0.5, 1, 1, 1, 0.2),
+    "tier3": (1.2, 1.2, 1.1, 1, 0.9, 0.8, 0.8, 0.8, 0.9, 1, 1.1, 1.2),
+}
 CASES = {
     "1 type": ({"names": ("tier2",)}, {}),
     "12 types": ({}, {}),
     "12 types, diesel at 0.80": ({}, {"diesel_usd_per_litre": 0.8}),
     "24 types": ({"invented": 12}, {}),
+    "12 types, a floor that binds": ({}, CHEAP_CUTS),
+    "12 types, a floor of 99%": ({}, {"min_served_share": 0.99}),
+    "12 types, three with seasons": ({"seasons": SEASONS}, {}),
 }
 
 
@@ -26,7 +35,7 @@ def cpu_s(function, *args):
 def table_figures(name, types, settings, rows):
     offgrid = check.make_offgrid(check.make_types(**types), **settings)
     table, table_s = cpu_s(lambda: offgrid.table)
-    print(f"{name}: table made in {table_s:.2f} s CPU (target 0.5)")
+    print(f"{name}: table made in {table_s:.2f} s CPU")
     for hydro in (False, True):
         mixes = check.random_mixes(offgrid, rows, 7, hydro)
         sized, size_s = cpu_s(offgrid.size, *mixes)
@@ -34,21 +43,30 @@ def table_figures(name, types, settings, rows):
         off_pct = 100 * np.abs(looked_up / sized.annual_cost_usd - 1)
         print(
             f"  {'with hydro' if hydro else 'no hydro  '}  look-up {1e6 * look_s / rows:.1f} µs, "
-            f"direct {1e3 * size_s / rows:.1f} ms (target 3); off by {np.median(off_pct):.2f}% "
+            f"direct {1e3 * size_s / rows:.1f} ms; off by {np.median(off_pct):.2f}% "
             f"at the median and {off_pct.max():.2f}% at most; {np.mean(off_pct < 3):.1%} within 3%"
         )
 
 
 def brute_force_figures(rows):
-    offgrid = check.make_offgrid()
-    counts, diesel, hydro_kw = check.random_mixes(offgrid, rows, 8, hydro=True, most_kw=8)
-    hydro_kw[np.arange(rows) % 3 > 0] = 0
-    mixes = list(zip(counts, diesel, hydro_kw, strict=True))
-    best, brute_s = cpu_s(lambda: np.array([check.brute_force_usd(offgrid, *m) for m in mixes]))
-    over_pct = 100 * (np.array([check.sized_usd(offgrid, *m) for m in mixes]) / best - 1)
+    """Small mixes under floors that bind and do not, some with a river or with seasons."""
+    rng, over_pct = np.random.default_rng(5), []
+    for row in range(rows):
+        floor = (0.9, 0.9, 0.97, 0.99, 0.995, 0.999, 0.6)[row % 7]
+        cut_usd = rng.choice([0, 0.15, 0.4, 0.75]) if floor < 0.98 else 0.75
+        offgrid = check.make_offgrid(
+            check.make_types(seasons=SEASONS if row % 5 == 4 else None),
+            min_served_share=floor,
+            unserved_other_usd_per_kwh=cut_usd,
+            unserved_critical_usd_per_kwh=cut_usd * 2 / 0.75,
+        )
+        mixes = check.random_mixes(offgrid, 1, row, hydro=row % 3 == 0, most_kw=4)
+        counts, diesel, river_kw = (part[0] for part in mixes)
+        case = offgrid, counts, diesel, river_kw * (rng.uniform(0.1, 1, 12) if row % 2 else 1)
+        over_pct.append(100 * (check.sized_usd(*case) / check.brute_force_usd(*case) - 1))
     print(
-        f"Sizing against brute force ({brute_s / rows:.1f} s a mix), {rows} mixes: "
-        f"from {over_pct.min():+.2f}% to {over_pct.max():+.2f}% (target 1%)"
+        f"Sizing against brute force under the floor, {rows} mixes: "
+        f"from {min(over_pct):+.2f}% to {max(over_pct):+.2f}%"
     )
 
 
@@ -59,8 +77,8 @@ def main(argv=None):
     warm = check.make_offgrid(check.make_types(("tier2",)))
     warm.table.cost([1])
     for name, (types, settings) in CASES.items():
-        table_figures(name, types, settings, 2000 if full else 500)
-    brute_force_figures(60 if full else 12)
+        table_figures(name, types, settings, 2000 if full else 200)
+    brute_force_figures(60 if full else 7)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
 """A second dispatch and a grid search, written apart from the package to check it."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 from numba import njit
 
 from workbench.demand.type_library import ConsumerType, built_in_types, stack_types
@@ -12,6 +14,9 @@ from workbench.supply.offgrid.settings import GenerationSettings
 from workbench.supply.offgrid.solar import generate_solar_year
 
 BUILT_IN = tuple(built_in_types())
+# The settings under which no rule of service binds.
+WIDE = {"min_served_share": 0, "inverter_margin": 0, "kit_sizes_wp": ()}
+MONTH = pd.date_range("2001-01-01", periods=8760, freq="h").month.to_numpy() - 1
 
 
 @cache
@@ -19,10 +24,10 @@ def solar_year(seed=0):
     return generate_solar_year(30.5, -1.9, GenerationSettings(), seed)
 
 
-def make_types(names=BUILT_IN, invented=0, growth=0.0):
-    """Built-in types, then some with random hours, critical shares and growth."""
+def make_types(names=BUILT_IN, invented=0, growth=0.0, factor=1, seasons=None):
+    """Built-in types, then some with random hours. `seasons` gives some their monthly factors."""
     rng, hours = np.random.default_rng(11), np.arange(24)
-    kinds = [built_in_types()[name] for name in names]
+    kinds = [replace(built_in_types()[n], monthly_factors=(seasons or {}).get(n)) for n in names]
     for _ in range(invented):
         blocks = [(hours - rng.integers(24)) % 24 < rng.integers(2, 10) for _ in range(3)]
         kw = rng.uniform(0, 0.3) + rng.random(3) @ blocks
@@ -30,7 +35,7 @@ def make_types(names=BUILT_IN, invented=0, growth=0.0):
     return stack_types(
         [*names, *(f"invented{i}" for i in range(invented))],
         kinds,
-        factor=1,
+        factor=factor,
         critical_share=0.3,
         growth=growth,
         growth_years=10,
@@ -39,9 +44,10 @@ def make_types(names=BUILT_IN, invented=0, growth=0.0):
     )
 
 
-def make_offgrid(types=None, solar=None, **settings):
+def make_offgrid(types=None, solar=None, kits=None, **settings):
     solar = solar_year() if solar is None else solar
-    return OffGrid(types or make_types(), solar, GenerationSettings(**settings), FinanceSettings())
+    settings = GenerationSettings(**settings)
+    return OffGrid(types or make_types(), solar, settings, FinanceSettings(), kits=kits)
 
 
 def random_mixes(offgrid, rows, seed, hydro=False, most_kw=90):
@@ -54,15 +60,15 @@ def random_mixes(offgrid, rows, seed, hydro=False, most_kw=90):
 
 
 @njit(cache=True)
-def _years(designs, load, critical, solar, numbers):
+def _years(designs, load, critical, solar, river, numbers):
     convert, one_way, depth, rate, least, idle, slope, dear, cheap, diesel = numbers
-    totals = np.zeros((len(designs), 4))
+    totals = np.zeros((len(designs), 6))
     for row in range(len(designs)):
-        kwp, battery, inverter, genset, hydro = designs[row]
+        kwp, battery, inverter, genset, turbine = designs[row]
         stored = 0.0
         for hour in range(-48, 8760):
-            demand, pv = load[hour % 24], kwp * solar[hour]
-            other = demand - critical[hour % 24]
+            demand, pv, hydro = load[hour], kwp * solar[hour], min(turbine, river[hour])
+            other = demand - critical[hour]
             can_give = min(inverter, convert * (pv + min(rate * battery, stored * one_way)))
             cut, output, litres = max(demand - hydro - can_give, 0.0), 0.0, 0.0
             cut_usd = cheap * min(cut, other) + dear * max(cut - other, 0.0)
@@ -85,11 +91,20 @@ def _years(designs, load, critical, solar, numbers):
                 totals[row, 1] += cut_usd
                 totals[row, 2] += drawn
                 totals[row, 3] += cut
+                if demand > 0:
+                    totals[row, 4] += cut / demand / 365
+                    totals[row, 5] += cut / demand / 365 * (18 <= hour % 24 < 22)
     return totals
 
 
-def simulate(offgrid, counts, designs, diesel):
-    """Litres, cost of cuts, kWh drawn from the battery and kWh cut, for each design."""
+def year_kw(types, counts):
+    """The design year's 8,760 loads."""
+    seasons = np.ones((len(counts), 12)) if types.seasons is None else types.seasons
+    return ((seasons.T * counts) @ types.design_kw)[MONTH, np.arange(8760) % 24]
+
+
+def simulate(offgrid, counts, designs, diesel, river_kw=np.inf):
+    """Each design's litres, cost of cuts, kWh drawn from the battery, kWh cut and dark hours."""
     s, types = offgrid.settings, offgrid.types
     numbers = (
         s.inverter_efficiency,
@@ -103,16 +118,31 @@ def simulate(offgrid, counts, designs, diesel):
         s.unserved_other_usd_per_kwh,
         diesel,
     )
-    load, critical = counts @ types.design_kw, (counts * types.critical_share) @ types.design_kw
+    load, critical = year_kw(types, counts), year_kw(types, counts * types.critical_share)
     designs, solar = np.ascontiguousarray(designs, float), offgrid.solar_kw_per_kwp
-    totals = _years(designs, load, critical, solar, tuple(map(float, numbers)))
-    return totals.T * (counts @ types.level_kw).sum() / load.sum()
+    river = np.full(12, river_kw, float)[MONTH]
+    totals = _years(designs, load, critical, solar, river, tuple(map(float, numbers))).T
+    totals[:4] *= counts @ types.energy_kwh_per_year / load.sum()
+    return totals
 
 
-def plant_usd(offgrid, counts, designs, diesel):
-    """Yearly cost of equipment, fuel and cuts, for rows of (kWp, kWh, inverter, set, hydro)."""
+def designs_of(supply):
+    """Rows of (kWp, kWh, inverter, set, hydro). A kit's inverter is its limit on power."""
+    inverter = np.where(supply.kits > 0, np.maximum(supply.power_kw, 0), supply.inverter_kw)
+    sizes = supply.pv_kwp, supply.battery_kwh, inverter, supply.genset_kw, supply.hydro_kw
+    return np.column_stack(sizes)
+
+
+def served_share(offgrid, counts, designs, diesel, river_kw=np.inf):
+    cut_kwh = simulate(offgrid, counts, designs, diesel, river_kw)[3]
+    return 1 - cut_kwh / (counts @ offgrid.types.energy_kwh_per_year)
+
+
+def plant_usd(offgrid, counts, designs, diesel, river_kw=np.inf):
+    """Yearly cost of each design's equipment, fuel and cuts; infinite if it is under the floor."""
     s, rate = offgrid.settings, offgrid.finance.discount_rate
-    litres, cut_usd, drawn, _ = simulate(offgrid, counts, designs, diesel)
+    litres, cut_usd, drawn, cut_kwh = simulate(offgrid, counts, designs, diesel, river_kw)[:4]
+    served = 1 - cut_kwh / (counts @ offgrid.types.energy_kwh_per_year)
 
     def share(years):
         return rate / (1 - (1 + rate) ** -years) + offgrid.finance.maintenance_share
@@ -126,32 +156,33 @@ def plant_usd(offgrid, counts, designs, diesel):
         + genset * s.genset_usd_per_kw * share(s.genset_life_years)
         + hydro * s.hydro_usd_per_kw * share(s.hydro_life_years)
         + litres * diesel
-        + cut_usd
+        + np.where(served < s.min_served_share - 1e-6, np.inf, cut_usd)
     )
 
 
 def brute_force_usd(offgrid, counts, diesel, hydro_kw=0.0):
     """The least `plant_usd` over every diesel set on sale and ever finer grids of the rest."""
-    s, load = offgrid.settings, counts @ offgrid.types.design_kw
-    largest = max(load.max(), s.genset_min_kw) + s.genset_step_kw
-    least = np.inf
+    s, load = offgrid.settings, year_kw(offgrid.types, counts)
+    peak, busiest = load.max(), load.reshape(365, 24).mean(axis=1).max()
+    largest = max(peak, s.genset_min_kw) + s.genset_step_kw
+    inverter = peak * (1 + s.inverter_margin)
+    least, points = np.inf, 7 if s.inverter_margin else 5
     for genset in (0, *np.arange(s.genset_min_kw, largest, s.genset_step_kw)):
-        floor = np.array([0, 0, 0, genset, 0])
-        top = np.array([12 * load.mean(), 40 * load.mean(), load.max(), genset, hydro_kw])
-        top[4] = min(top[4], load.max())
+        floor = np.array([0, 0, inverter if s.inverter_margin else 0, genset, 0])
+        top = np.array([16 * busiest, 60 * busiest, inverter, genset, min(np.max(hydro_kw), peak)])
         low, high = floor, top
-        for _ in range(7):
-            axes = [np.unique(np.linspace(a, b, 5)) for a, b in zip(low, high, strict=True)]
+        for _ in range(9 if s.inverter_margin else 8):
+            axes = [np.unique(np.linspace(a, b, points)) for a, b in zip(low, high, strict=True)]
             designs = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 5)
-            usd = plant_usd(offgrid, counts, designs, diesel)
+            designs[~designs[:, :2].any(axis=1), 2] = 0
+            usd = plant_usd(offgrid, counts, designs, diesel, hydro_kw)
             best, half = designs[usd.argmin()], (high - low) * 0.3
-            low, high = np.maximum(best - half, floor), np.minimum(best + half, top)
+            low, high = np.clip(best - half, floor, top), np.clip(best + half, floor, top)
             least = min(least, usd.min())
     return least
 
 
 def sized_usd(offgrid, counts, diesel, hydro_kw=0.0):
     """The package's design, priced by the second dispatch."""
-    found = offgrid.size(counts, diesel, hydro_kw)
-    sizes = found.pv_kwp, found.battery_kwh, found.inverter_kw, found.genset_kw, found.hydro_kw
-    return plant_usd(offgrid, counts, np.column_stack(sizes), diesel)[0]
+    found = offgrid.size(counts, diesel, [hydro_kw])
+    return plant_usd(offgrid, counts, designs_of(found), diesel, hydro_kw)[0]

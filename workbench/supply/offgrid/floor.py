@@ -42,9 +42,11 @@ def lift(
         search.price_lanes(trial, lanes, case, months, year, rules, prices, with_genset)
         return trial[trial[:, search.CUT_SHARE] <= allowed]
 
-    ways = _WAYS * np.maximum(sizes, 0.2)
-    good = priced(sizes + (ways[:, None] * _STEPS[:, None]).reshape(-1, 5))
-    if not len(good):
+    steps = (_WAYS[:, None] * _STEPS[:, None]).reshape(-1, 5)
+    for least in (0.2, 3, 45):  # a part that is small or absent may have to grow manyfold
+        if len(good := priced(sizes + steps * np.maximum(sizes, least))):
+            break
+    else:
         return design
     best = good[good[:, search.COST].argmin()]
     good = np.vstack([best, priced(np.linspace(sizes, best[:5], LANES))])

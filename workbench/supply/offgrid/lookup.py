@@ -9,12 +9,14 @@ import numpy as np
 
 from workbench.supply.offgrid.dispatch import compiled
 
-# Columns of `profiles`, after a type's 24 design loads.
-CRITICAL_KW, LEVEL_KW, COLUMNS = range(24, 27)
+# Columns of `profiles`, after a type's 24 design loads. The last 12 say how far each month's mean
+# load lies below that of the type's busiest month.
+CRITICAL_KW, LEVEL_KW, SLACK_KW, COLUMNS = 24, 25, 26, 38
 # Places in `constants`, after the 24 hours' shares of the year's sunshine.
 SITE_USD, CONSUMER_USD, BASE_DIESEL, GENSET_MIN_KW, GENSET_USD = range(24, 29)
 HYDRO_USD, SHIFT_USD, INVERTER_USD, ROUND_TRIP = range(29, 33)
-SHEET_MEAN, SHEET_START, PEAK_HOURS, WHOLE_PEAK, CONSTANTS = 33, 36, 40, 41, 42
+SHEET_MEAN, SHEET_START, PEAK_HOURS = 33, 36, 40
+WHOLE_PEAK, MOST_CUT, CUT_USD, CONSTANTS = range(41, 45)
 
 SOLAR, GENSET, HYDRO = range(3)
 FEATURES = 14
@@ -41,7 +43,10 @@ _inner = compiled(fastmath=True, no_cpython_wrapper=True)  # only for compiled c
 
 @_inner
 def _describe(arrays: TableArrays, counts: np.ndarray, diesel: float, work: np.ndarray) -> float:
-    """Put a mix's load over its mean in `work`, then its features. Returns the mean in kW."""
+    """Put a mix's load over its mean in `work`, then its features.
+
+    Returns the mean load in kW of the mix's busiest month.
+    """
     profiles, constants = arrays[0], arrays[1]
     for column in range(WORK):
         work[column] = 0.0
@@ -69,6 +74,10 @@ def _describe(arrays: TableArrays, counts: np.ndarray, diesel: float, work: np.n
     work[COLUMNS + 2] = np.log(peak)
     work[COLUMNS + 3] = np.sqrt(dark_square)
     work[COLUMNS + 4] = work[CRITICAL_KW] / mean
+    slack = work[SLACK_KW]
+    for month in range(12):
+        slack = min(slack, work[SLACK_KW + month])
+    mean -= slack  # types that are busiest in different months share a plant
     work[COLUMNS + 5] = np.log(mean / work[LEVEL_KW])
     work[COLUMNS + 6] = min(constants[BASE_DIESEL] / max(diesel, 1e-9), 1.25)
     work[COLUMNS + 7] = constants[GENSET_MIN_KW] / (constants[GENSET_MIN_KW] + 2 * mean)
@@ -137,8 +146,13 @@ def _guess_hydro(constants: np.ndarray, offer: float, dry_usd: float, work: np.n
             work[COLUMNS + 12], work[COLUMNS + 13] = storage, (left - stored) / (left + 0.02)
             storage = _storage(constants, hydro, _SUN_MARGIN * left, work)
             usd = min(usd, shift_usd * storage + energy_usd * left)
-        inverter = peak if constants[WHOLE_PEAK] and left > 1e-9 else peak - hydro
-        best = min(best, usd + constants[HYDRO_USD] * hydro + peak_usd * inverter)
+        if constants[WHOLE_PEAK]:  # any battery needs a whole inverter, so cuts may cost less
+            usd += peak_usd * peak
+            if left <= constants[MOST_CUT]:
+                usd = min(usd, constants[CUT_USD] * left)
+            best = min(best, usd + constants[HYDRO_USD] * hydro)
+        else:
+            best = min(best, usd + constants[HYDRO_USD] * hydro + peak_usd * (peak - hydro))
     work[COLUMNS + 10], work[COLUMNS + 11] = min(offer, 1.2), most / peak
     return max(best, 0.0)
 

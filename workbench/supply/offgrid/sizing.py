@@ -186,17 +186,26 @@ class Sizer:
         if rough:
             cases[:, search.GENSET_STEP] = 0
         free = search.Effort(families, *((5, 5) if rough else (8, 14)), 0.002, 1)
-        bound = search.Effort(families, *((6, 12, 0.002, 2) if rough else (10, 20, 0.001, 4)))
+        bound = (6, 12, 0.002, 2) if rough else (10, 20, 0.001, 4)
+        # Near the floor, plants with and without a set rank quite otherwise than on a few days.
+        groups = [families & bits for bits in (search.WITHOUT_GENSET, search.WITH_GENSET)]
+
+        def under_floor(row: int) -> np.ndarray:
+            case, own = cases[[row]], Months(*(part[[row]] for part in months))
+            case[:, search.MOST_CUT] = most_cut
+            one, found = Months(*(part[row] for part in months)), []
+            for group in filter(None, groups):
+                effort = search.Effort(group, *bound)
+                near = search.search(case, own, (short, longer, year), *fixed, effort)[0]
+                found.append(floor.lift(near, case[0], one, year, *fixed))
+            return min(found, key=lambda d: (d[search.CUT_SHARE] > most_cut, d[search.MERIT]))
 
         def run(rows: np.ndarray) -> np.ndarray:
             own = Months(*(part[rows] for part in months))
             samples = short, longer, longer if rough else year
             found = search.search(cases[rows], own, samples, *fixed, free)
             for k in np.flatnonzero(found[:, search.CUT_SHARE] > most_cut):
-                case, one = cases[rows[[k]]], Months(*(part[[k]] for part in own))
-                case[:, search.MOST_CUT] = most_cut
-                near = search.search(case, one, (short, longer, year), *fixed, bound)[0]
-                found[k] = floor.lift(near, case[0], Months(*(p[0] for p in one)), year, *fixed)
+                found[k] = under_floor(rows[k])
             return found
 
         parts = np.array_split(np.arange(len(cases)), min(len(cases), 8 * cores()))

@@ -68,13 +68,15 @@ def make_table(
 ) -> CostTable:
     """Without `hydro`, that sheet stays empty and a hydro offer gets only the first guess."""
     mean_kw = types.design_kw.mean(axis=1)
-    columns = types.design_kw, mean_kw * types.critical_share, types.level_kw.mean(axis=1)
+    slack_kw = mean_kw[:, None] * (np.zeros(12) if types.seasons is None else 1 - types.seasons)
+    critical_kw, level_kw = mean_kw * types.critical_share, types.level_kw.mean(axis=1)
+    columns = types.design_kw, critical_kw, level_kw, slack_kw
     profiles, constants = np.ascontiguousarray(np.column_stack(columns)), _constants(sizer, finance)
     arrays = profiles, constants, np.zeros((lookup.FEATURES, 0)), np.zeros(0)
     if not mean_kw.any():
         return CostTable(arrays)
     counts, diesel, offer = _pool(mean_kw, sizer)
-    load_kw = counts @ mean_kw
+    load_kw = counts @ mean_kw - (counts @ slack_kw).min(axis=1)
     features = lookup.describe_rows(arrays, counts, diesel, offer * load_kw)[:, :-1]
     for sheet, families, most, gap, noise in _SHEETS:
         if (sheet == lookup.GENSET and not sizer.settings.allow_diesel) or (
@@ -122,6 +124,8 @@ def _constants(sizer: Sizer, finance: FinanceSettings) -> np.ndarray:
     constants[lookup.HYDRO_USD] = prices.hydro
     constants[lookup.INVERTER_USD] = prices.inverter * (1 + s.inverter_margin)
     constants[lookup.WHOLE_PEAK] = s.inverter_margin > 0
+    constants[lookup.MOST_CUT] = floor.most_cut(s)
+    constants[lookup.CUT_USD] = 8760 * s.unserved_other_usd_per_kwh
     constants[lookup.ROUND_TRIP] = s.battery_efficiency * s.inverter_efficiency**2
     # What it costs a year to move a mean kW through a battery that cycles daily.
     life_years = min(s.battery_life_years, s.battery_cycles / 365)

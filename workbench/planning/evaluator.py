@@ -19,6 +19,7 @@ from workbench.planning.plan import Plan
 from workbench.planning.policy import apply_rules
 from workbench.planning.tariff import GridTariff
 from workbench.supply.offgrid.costs import Supply
+from workbench.supply.offgrid.rivers import monthly_kw, steady_kw
 
 T = TypeVar("T")
 _REMEMBERED_RECORDS = 400_000  # designs are kept for reuse until they hold this many consumers
@@ -176,9 +177,14 @@ class Evaluator:
         return self.ground.sites_within(self.district.planning.hydro_reach_km)
 
     @cached_property
+    def river_kw(self) -> np.ndarray:
+        """Each hydro site's output in each month."""
+        return monthly_kw(self.district.hydro_sites)
+
+    @cached_property
     def site_kw(self) -> np.ndarray:
-        sites = self.district.hydro_sites
-        return np.zeros(0) if sites is None else sites["capacity_kw"].to_numpy(float)
+        """Each hydro site's output as one steady figure, for the look-up table."""
+        return steady_kw(self.river_kw)
 
     @property
     def mv_usd_per_km(self) -> float:

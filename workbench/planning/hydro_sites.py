@@ -19,7 +19,7 @@ class Builder(Protocol):
     def near_hydro(self) -> np.ndarray: ...
 
     @property
-    def site_kw(self) -> np.ndarray: ...
+    def river_kw(self) -> np.ndarray: ...
 
     def generation(self, rows: np.ndarray, system: np.ndarray, hydro_kw: np.ndarray) -> Supply: ...
 
@@ -31,25 +31,25 @@ class Builder(Protocol):
 def share_hydro(
     builder: Builder, rows: np.ndarray, system: np.ndarray, rivals: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each system's hydro site (or -1) and the capacity on offer to it, best saving first."""
+    """Each system's hydro site (or -1) and the monthly kW on offer to it, best saving first."""
     count = int(system.max(initial=-1)) + 1
-    site, offered_kw = np.full(count, -1), np.zeros(count)
+    site, offered_kw = np.full(count, -1), np.zeros((count, 12))
     systems, sites = _within_reach(builder.near_hydro, rows, system)
     if not len(systems):
         return site, offered_kw
-    members, left_kw = members_of(rows, system), builder.site_kw.copy()
+    members, left_kw = members_of(rows, system), builder.river_kw.copy()
     saving_usd, built_kw = _savings(builder, [members[i] for i in systems], sites, left_kw[sites])
     for k in np.argsort(-saving_usd, kind="stable")[: (saving_usd > 0).sum()]:
         one, here = systems[k], sites[k]
-        if site[one] >= 0 or left_kw[here] <= 0:
+        if site[one] >= 0 or left_kw[here].max() <= 0:
             continue
-        capacity_kw, usd, kw = builder.site_kw[here], saving_usd[k], built_kw[k]
-        if kw > left_kw[here]:
-            capacity_kw = left_kw[here]
+        capacity_kw, usd, kw = builder.river_kw[here], saving_usd[k], built_kw[k]
+        if (np.minimum(kw, capacity_kw) > left_kw[here]).any():
+            capacity_kw = left_kw[here].copy()
             (usd,), (kw,) = _savings(builder, [members[one]], sites[[k]], left_kw[[here]])
         if usd > 0:
             site[one], offered_kw[one] = here, capacity_kw
-            left_kw[here] -= kw * rivals
+            left_kw[here] -= np.minimum(kw, left_kw[here]) * rivals
     return site, offered_kw
 
 

@@ -19,16 +19,21 @@ from workbench.study.inputs.buildings import read_buildings
 from workbench.study.inputs.catalogue import read_catalogue
 from workbench.study.inputs.consumer_types import read_types, type_key
 from workbench.study.inputs.crs import require_overlap, working_crs
-from workbench.study.inputs.generation import read_solar_year
+from workbench.study.inputs.generation import (
+    MONTH_COLUMNS,
+    check_months,
+    read_offgrid,
+    read_solar_year,
+)
 from workbench.study.inputs.rules import check_rules, read_rule_areas
 from workbench.study.inputs.terrain import read_surface
 from workbench.study.study import Study
-from workbench.supply.offgrid.costs import OffGrid
 
 CELL_COLUMNS = (Column("name", "text", required=False, aliases=("cell", "cell_name")),)
 HYDRO_COLUMNS = (
     Column("name", "text", required=False, aliases=("site",)),
     Column("capacity_kw", gt=0, aliases=("power_kw", "potential_kw")),
+    *MONTH_COLUMNS,
 )
 _FAR_M = 500_000  # a grid or a fuel depot may well lie far outside the district
 
@@ -59,6 +64,8 @@ def read_district(study: Study, terrain: bool = True) -> District:
             found = read_optional_layer(study, path, crs, kind, columns, effect)
             if found is not None and bounds is not None:
                 require_overlap(study, path, found, bounds, margin_m=margin_m)
+            if found is not None and columns is HYDRO_COLUMNS:
+                check_months(study, path, found)
             return found
         return None
 
@@ -98,7 +105,7 @@ def read_district(study: Study, terrain: bool = True) -> District:
     connected = records["connected"].to_numpy(bool)
     district = District(
         everyone.take(np.flatnonzero(~connected)),
-        OffGrid(types, solar, settings.generation, settings.finance, given.hydro_sites is not None),
+        read_offgrid(study, types, solar, given.hydro_sites is not None),
         catalogue,
         crs,
         connected=everyone.take(np.flatnonzero(connected)) if connected.any() else None,
@@ -148,7 +155,7 @@ def reprice(district: District, study: Study, households: str | None = None) -> 
         district,
         consumers=retyped(district.consumers),
         connected=retyped(district.connected),
-        offgrid=district.offgrid.replace(types, settings.generation, settings.finance),
+        offgrid=read_offgrid(study, types, district.offgrid),
         catalogue=read_catalogue(study),
         rule_areas=read_rule_areas(study, district.crs, district.rule_areas),
         planning=planning,

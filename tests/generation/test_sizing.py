@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from generation_helpers import (
+    WIDE,
     brute_force_usd,
     make_offgrid,
     make_types,
@@ -34,6 +35,9 @@ VILLAGE = np.array([100.0, 0, 0, 0])
         ([100, 0, 0, 0], 0, {"unserved_other_usd_per_kwh": 0.15}),
         ([70, 0, 0, 0], 1.2, {}),
         ([70, 0, 0, 0], 50, {}),
+        ([100, 0, 0, 0], 0, WIDE | {"unserved_other_usd_per_kwh": 0.15}),
+        ([40, 0, 0, 0], 0, {"min_served_share": 0.995}),
+        ([40, 0, 0, 0], 0, {"unserved_other_usd_per_kwh": 0, "unserved_critical_usd_per_kwh": 0}),
     ],
 )
 def test_sizing_is_within_one_percent_of_brute_force(counts, hydro_kw, settings):
@@ -113,8 +117,9 @@ def test_without_diesel_or_without_sun():
     )
 
 
-def test_nothing_is_built_where_cuts_are_free():
-    offgrid = make_offgrid(FEW, unserved_critical_usd_per_kwh=0, unserved_other_usd_per_kwh=0)
+def test_nothing_is_built_where_cuts_are_free_and_there_is_no_floor():
+    free = {"unserved_critical_usd_per_kwh": 0, "unserved_other_usd_per_kwh": 0}
+    offgrid = make_offgrid(FEW, **free, **WIDE)
     found = offgrid.size(VILLAGE)
     assert (found.technology[0], found.generation_usd[0]) == ("none", 0)
     assert offgrid.table.cost(VILLAGE) == pytest.approx(found.annual_cost_usd, rel=0.01)
@@ -160,13 +165,16 @@ def test_home_systems_cost_onsset_prices_and_more_for_every_watt():
         GenerationSettings(home_system_usd_per_kwp=(9620, 1000, 6380, 4470, 6950))
 
 
-def test_home_systems_match_a_fine_scan():
-    offgrid = make_offgrid(standalone_plant_min_kw=1e9)
+@pytest.mark.parametrize("floor", [0, 0.9])
+def test_home_systems_of_any_size_match_a_fine_scan(floor):
+    offgrid = make_offgrid(standalone_plant_min_kw=1e9, min_served_share=floor, kit_sizes_wp=())
     found = offgrid.standalone()
     for kind, load in enumerate(offgrid.types.design_kw):
         kwp = np.geomspace(0.01, 60 * load.mean(), 400)
+        kwp = np.append(kwp, found.pv_kwp[kind] * np.linspace(0.97, 1.03, 30))
         designs = np.outer(kwp, [1, 4, 0, 0, 0]) + np.array([0, 0, load.max(), 0, 0])
-        cut_usd = simulate(offgrid, np.eye(len(found))[kind], designs, 1.2)[1]
+        _, cut_usd, _, cut_kwh, *_ = simulate(offgrid, np.eye(len(found))[kind], designs, 1.2)
+        cut_usd[cut_kwh > (1 - floor) * found.demand_kwh[kind] + 1e-6] = np.inf
         usd = home_system_usd(kwp, offgrid.settings) * (0.192072 + 0.02) + cut_usd + 6
         assert found.annual_cost_usd[kind] == pytest.approx(usd.min(), rel=0.005)
 

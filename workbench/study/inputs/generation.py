@@ -17,12 +17,12 @@ from workbench.supply.offgrid.solar import generate_solar_year
 
 MOST_KINDS = 100
 KIT_COLUMNS = (
-    Column("name", "text", aliases=("kit", "product", "model")),
-    Column("pv_wp", gt=0, le=1e6, aliases=("panel_wp", "size_wp", "pv_w", "panel_w")),
-    Column("battery_wh", ge=0, le=1e7, aliases=("storage_wh",)),
-    Column("price_usd", gt=0, le=1e7, aliases=("cost_usd",)),
-    Column("life_years", ge=0.5, le=50, aliases=("lifetime_years",)),
-    Column("max_w", required=False, gt=0, aliases=("max_power_w", "inverter_w")),
+    Column("name", "text", names=("kit", "product", "model", "produit", "modèle", "modelo")),
+    Column("pv_wp", gt=0, le=1e6, aliases=("pv_w",), names=("panel", "panneau", "painel")),
+    Column("battery_wh", ge=0, le=1e7, names=("storage", "batterie", "bateria")),
+    Column("price_usd", gt=0, le=1e7, names=("cost",)),
+    Column("life_years", ge=1, le=50),
+    Column("max_w", required=False, gt=0, names=("max power", "maximum power", "inverter")),
 )
 _NAMES = "january february march april may june july august september october november december"
 # A hydro site's output in each month, over its `capacity_kw`.

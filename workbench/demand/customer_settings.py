@@ -21,7 +21,7 @@ class FootprintSettings(Section):
     house_m2: float = setting(50, "A home has at most one roof of this size or more", "m²", gt=0)
     large_m2: float = setting(100, "A roof of this size or more is never merged", "m²", gt=0)
     dense_per_ha: float = setting(
-        50, "Where structures stand denser than this, as in a camp, none is merged", "1/ha", gt=0
+        40, "Where structures stand denser than this, as in a camp, none is merged", "1/ha", gt=0
     )
     drop_repeats: bool = setting(True, "Count once a building that two files both list")
 

@@ -1,83 +1,200 @@
-"""A study's buildings, as one table of customer records."""
+"""A study's buildings and facilities, as one table with a row for every record in their files."""
 
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from workbench.errors import InputError, Problems, suggest, warn
+from workbench.demand.structures import NO_POSITION, NO_TYPE, OUTSIDE
+from workbench.errors import InputError, Problems, warn
 from workbench.study.formats.file_settings import under
+from workbench.study.formats.footprints import Footprints, Limit, area_m2, open_footprints
 from workbench.study.formats.layers import read_layer
-from workbench.study.formats.tables import Column, list_rows, row_word, where
-from workbench.study.inputs.consumer_types import type_key, type_names
+from workbench.study.formats.table import Table
+from workbench.study.formats.tables import Column, convert
+from workbench.study.inputs.building_types import NONE, Typing
 from workbench.study.study import Study
 
-BUILDING_COLUMNS = (
-    Column("id", "text", required=False, aliases=("building_id", "consumer_id")),
-    Column("type", "text", required=False, aliases=("consumer_type",)),
-    Column("households", required=False, default=1, gt=0, aliases=("consumers",)),
-    Column("connected", "flag", required=False, aliases=("electrified", "already_connected")),
-    Column("start_year", "integer", required=False, default=0, ge=0),
+_ID = Column("id", "text", required=False, aliases=("building_id", "consumer_id"))
+_TYPE = Column("type", "text", required=False, aliases=("consumer_type",))
+_CONNECTED = Column(
+    "connected", "flag", required=False, aliases=("electrified", "already_connected")
 )
+_START_YEAR = Column("start_year", "integer", required=False, default=0, ge=0)
+_ENERGY = Column(
+    "energy_kwh_per_year", required=False, ge=0, le=1e9, aliases=("consumption_kwh_per_year",)
+)
+_HOUSEHOLDS = Column("households", required=False, gt=0, aliases=("consumers",))
+_AREA = Column("area_m2", required=False, ge=0, aliases=("area_in_meters", "roof_area_m2"))
+_CONFIDENCE = Column("confidence", required=False, ge=-1, le=1)  # Microsoft's -1 is "not known"
+BUILDING_COLUMNS = (
+    _ID,
+    _TYPE,
+    _HOUSEHOLDS,
+    _CONNECTED,
+    _START_YEAR,
+    _ENERGY,
+    Column("population", required=False, ge=0),
+    Column("connected_share", "fraction", required=False),
+)
+FACILITY_COLUMNS = (
+    _ID,
+    replace(_TYPE, required=True, aliases=("consumer_type", "facility_type", "amenity")),
+    replace(_HOUSEHOLDS, name="consumers", aliases=()),
+    _CONNECTED,
+    _START_YEAR,
+    _ENERGY,
+)
+_AMOUNTS = ("households", "population", "connected_share", "area_m2", "confidence")
+# What Google, Microsoft, Overture, OpenStreetMap and Open Energy Maps add, and we do not use.
+_OTHERS = tuple(
+    "confidence full_plus_code height version level num_floors min_height min_floor has_parts "
+    "is_underground subtype class building amenity shop office name origin origin_id "
+    "n_bldgs_1km_away a_alls_elec b_alls_elec a_alls_dem b_alls_dem".split()
+) + ("elec access (%)", "cons (kWh/month)", "std cons (kWh/month)")
+_MODELLED_ACCESS = "elec access (%)"  # Open Energy Maps' estimate for each building
+
+
+def people_per_household(study: Study) -> float:
+    settings = study.settings
+    return settings.district.people_per_household or settings.settlements.people_per_household
+
+
+def record_limit(study: Study) -> Limit:
+    given = study.settings.district
+    cure = "Split the study" if given.boundary else "Plan a part with district.boundary"
+    return Limit(given.max_records, f"{cure}, or raise district.max_records.")
 
 
 def read_buildings(study: Study, crs: Any) -> pd.DataFrame:
+    from workbench.study.inputs.customers import read_customers
+
+    return read_customers(study, crs).records
+
+
+def read_structures(
+    study: Study, crs: Any, boundary: Any = None, region: gpd.GeoSeries | None = None
+) -> pd.DataFrame:
+    """Every record of `district.buildings`, then of `district.facilities`, in the files' order.
+
+    The columns are those that `group_structures` takes. Records outside the `boundary` polygon are
+    marked as left out. A large file is clipped to `region` while it is read, and
+    `attrs["unlisted"]` counts what that removed. Facilities' ids are still as they were written.
+    """
     given, problems, parts = study.settings.district, Problems(), []
-    known = {type_key(name): name for name in type_names(study)}
-    default = known.get(type_key(given.consumer_type))
-    if default is None:
-        problems.add(
-            f"{study.path.name}, district.consumer_type: '{given.consumer_type}' is not a consumer "
-            f"type. {suggest(given.consumer_type, known.values())}"
-        )
-    for path in given.buildings:
+    typing, unlisted = Typing(study, problems), 0
+    for source, path in enumerate((*given.buildings, *given.facilities)):
         with problems.gather():
-            layer = read_layer(study, path, crs, "points", BUILDING_COLUMNS)
-            part = pd.DataFrame(layer.drop(columns="geometry"))
-            part[["x", "y"]] = shapely.get_coordinates(layer.geometry.to_numpy())
-            part["type"] = _types(study, path, layer, known).fillna(default)
-            parts.append(part.assign(file=study.label(path)))
+            facility = source >= len(given.buildings)
+            columns = FACILITY_COLUMNS if facility else BUILDING_COLUMNS
+            opened = open_footprints(study, path, columns, region, record_limit(study))
+            unlisted += opened.unlisted
+            if len(opened.table.cells) or not opened.unlisted:
+                part = _read_file(study, path, crs, opened, facility)
+                if boundary is not None:
+                    outside = ~shapely.intersects_xy(boundary, part["x"], part["y"])
+                    part.loc[outside & part["left_out"].isna(), "left_out"] = OUTSIDE
+                part["type"], part["typed"] = typing.of(opened.table, part)
+                part.loc[(part["type"] == NONE) & part["left_out"].isna(), "left_out"] = NO_TYPE
+                parts.append(part.assign(source=source, facility=facility))
     problems.raise_any()
-    records = pd.concat(parts, ignore_index=True)
-    records["id"] = _ids(records["id"], records.pop("file"))
-    if len(records) > given.max_records:
-        raise InputError(
-            f"{study.label(given.buildings[0])}: {len(records):,} buildings are over the limit of "
-            f"{given.max_records:,}. Split the study, or raise district.max_records."
-        )
-    if records["connected"].all():
-        raise InputError(
-            f"{study.label(given.buildings[0])}, column connected: every building is connected "
-            "already, so there is nothing to plan. Mark those that are not with `no`."
-        )
+    typing.require_rule_columns()
+    records = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    records.attrs = {"unlisted": unlisted}
     return records
 
 
-def _types(study: Study, path: Path, layer: pd.DataFrame, known: dict[str, str]) -> pd.Series:
-    written = layer["type"]
-    names = {text: known.get(type_key(text)) for text in written.dropna().unique()}
-    header = layer.attrs["found"].get("type")
-    word = row_word(path)
-    unknown = [
-        f"{study.label(path)}, {list_rows(layer.index[written == text], word)}, column {header}: "
-        f"'{text}' is not a consumer type. {suggest(text, known.values())} Or define it, as "
-        f'[district.types."{text}"] with based_on = "tier2".'
-        for text, name in names.items()
-        if name is None
-    ]
-    if len(unknown) > 20:
-        unknown[20:] = [f"{where(study, path, column=header)}: {len(unknown) - 20} more like it."]
-    if unknown:
-        # OpenStreetMap and Overture have a column of this name that means something else.
-        setting = under(study.label(path))
-        unknown[-1] += f' To leave the column unread, set columns = {{ type = "" }} {setting}.'
-        raise InputError(*unknown)
-    return written.map(names).astype(object)
+def _read_file(
+    study: Study, path: Path, crs: Any, opened: Footprints, facility: bool
+) -> pd.DataFrame:
+    table = opened.table
+    if any(header.casefold().startswith("area_in_me") for header in table.headers):
+        units = {"area_m2": "m2"} | table.settings.units  # Google's "meters" are square ones
+        table = replace(table, settings=table.settings.model_copy(update={"units": units}))
+    columns = FACILITY_COLUMNS if facility else (*BUILDING_COLUMNS, *_measures(study, table))
+    layer = read_layer(
+        study,
+        path,
+        crs,
+        "points",
+        columns,
+        allow_empty=facility,
+        ignored=_OTHERS,
+        opened=(table, opened.source),
+    )
+    part = pd.DataFrame(layer.drop(columns="geometry")).rename(columns={"consumers": "households"})
+    part = part.assign(**{name: np.nan for name in _AMOUNTS if name not in part})
+    part[["x", "y"]] = xy = shapely.get_coordinates(layer.geometry.to_numpy())
+    places = table.cells.index.get_indexer(layer.index)
+    drawn = area_m2(opened.outline_area[places], layer.attrs["file_crs"], xy, crs)
+    part["area_m2"] = part["area_m2"].where(part["area_m2"].notna(), drawn)
+    part["confidence"] = part["confidence"].where(part["confidence"] >= 0)
+    from_people = part["households"].isna() & part["population"].notna()
+    part["households"] = part["households"].where(
+        ~from_people, part.pop("population") / people_per_household(study)
+    )
+    part["from_people"] = from_people
+    part["left_out"] = part["grounds"] = pd.Series(None, part.index, object)
+    if facility and np.isfinite(drawn).any():
+        with warnings.catch_warnings(action="ignore"):  # given above
+            shapes = read_layer(study, path, crs).geometry.reindex(layer.index).to_numpy()
+        part["grounds"] = np.where(np.isfinite(drawn), shapes, None)
+    if _MODELLED_ACCESS in table.headers and "connected_share" not in table.settings.columns:
+        census = study.settings.district.census
+        if not (census.path or census.connected_share is not None or part["connected"].any()):
+            warn(
+                f"{table.label}: every building is taken to have no electricity. Its column "
+                f"'{_MODELLED_ACCESS}' is a model's estimate, and is not used. To use it, set "
+                f'columns = {{ connected_share = "{_MODELLED_ACCESS}" }} {under(table.label)}.'
+            )
+    if len(lost := table.cells.index.difference(layer.index)):
+        with warnings.catch_warnings(action="ignore"):
+            rest = convert(replace(table, cells=table.cells.loc[lost]), (_ID,))
+        blanks = {"connected": False, "from_people": False, "start_year": 0}
+        part = pd.concat([part, rest.assign(left_out=NO_POSITION, **blanks)])
+    part.attrs = {"found": layer.attrs["found"]}
+    return part
 
 
-def _ids(written: pd.Series, file: pd.Series) -> pd.Series:
+def _measures(study: Study, table: Table) -> list[Column]:
+    """Roof area and confidence. A column of that name with other content matters only if used."""
+    given = study.settings.district
+    by_area = any(rule.min_area_m2 or rule.max_area_m2 for rule in given.type_rules)
+    columns = [_CONFIDENCE] if given.footprints.min_confidence else []
+    if not (by_area or given.footprints.min_area_m2 or given.footprints.merge_m):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                convert(table, (_AREA,))
+        except InputError:
+            return columns
+    return [*columns, _AREA]
+
+
+def settle_ids(study: Study, records: pd.DataFrame) -> pd.Series:
+    """An id for every record. Facilities keep their own if all have one that is free."""
+    given, written = study.settings.district, records["id"]
+    late = records["facility"] | (records["left_out"] == NO_POSITION)
+    labels = dict(enumerate(study.label(path) for path in given.buildings or given.population))
+    ids = _ids(written[~late].reset_index(drop=True), records["source"][~late].to_numpy(), labels)
+    if late.any():
+        own = written[late]
+        if own.notna().all() and own.is_unique and not own.isin(ids.astype(str)).any():
+            more = _as_numbers(own)
+        elif ids.dtype == np.int64:
+            more = pd.Series(np.arange(1, len(own) + 1) + ids.to_numpy().max(initial=0))
+        else:
+            more = own.fillna("no id") + "#" + (own.index + 1).astype(str)
+        alike = more.dtype == ids.dtype
+        ids = pd.concat([p if alike else p.astype(str).astype(object) for p in (ids, more)])
+    return ids.set_axis(records.index[np.argsort(late.to_numpy(), kind="stable")]).sort_index()
+
+
+def _ids(written: pd.Series, source: np.ndarray, labels: dict[int, str]) -> pd.Series:
     """The users' ids, as whole numbers where they all are; else each record's place, from 1."""
     place = pd.Series(np.arange(1, len(written) + 1))
     if written.isna().all():
@@ -86,10 +203,14 @@ def _ids(written: pd.Series, file: pd.Series) -> pd.Series:
         ids = written.fillna("no id")
         unclear = ids.duplicated(keep=False) | written.isna()
         warn(
-            f"{', '.join(file[unclear].unique())}: {unclear.sum():,} ids are "
+            f"{', '.join(labels[i] for i in np.unique(source[unclear]))}: {unclear.sum():,} ids are "
             f"missing or repeated, such as '{ids[unclear].iloc[0]}'. Each got '#' and its place "
             "among the buildings added."
         )
         return ids.where(~unclear, ids + "#" + place.astype(str)).astype(object)
-    whole = written.str.fullmatch(r"0|[1-9]\d{0,17}").all()
+    return _as_numbers(written)
+
+
+def _as_numbers(written: pd.Series) -> pd.Series:
+    whole = written.astype("str").str.fullmatch(r"0|[1-9]\d{0,17}").all()
     return written.astype("int64" if whole else object)

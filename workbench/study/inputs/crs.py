@@ -12,8 +12,10 @@ from pyproj import CRS, Proj, Transformer
 
 from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import file_settings, under
+from workbench.study.formats.footprints import stream_footprints
 from workbench.study.formats.layers import WGS84, parse_crs, read_layer, read_xy
 from workbench.study.formats.text import require_file, split_layer
+from workbench.study.inputs.buildings import record_limit
 from workbench.study.study import Study
 
 Bounds = tuple[float, float, float, float]
@@ -39,9 +41,12 @@ def working_crs(study: Study) -> CRS:
             'to have one chosen; a file\'s own CRS goes under [files."NAME"].'
         )
     try:
-        error = _scale_error(crs, _anchor(study)[1])
+        degrees = _anchor(study)[1]
     except InputError:
         return crs  # the layer's own reader reports it
+    if not _north_up(crs):
+        return fit_crs(crs, degrees)
+    error = _scale_error(crs, degrees)
     if error > _POOR_SCALE:
         warn(
             f"{study.path.name}, crs: {crs.name} distorts lengths here by {min(error, 9.99):.1%}. "
@@ -62,7 +67,7 @@ def centre(study: Study) -> tuple[float, float] | None:
 @lru_cache(maxsize=16)
 def fit_crs(own: CRS, degrees: Bounds) -> CRS:
     """A projection in metres for an extent in longitude and latitude."""
-    if _in_metres(own) and _scale_error(own, degrees) <= _GOOD_SCALE:
+    if _in_metres(own) and _north_up(own) and _scale_error(own, degrees) <= _GOOD_SCALE:
         return own.to_2d()
     west, south, east, north = degrees
     lon, lat = ((west + east) / 2 + 180) % 360 - 180, (south + north) / 2
@@ -112,6 +117,13 @@ def _in_metres(crs: CRS) -> bool:
     return crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1
 
 
+def _north_up(crs: CRS) -> bool:
+    """South Africa's grids count westwards and southwards, which would turn every map round."""
+    return not {axis.direction for axis in crs.axis_info[:2]} & {"west", "south"} or (
+        crs.axis_info[0].direction == crs.axis_info[1].direction  # a polar grid
+    )
+
+
 def _scale_error(crs: CRS, degrees: Bounds) -> float:
     """The largest error in length over an extent, measured against the ellipsoid."""
     west, south, east, north = degrees
@@ -132,8 +144,13 @@ def _anchor(study: Study) -> tuple[CRS, Bounds]:
     settings = study.settings
     files = study.input_paths()
     assumed = getattr(settings.settlements, "crs", None)
-    if settings.district.buildings:
-        extents = [_extent(study, path, None) for path in settings.district.buildings]
+    if settings.district.sources and settings.district.boundary:
+        extents = _layer_extent(study, settings.district.boundary, allow_empty=False)
+    elif settings.district.sources:
+        extents = [
+            _raster_extent(study, path) if _is_raster(path) else _extent(study, path, None, True)
+            for path in settings.district.sources
+        ]
     elif "settlements.path" in files:
         extents = [_extent(study, files["settlements.path"], assumed)]
     elif settings.terrain.elevation:
@@ -152,24 +169,29 @@ def _anchor(study: Study) -> tuple[CRS, Bounds]:
 
 def _ground_extents(study: Study) -> list[tuple[CRS, Bounds]]:
     """Where the roads and zones lie, for a study that has nothing else."""
-    from workbench.study.formats.rasters import RASTER_SUFFIXES
-
     terrain = study.settings.terrain
     extents = [(WGS84, (*corner, *corner)) for zone in terrain.zones for corner in zone.outline]
     for path in filter(None, [terrain.roads, *(zone.path for zone in terrain.zones)]):
-        raster = path.suffix.lower() in RASTER_SUFFIXES
-        extents += [_raster_extent(study, path)] if raster else _layer_extent(study, path)
+        extents += [_raster_extent(study, path)] if _is_raster(path) else _layer_extent(study, path)
     return extents
 
 
-def _layer_extent(study: Study, path: Path) -> list[tuple[CRS, Bounds]]:
+def _is_raster(path: Path) -> bool:
+    from workbench.study.formats.rasters import RASTER_SUFFIXES
+
+    return path.suffix.lower() in RASTER_SUFFIXES
+
+
+def _layer_extent(study: Study, path: Path, allow_empty: bool = True) -> list[tuple[CRS, Bounds]]:
     with warnings.catch_warnings(action="ignore"):  # given when the layer is read for use
-        layer = read_layer(study, path, allow_empty=True)
+        layer = read_layer(study, path, allow_empty=allow_empty)
     to_degrees = Transformer.from_crs(layer.crs, WGS84, always_xy=True)
     return [(layer.crs, to_degrees.transform_bounds(*layer.total_bounds))] if len(layer) else []
 
 
-def _extent(study: Study, path: Path, assumed: str | None) -> tuple[CRS, Bounds]:
+def _extent(
+    study: Study, path: Path, assumed: str | None, buildings: bool = False
+) -> tuple[CRS, Bounds]:
     """Remembered by the file's state, since every reader asks and buildings can be many."""
     file = split_layer(path)[0]
     require_file(file, study.label(file))
@@ -183,7 +205,15 @@ def _extent(study: Study, path: Path, assumed: str | None) -> tuple[CRS, Bounds]
     if state not in _EXTENTS:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # given when the layer is read for use
-            xy, crs = read_xy(study, path, assumed)
+            if buildings and (
+                streamed := stream_footprints(study, path, None, record_limit(study))
+            ):
+                layer = read_layer(
+                    study, path, kind="points", opened=(streamed.table, streamed.source)
+                )
+                xy, crs = shapely.get_coordinates(layer.geometry.to_numpy()), layer.crs
+            else:
+                xy, crs = read_xy(study, path, assumed)
         xy = xy[[*xy.argmin(axis=0), *xy.argmax(axis=0), *range(0, len(xy), len(xy) // 500 + 1)]]
         lon, lat = Transformer.from_crs(crs, WGS84, always_xy=True).transform(*xy.T)
         if not np.isfinite([lon, lat]).all():
@@ -198,19 +228,10 @@ def _extent(study: Study, path: Path, assumed: str | None) -> tuple[CRS, Bounds]
 
 
 def _raster_extent(study: Study, path: Path) -> tuple[CRS, Bounds]:
-    import rasterio
+    from workbench.study.formats.rasters import open_tiles
 
-    label = study.label(path)
-    require_file(path, label)
-    try:
-        with warnings.catch_warnings(action="ignore"), rasterio.open(path) as raster:
-            own, bounds = file_settings(study, path).crs or raster.crs, raster.bounds
-    except rasterio.errors.RasterioError:
-        raise InputError(f"{label}: not a raster that can be read. Export it as GeoTIFF.") from None
-    if not own and max(map(abs, bounds)) > 180:
-        raise InputError(
-            f"{label}: its coordinate reference system (CRS) is missing. "
-            f'Set it, as crs = "EPSG:32736", {under(label)}.'
-        )
-    crs = parse_crs(own or WGS84, label)
-    return crs, Transformer.from_crs(crs, WGS84, always_xy=True).transform_bounds(*bounds)
+    with warnings.catch_warnings(action="ignore"):  # given when the raster is read for use
+        (tile,) = open_tiles(study, [path])
+    west, south, east, north = tile.bounds(WGS84)
+    turn = 360 * (west >= 180)  # a raster whose longitudes run to 360
+    return tile.crs, (west - turn, south, east - turn + 360 * (east < west), north)

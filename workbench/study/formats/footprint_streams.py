@@ -1,0 +1,266 @@
+"""Files of buildings, read a batch at a time so that a country's tile need not fit in memory."""
+
+import csv
+import gzip
+import json
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute
+import pyarrow.csv
+import pyarrow.json
+import pyarrow.parquet
+import pyogrio
+import shapely
+from pyproj import CRS
+
+from workbench.study.formats.coordinates import WGS84
+
+BATCH_ROWS = 50_000
+OPEN_BUILDINGS = ("latitude", "longitude", "area_in_meters", "confidence", "geometry")
+# A row of Google's Open Buildings: four numbers, perhaps an outline, and a plus code.
+_OPEN_BUILDINGS_ROW = re.compile(r'("?-?[\d.]+"?,\s*){4}("(MULTI)?POLYGON.*",\s*)?"?\w{8}\+\w+"?')
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Some features: their attributes, a point in each, and each outline's area in `crs`.
+
+    A feature with no position has NaN in `xy`. `passed` counts features before these that the
+    file's own index showed to be far away, and that were not read.
+    """
+
+    attributes: pd.DataFrame
+    xy: np.ndarray
+    area: np.ndarray
+    crs: CRS
+    passed: int = 0
+
+
+class NotStreamable(Exception):
+    """The file needs the care of the ordinary layer reader."""
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[IO[bytes]]:
+    """A file's bytes, through gzip or from the largest file in a zip."""
+    with path.open("rb") as file:
+        mark = file.read(2)
+        file.seek(0)
+        if mark == b"\x1f\x8b":
+            yield gzip.open(file)  # type: ignore[misc]
+        elif path.suffix.lower() == ".zip":
+            archive = zipfile.ZipFile(file)
+            yield archive.open(max(archive.infolist(), key=lambda member: member.file_size))
+        else:
+            yield file
+
+
+def is_open_buildings_row(line: str) -> bool:
+    return bool(_OPEN_BUILDINGS_ROW.fullmatch(line))
+
+
+def is_geojson_line(line: str) -> bool:
+    try:
+        return line.startswith("{") and json.loads(line).get("type") in (
+            "Feature",
+            "Polygon",
+            "MultiPolygon",
+        )
+    except (ValueError, RecursionError):
+        return False
+
+
+def csv_header(line: str) -> tuple[list[str], str]:
+    """The names in a first line, and what separates them."""
+    delimiter = max(",;\t|", key=line.count)
+    return [name.strip() for name in next(csv.reader([line], delimiter=delimiter))], delimiter
+
+
+def csv_batches(
+    path: Path,
+    names: list[str],
+    delimiter: str,
+    skip: int,
+    places: tuple[int, int] | None,
+    wkt: int | None,
+    crs: CRS,
+) -> Iterator[Batch]:
+    """Rows of equal length, placed by the x and y columns at `places`, or else by that at `wkt`."""
+    keys = [str(place) for place in range(len(names))]
+    with unpacked(path) as file:
+        for batch in pyarrow.csv.open_csv(
+            file,
+            pyarrow.csv.ReadOptions(column_names=keys, skip_rows=skip, block_size=1 << 23),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.large_string())),
+        ):
+            xy, area = np.empty((0, 2)), np.full(len(batch), np.nan)
+            if wkt is not None:
+                text = batch[wkt].to_numpy(zero_copy_only=False)
+                xy, area = points_and_areas(shapely.from_wkt(np.where(text == "", None, text)))
+            if places is not None:
+                xy = np.column_stack([_numbers(batch[place]) for place in places])
+            used = [i for i in range(len(names)) if i != wkt and i not in (places or ())]
+            frame = batch.select(used).to_pandas().set_axis([names[i] for i in used], axis=1)
+            yield Batch(frame, xy, area, crs)
+
+
+def _numbers(text: pa.Array) -> np.ndarray:
+    text = pyarrow.compute.replace_substring(pyarrow.compute.utf8_trim_whitespace(text), ",", ".")
+    text = pyarrow.compute.if_else(pyarrow.compute.equal(text, ""), None, text)
+    return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def geojson_line_batches(path: Path) -> Iterator[Batch]:
+    """One GeoJSON feature a line, as Microsoft publishes its footprints."""
+    with unpacked(path) as file:
+        stripped = (line.strip(b"\xef\xbb\xbf\x1e \t\r\n") for line in file)
+        while lines := list(islice(filter(None, stripped), BATCH_ROWS)):
+            try:
+                frame, shapes = _plain_polygons(lines)
+            except (pa.ArrowException, KeyError, ValueError, AttributeError, TypeError):
+                features = [json.loads(line) for line in lines]
+                frame = pd.DataFrame([feature.get("properties") or {} for feature in features])
+                shapes = shapely.from_geojson(np.array(lines, object), on_invalid="ignore")
+            yield Batch(frame, *points_and_areas(shapes), WGS84)
+
+
+def _plain_polygons(lines: list[bytes]) -> tuple[pd.DataFrame, np.ndarray]:
+    """Arrow parses features that are all flat polygons several times faster than GEOS does."""
+    table = pyarrow.json.read_json(pa.BufferReader(b"\n".join(lines)))
+    geometry = table["geometry"].combine_chunks()
+    polygons = geometry.field("coordinates")
+    if geometry.field("type").unique().to_pylist() != ["Polygon"] or geometry.null_count:
+        raise ValueError
+    rings = polygons.flatten()
+    corners = rings.flatten()
+    xy = corners.flatten().to_numpy().astype(float).reshape(len(corners), 2)
+    offsets = rings.offsets.to_numpy(), polygons.offsets.to_numpy()
+    shapes = shapely.from_ragged_array(shapely.GeometryType.POLYGON, xy, offsets)
+    return _flat(pa.Table.from_struct_array(table["properties"]), len(lines)), shapes
+
+
+def parquet_geometry(path: Path) -> tuple[str, CRS] | None:
+    """The geometry column of a GeoParquet file that stores WKB, and its CRS."""
+    geo = json.loads((pyarrow.parquet.read_schema(path).metadata or {}).get(b"geo", "{}"))
+    column = geo.get("columns", {}).get(geo.get("primary_column"), {})
+    if column.get("encoding") != "WKB" or column.get("crs", WGS84) is None:
+        return None
+    return geo["primary_column"], CRS.from_user_input(column.get("crs", WGS84))
+
+
+def parquet_batches(
+    path: Path, geometry: str, crs: CRS, bounds: tuple[float, ...] | None, least_passed: int
+) -> Iterator[Batch]:
+    """GeoParquet, as Overture publishes it.
+
+    Row groups whose `bbox` statistics miss `bounds` are not read, if they hold over `least_passed`.
+    """
+    with pyarrow.parquet.ParquetFile(path) as file:
+        groups = [file.metadata.row_group(i) for i in range(file.num_row_groups)]
+        far = [bounds is not None and _misses(group, bounds) for group in groups]
+        worth_it = sum(g.num_rows for g, out in zip(groups, far, strict=True) if out) > least_passed
+        wanted = [f.name for f in file.schema_arrow if not pa.types.is_nested(f.type)]
+        for number, group in enumerate(groups):
+            if worth_it and far[number]:
+                yield Batch(pd.DataFrame(), np.empty((0, 2)), np.empty(0), crs, group.num_rows)
+                continue
+            for batch in file.iter_batches(BATCH_ROWS, [number], wanted):
+                found = _wkb_batch(batch, geometry, crs)
+                # Overture's `type` says only that this is its table of buildings.
+                if "type" in found.attributes and found.attributes["type"].eq("building").all():
+                    del found.attributes["type"]
+                yield found
+
+
+def _misses(group: Any, bounds: tuple[float, ...]) -> bool:
+    columns = (group.column(i) for i in range(group.num_columns))
+    known = {c.path_in_schema: c.statistics for c in columns if c.is_stats_set}
+    box = [known.get(f"bbox.{edge}") for edge in ("xmin", "ymin", "xmax", "ymax")]
+    if not all(edge is not None and edge.has_min_max for edge in box):
+        return False
+    west, south, east, north = bounds
+    return box[0].min > east or box[1].min > north or box[2].max < west or box[3].max < south  # type: ignore[union-attr]
+
+
+def gdal_batches(source: str, crs: CRS | None, **options: Any) -> Iterator[Batch]:
+    """One layer of anything that GDAL reads. `crs` replaces the file's own."""
+    with (
+        warnings.catch_warnings(action="ignore", category=RuntimeWarning),
+        pyogrio.open_arrow(source, batch_size=BATCH_ROWS, use_pyarrow=True, **options) as opened,
+    ):
+        meta, reader = opened
+        if crs is None and not meta["crs"]:
+            raise NotStreamable
+        crs = crs or CRS.from_user_input(meta["crs"])
+        for batch in reader:
+            yield _wkb_batch(batch, meta["geometry_name"] or "wkb_geometry", crs)
+
+
+def osm_batches(path: Path) -> Iterator[Batch]:
+    """What an OpenStreetMap extract tags as a building: outlines, then single points."""
+    tags = ["name", "building", "amenity", "shop", "office"]
+    for layer, where in (
+        ("multipolygons", "building IS NOT NULL"),
+        ("points", """other_tags LIKE '%"building"=>%'"""),
+    ):
+        for batch in gdal_batches(str(path), WGS84, layer=layer, where=where):
+            found = batch.attributes.astype("str")
+            if layer == "points":
+                found["id"] = "node/" + found["osm_id"]
+                for tag in tags[1:]:
+                    found[tag] = found["other_tags"].str.extract(f'(?:^|,)"{tag}"=>"([^"]*)"')[0]
+            else:
+                found["id"] = ("way/" + found["osm_way_id"]).fillna("relation/" + found["osm_id"])
+            real = (found["building"].fillna("no") != "no").to_numpy()
+            yield Batch(found.loc[real, ["id", *tags]], batch.xy[real], batch.area[real], WGS84)
+
+
+def _wkb_batch(batch: pa.RecordBatch, geometry: str, crs: CRS) -> Batch:
+    shapes = shapely.from_wkb(batch[geometry].to_numpy(zero_copy_only=False), on_invalid="fix")
+    attributes = _flat(pa.Table.from_batches([batch]).drop_columns(geometry), len(batch))
+    return Batch(attributes, *points_and_areas(shapes), crs)
+
+
+def _flat(table: pa.Table, rows: int) -> pd.DataFrame:
+    """The columns that hold one plain value a row."""
+    plain = [f.name for f in table.schema if not pa.types.is_nested(f.type)]
+    if not plain:
+        return pd.DataFrame(index=range(rows))
+    table.validate(full=True)  # text in a legacy code page
+    return table.select(plain).to_pandas(ignore_metadata=True)
+
+
+def outline_areas(shapes: np.ndarray) -> np.ndarray:
+    """Each polygon's area, with those that cross themselves mended; NaN for anything else."""
+    area, drawn = np.full(len(shapes), np.nan), shapely.get_dimensions(shapes) == 2
+    polygons = shapes[drawn]
+    invalid = ~shapely.is_valid(polygons)
+    polygons[invalid] = shapely.make_valid(polygons[invalid])
+    area[drawn] = shapely.area(polygons)
+    return area
+
+
+def points_and_areas(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A point inside each shape, as the layer reader takes it, and the shape's area."""
+    usable = np.isin(shapely.get_dimensions(shapes), (0, 2)) & ~shapely.is_empty(shapes)
+    if (shapely.get_type_id(shapes) == shapely.GeometryType.MULTIPOINT).any():
+        raise NotStreamable
+    kept, xy = shapes[usable], np.full((len(shapes), 2), np.nan)
+    centre = shapely.bounds(shapely.centroid(kept))[:, :2]
+    off = ~shapely.intersects_xy(kept, *centre.T)
+    shapely.destroy_prepared(kept)
+    centre[off] = shapely.bounds(shapely.point_on_surface(kept[off]))[:, :2]
+    xy[usable] = centre
+    return xy, outline_areas(shapes)

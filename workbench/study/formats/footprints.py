@@ -1,0 +1,267 @@
+"""Opens a file of buildings as it was downloaded, and keeps those near the study's boundary."""
+
+import csv
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyogrio
+import shapely
+from pyproj import CRS, Transformer
+
+from workbench.errors import InputError
+from workbench.study.formats import coordinates
+from workbench.study.formats import footprint_streams as streams
+from workbench.study.formats.columns import Column, match
+from workbench.study.formats.coordinates import WGS84, Source, from_table, parse_crs
+from workbench.study.formats.file_settings import FileSettings, StudyFiles, file_settings
+from workbench.study.formats.footprint_streams import Batch, NotStreamable
+from workbench.study.formats.layers import open_layer
+from workbench.study.formats.table import Table, from_frame
+from workbench.study.formats.text import require_file, split_layer
+
+LARGE_BYTES = 50_000_000  # a smaller file goes to the ordinary reader, which forgives more
+MOST_LISTED = 200_000  # with more than this outside the boundary, they are counted and not kept
+_GIS = (".gpkg", ".shp", ".fgb", ".geojson")
+_TEXT = (".csv", ".txt", ".tsv", ".gz", ".zip", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
+_BROKEN = (OSError, EOFError, ValueError, RuntimeError, csv.Error, zlib.error, zipfile.BadZipFile)
+_FAULTS = (*_BROKEN, pa.ArrowException, shapely.errors.ShapelyError, NotStreamable)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """The most buildings that a study may have, and what to do about more."""
+
+    most: int
+    cure: str
+
+    def check(self, label: str, count: int, stopped: bool = False) -> None:
+        """Refuse too many. `stopped` says that the rest were not counted."""
+        if count > self.most:
+            raise InputError(
+                f"{label}: {'its first ' * stopped}{count:,} buildings are over the limit of "
+                f"{self.most:,}. {self.cure}"
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Footprints:
+    """A file's buildings, ready for `read_layer`. `outline_area` follows the table's rows.
+
+    Areas are in the units of the file's own CRS. `unlisted` buildings lay outside the region, and
+    were too many to keep.
+    """
+
+    table: Table
+    source: Source | None
+    outline_area: np.ndarray
+    unlisted: int = 0
+
+
+def open_footprints(
+    study: StudyFiles,
+    path: Path,
+    columns: Sequence[Column],
+    region: gpd.GeoSeries | None,
+    limit: Limit,
+) -> Footprints:
+    """Any file of buildings. Of a large one, only what lies in `region` is kept in memory."""
+    if streamed := stream_footprints(study, path, region, limit):
+        return streamed
+    table, source = open_layer(study, path, "points", columns)
+    shapes = source and source.shapes
+    if source is None and _place(table.headers, "wkt") is not None:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                shapes = from_table(table, path, False).shapes
+        except InputError:
+            pass  # if the positions depend on it, `read_layer` reports it
+    if shapes is None or shapes.ndim == 2:
+        return Footprints(table, source, np.full(len(table.cells), np.nan))
+    return Footprints(table, source, streams.outline_areas(shapes))
+
+
+def stream_footprints(
+    study: StudyFiles, path: Path, region: gpd.GeoSeries | None, limit: Limit
+) -> Footprints | None:
+    """A footprint download or a large file, read in batches; None for any other file."""
+    file, label, settings = split_layer(path)[0], study.label(path), file_settings(study, path)
+    require_file(file, study.label(file))
+    name = None
+    try:
+        name, word, first, batches = _batches(file, settings, region)
+        return _gather(limit, label, settings, batches, word, first, region)
+    except InputError:
+        raise
+    except _FAULTS:
+        if name:
+            raise InputError(
+                f"{label}: cannot be read as {name}; it may be damaged or only partly copied. "
+                "Download it again."
+            ) from None
+    _refuse_long_table(file, label, limit.most)
+    return None
+
+
+def area_m2(area: np.ndarray, file_crs: CRS, xy: np.ndarray, crs: CRS) -> np.ndarray:
+    """Small areas drawn in `file_crs`, in the square metres of `crs`, where they lie at `xy`."""
+    if np.isnan(area).all() or file_crs.equals(crs):
+        return area
+    return area / np.abs(np.linalg.det(local_axes(xy, np.ones(2), crs, file_crs)))
+
+
+def local_axes(xy: np.ndarray, step: np.ndarray, crs: CRS, to_crs: CRS) -> np.ndarray:
+    """What a step in x and a step in y from each point become in another CRS, as (n, 2, 2)."""
+    transform = Transformer.from_crs(crs, to_crs, always_xy=True).transform
+    here, *ends = (np.column_stack(transform(*(xy + d).T)) for d in (0, *np.diag(step)))
+    return np.stack([end - here for end in ends], axis=1)
+
+
+def outline_in(region: gpd.GeoSeries, crs: CRS, swap_xy: bool = False) -> shapely.Geometry:
+    """A region in a file's own coordinates, a little widened, and prepared for many tests."""
+    outline = region.simplify(20).buffer(100).segmentize(1000).to_crs(crs).make_valid().union_all()
+    outline = shapely.transform(outline, np.fliplr) if swap_xy else outline
+    shapely.prepare(outline)
+    return outline
+
+
+def _batches(
+    file: Path, settings: FileSettings, region: gpd.GeoSeries | None
+) -> tuple[str | None, str, int, Iterator[Batch]]:
+    """The format's name if only we can read it; the word for a row, the first's number; batches."""
+    suffix = file.suffix.lower()
+    crs = parse_crs(settings.crs, file.name) if settings.crs else None
+    if suffix in (".pbf", ".osm"):
+        return "an OpenStreetMap extract", "feature", 1, streams.osm_batches(file)
+    if suffix in (".parquet", ".geoparquet"):
+        if not (found := streams.parquet_geometry(file)):
+            raise NotStreamable
+        crs = crs or found[1]
+        box = None if region is None else outline_in(region, crs, settings.swap_xy).bounds
+        return None, "row", 1, streams.parquet_batches(file, found[0], crs, box, MOST_LISTED)
+    inner, size, source = suffix, file.stat().st_size, str(file)
+    if suffix == ".zip":
+        with zipfile.ZipFile(file) as archive:
+            members = [m for m in archive.infolist() if "__MACOSX" not in m.filename]
+        layers = [m for m in members if Path(m.filename).suffix.lower() in _GIS]
+        if len(layers) > 1 or not members:
+            raise NotStreamable
+        size = sum(member.file_size for member in members)
+        if layers:
+            inner, source = ".gpkg", f"/vsizip/{file.as_posix()}/{layers[0].filename}"
+    if inner in _GIS and size > LARGE_BYTES:
+        if not settings.layer and len(pyogrio.list_layers(source)) > 1:
+            raise NotStreamable
+        options = {"layer": settings.layer, "encoding": settings.encoding}
+        return None, "feature", 1, streams.gdal_batches(source, crs, **options)
+    if inner not in _TEXT:
+        raise NotStreamable
+    with streams.unpacked(file) as text:
+        line = text.readline(1 << 20).decode("utf-8-sig").strip("\x1e \t\r\n")
+    if streams.is_geojson_line(line):
+        return "lines of GeoJSON", "feature", 1, streams.geojson_line_batches(file)
+    names, delimiter = streams.csv_header(line)
+    if streams.is_open_buildings_row(line):
+        names = [*streams.OPEN_BUILDINGS[: len(names) - 1], "full_plus_code"]
+        return "Open Buildings", "row", 1, _csv(file, names, delimiter, 0, crs)
+    placed = {"x", "y", "lon", "lat", "wkt"} & {name.casefold() for name in settings.columns}
+    if not _is_large(file) or placed or settings.header_row or settings.encoding:
+        raise NotStreamable
+    return None, "row", 2, _csv(file, names, delimiter, 1, crs)
+
+
+def _csv(
+    file: Path, names: list[str], delimiter: str, skip: int, crs: CRS | None
+) -> Iterator[Batch]:
+    pair = ("x", "y") if crs is not None and crs.is_projected else ("lon", "lat")
+    x, y, wkt = (_place(names, name) for name in (*pair, "wkt"))
+    places = None if x is None or y is None else (x, y)
+    if file.with_suffix(".prj").exists() or (places is None and (wkt is None or crs is None)):
+        raise NotStreamable
+    if places and "area_in_meters" in names:  # the outlines would tell nothing more
+        names, wkt = [name if i != wkt else "" for i, name in enumerate(names)], None
+    return streams.csv_batches(file, names, delimiter, skip, places, wkt, crs or WGS84)
+
+
+def _place(headers: Sequence[str], name: str) -> int | None:
+    """Where a header plainly names a coordinate, with no unit or hemisphere to reckon with."""
+    column = next(column for column in coordinates.COLUMNS if column.name == name)
+    return next((i for i, h in enumerate(headers) if h.isidentifier() and match(column, h)), None)
+
+
+def _is_large(file: Path) -> bool:
+    with streams.unpacked(file) as content:
+        content.seek(LARGE_BYTES)
+        return bool(content.read(1))
+
+
+def _gather(
+    limit: Limit,
+    label: str,
+    settings: FileSettings,
+    batches: Iterator[Batch],
+    word: str,
+    row: int,
+    region: gpd.GeoSeries | None,
+) -> Footprints:
+    """Join the batches. Those outside the region are kept, to be accounted for, while few."""
+    near: list[tuple[pd.DataFrame, np.ndarray]] = []
+    far: list[tuple[pd.DataFrame, np.ndarray]] = []
+    inside = outside = 0
+    outline, crs = None, WGS84
+    for batch in batches:
+        crs, row, outside = batch.crs, row + batch.passed, outside + batch.passed
+        frame = batch.attributes.set_axis(pd.RangeIndex(row, row + len(batch.xy)))
+        frame = frame.drop(columns="", errors="ignore")
+        row += len(frame)
+        placed = np.isfinite(batch.xy).all(axis=1)
+        blank = ~placed
+        if word == "row":
+            blank[blank] = frame[blank].fillna("").eq("").all(axis=1)
+        else:
+            blank[:] = False
+        away = np.zeros(len(frame), bool)
+        if region is not None:
+            outline = outline or outline_in(region, crs, settings.swap_xy)
+            away = placed & ~shapely.intersects_xy(outline, *batch.xy.T)
+        inside, outside = inside + int((~away & ~blank).sum()), outside + int(away.sum())
+        limit.check(label, inside, stopped=True)
+        numbers = np.column_stack([batch.xy, batch.area])
+        near.append((frame[~away & ~blank], numbers[~away & ~blank]))
+        far = [*far, (frame[away], numbers[away])] if outside <= MOST_LISTED else []
+    if not inside + outside:
+        raise InputError(f"{label}: holds no buildings. Check the file.")
+    parts = [part for part in near + far if len(part[0])] or near[:1]
+    frame, numbers = pd.concat(p[0] for p in parts), np.concatenate([p[1] for p in parts])
+    order = np.argsort(frame.index.to_numpy(), kind="stable")
+    frame, xy, area = frame.iloc[order], numbers[order, :2], numbers[order, 2]
+    table = from_frame(frame, label, settings, word)
+    table.cells.index = frame.index
+    if np.isnan(xy).any():  # as geometries, so that the layer reader names the empty ones
+        xy = np.where(np.isnan(xy).any(axis=1), None, shapely.points(xy))
+    return Footprints(table, Source(xy, crs), area, outside * (outside > MOST_LISTED))
+
+
+def _refuse_long_table(file: Path, label: str, limit: int) -> None:
+    """Count the lines of a large table that has to be loaded whole, before it is."""
+    lines = -1
+    try:
+        if file.suffix.lower() not in (".csv", ".txt", ".tsv", ".gz") or not _is_large(file):
+            return
+        with streams.unpacked(file) as content:
+            while lines <= limit and (block := content.read(1 << 24)):
+                lines += block.count(b"\n")
+    except _BROKEN:
+        return  # the table reader says what is wrong
+    if lines > limit:
+        raise InputError(
+            f"{label}: over the limit of {limit:,} buildings. Save it as a plain UTF-8 "
+            "CSV with lon and lat, which district.boundary can clip, or raise district.max_records."
+        )

@@ -1,0 +1,105 @@
+"""Each building's consumer type: from its label, the study's rules, or the default."""
+
+import numpy as np
+import pandas as pd
+
+from workbench.demand.type_rules import meets
+from workbench.errors import InputError, Problems, suggest
+from workbench.study.formats.file_settings import under
+from workbench.study.formats.table import Table
+from workbench.study.formats.tables import list_rows
+from workbench.study.formats.values import as_text
+from workbench.study.formats.words import key
+from workbench.study.inputs.consumer_types import type_key, type_names
+from workbench.study.study import Study
+
+NONE = ""  # the type of a structure that the study calls "none": a granary, a ruin
+_MOST_NAMED = 20
+
+
+class Typing:
+    """The study's ways of giving a type. A setting that names an unknown type goes to `problems`."""
+
+    def __init__(self, study: Study, problems: Problems) -> None:
+        self.study, given = study, study.settings.district
+        self.known = {type_key(name): name for name in type_names(study)}
+        self.headers: set[str] = set()
+
+        def named(text: str, setting: str, also: dict[str, str]) -> str | None:
+            if (name := (also | self.known).get(type_key(text))) is None:
+                problems.add(
+                    f"{study.path.name}, district.{setting}: '{text}' is not a consumer "
+                    f"type. {suggest(text, self.known.values())}"
+                )
+            return name
+
+        self.default = named(given.consumer_type, "consumer_type", {})
+        self.labels = {
+            type_key(label): named(name, f"type_labels.{label}", {"none": NONE})
+            for label, name in given.type_labels.items()
+        }
+        self.rules = [
+            (rule, named(rule.type, f"type_rules.{i}.type", {"none": NONE}))
+            for i, rule in enumerate(given.type_rules)
+        ]
+
+    def of(self, table: Table, part: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's type, and whether a label or a rule gave it.
+
+        A label that is a type, or that the study maps, comes first. Then come the rules in order,
+        and then the default. A label that nothing accounts for is refused.
+        """
+        written = part["type"]
+        by_label = self.known | self.labels
+        names = {text: by_label.get(type_key(text)) for text in written.dropna().unique()}
+        types = written.map(names).to_numpy(object, copy=True)
+        self.headers.update(table.headers)
+        for rule, name in self.rules:
+            labelled = _holds(table, rule.column, rule.values, part.index) if rule.column else True
+            types[pd.isna(types) & meets(rule, part["area_m2"].to_numpy(), labelled)] = name
+        unknown = pd.isna(types) & written.notna().to_numpy() & part["left_out"].isna().to_numpy()
+        if "*" in self.labels:
+            types[unknown] = self.labels["*"]
+        elif unknown.any():
+            self._refuse(table, written[unknown], part.attrs["found"].get("type"))
+        typed = pd.notna(types) & (types != self.default)
+        return np.where(pd.isna(types), self.default, types), typed | written.notna() & ~unknown
+
+    def require_rule_columns(self) -> None:
+        """Refuse a rule on a column that none of the files has."""
+        for i, (rule, _) in enumerate(self.rules):
+            if rule.column and key(rule.column) not in map(key, self.headers):
+                raise InputError(
+                    f"{self.study.path.name}, district.type_rules.{i}.column: the buildings have "
+                    f"no column '{rule.column}'. {suggest(rule.column, filter(None, self.headers))}"
+                )
+
+    def _refuse(self, table: Table, written: pd.Series, header: str) -> None:
+        labels = written.unique()
+        unknown = [
+            f"{table.label}, {list_rows(written.index[written == text], table.row_word)}, column "
+            f"{header}: '{text}' is not a consumer type. {suggest(text, self.known.values())} Or "
+            f'define it, as [district.types."{text}"] with based_on = "tier2".'
+            for text in labels[:_MOST_NAMED]
+        ]
+        if len(labels) > _MOST_NAMED:
+            unknown.append(
+                f"{table.where(column=header)}: {len(labels) - _MOST_NAMED} more like it."
+            )
+        # OpenStreetMap and Overture have a column of this name that means something else.
+        unknown[-1] += (
+            f' To map labels to types, write "{labels[0]}" = "{self.default}" under '
+            '[district.type_labels], where "*" stands for all the rest. To leave the column '
+            f'unread, set columns = {{ type = "" }} {under(table.label)}.'
+        )
+        raise InputError(*unknown)
+
+
+def _holds(table: Table, column: str, values: tuple[str, ...], rows: pd.Index) -> np.ndarray:
+    """Whether each row has one of `values` in a column; never, if the file lacks the column."""
+    places = [i for i, header in enumerate(table.headers) if key(header) == key(column)]
+    if not places:
+        return np.zeros(len(rows), bool)
+    text, wanted = as_text(table.cells[places[0]]), set(map(type_key, values))
+    labels = [t for t in text.unique() if {type_key(t), t.removesuffix(".0")} & wanted]
+    return text.isin(labels).loc[rows].to_numpy()

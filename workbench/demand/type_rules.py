@@ -11,7 +11,7 @@ _SAME_ENERGY = 0.02  # a band this near a type's own energy is simply that type
 
 
 def meets(rule: TypeRule, area_m2: np.ndarray, labelled: np.ndarray | bool = True) -> np.ndarray:
-    """Whether each building meets a rule. `labelled` says whether its column holds a value asked."""
+    """Whether each building meets a rule. `labelled` says whether it has one of the values."""
     met = np.ones(len(area_m2), bool) & labelled
     if rule.min_area_m2 is not None:
         met &= area_m2 >= rule.min_area_m2

@@ -1,4 +1,4 @@
-"""Rasters of people, read cell by cell in their own projection, so that nobody is resampled away."""
+"""Rasters of people, read cell by cell in their own projection, and never resampled."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

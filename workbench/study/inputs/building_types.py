@@ -18,7 +18,7 @@ _MOST_NAMED = 20
 
 
 class Typing:
-    """The study's ways of giving a type. A setting that names an unknown type goes to `problems`."""
+    """The study's ways of giving a type. Settings with an unknown type go to `problems`."""
 
     def __init__(self, study: Study, problems: Problems) -> None:
         self.study, given = study, study.settings.district

@@ -52,11 +52,12 @@ FACILITY_COLUMNS = (
 )
 _AMOUNTS = ("households", "population", "connected_share", "area_m2", "confidence")
 # What Google, Microsoft, Overture, OpenStreetMap and Open Energy Maps add, and we do not use.
-_OTHERS = tuple(
+_OTHERS = (
     "confidence full_plus_code height version level num_floors min_height min_floor has_parts "
     "is_underground subtype class building amenity shop office name origin origin_id "
-    "n_bldgs_1km_away a_alls_elec b_alls_elec a_alls_dem b_alls_dem".split()
-) + ("elec access (%)", "cons (kWh/month)", "std cons (kWh/month)")
+    "n_bldgs_1km_away a_alls_elec b_alls_elec a_alls_dem b_alls_dem"
+).split()
+_OTHERS += ["elec access (%)", "cons (kWh/month)", "std cons (kWh/month)"]
 _MODELLED_ACCESS = "elec access (%)"  # Open Energy Maps' estimate for each building
 
 
@@ -203,9 +204,9 @@ def _ids(written: pd.Series, source: np.ndarray, labels: dict[int, str]) -> pd.S
         ids = written.fillna("no id")
         unclear = ids.duplicated(keep=False) | written.isna()
         warn(
-            f"{', '.join(labels[i] for i in np.unique(source[unclear]))}: {unclear.sum():,} ids are "
-            f"missing or repeated, such as '{ids[unclear].iloc[0]}'. Each got '#' and its place "
-            "among the buildings added."
+            f"{', '.join(labels[i] for i in np.unique(source[unclear]))}: {unclear.sum():,} ids "
+            f"are missing or repeated, such as '{ids[unclear].iloc[0]}'. Each got '#' and its "
+            "place among the buildings added."
         )
         return ids.where(~unclear, ids + "#" + place.astype(str)).astype(object)
     return _as_numbers(written)

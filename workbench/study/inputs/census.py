@@ -9,6 +9,7 @@ import shapely
 
 from workbench.demand.census import DISAGREEMENT, Census
 from workbench.errors import InputError, warn
+from workbench.study.formats.file_settings import under
 from workbench.study.formats.layers import read_layer
 from workbench.study.formats.tables import Column, list_rows, row_word
 from workbench.study.inputs.buildings import people_per_household
@@ -116,7 +117,7 @@ def check_fit(study: Study, census: Census, mapped: np.ndarray) -> None:
     if not mapped[:-1].any():
         raise InputError(
             f"{label}: none of the homes lies in any of its areas. Check that it is this "
-            f'district\'s census; if its CRS is wrong, set crs under [files."{label}"] in the study.'
+            f"district's census; if its CRS is wrong, set crs {under(label)}."
         )
     if mapped[-1] > SLIVER * mapped.sum():
         warn(

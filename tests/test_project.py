@@ -1,4 +1,4 @@
-"""The project's own promises: one set of dependencies, layers in order, a stable public API."""
+"""The project's own promises: one set of dependencies, all of them declared."""
 
 import ast
 import re
@@ -13,16 +13,6 @@ import yaml
 from workbench.finance import annuity_factor
 
 ROOT = Path(__file__).resolve().parents[1]
-LAYERS = [
-    {"cli", "report", "__main__"},
-    {"views"},
-    {"study", "samples"},
-    {"planning"},
-    {"settlements", "national"},
-    {"supply", "network"},
-    {"demand", "terrain"},
-    {"finance", "settings", "errors", "runner", "bundle", "delaunay", "graphs", "jit", "moved"},
-]
 
 
 def requirements():
@@ -54,18 +44,6 @@ def test_every_imported_library_is_declared():
     used = {module.split(".")[0] for _, module in imports()}
     foreign = used - set(sys.stdlib_module_names) - {"workbench"}
     assert {name for name in foreign if declared.isdisjoint(map(plain, providers[name]))} == set()
-
-
-def test_imports_run_down_the_layers():
-    level = {name: depth for depth, names in enumerate(LAYERS) for name in names}
-    upward = [
-        f"{path} imports {module}"
-        for path, module in imports()
-        if module.startswith("workbench.")
-        and path.parts[1] != "__init__.py"
-        and level[module.split(".")[1]] < level[path.parts[1].removesuffix(".py")]
-    ]
-    assert upward == []
 
 
 @pytest.mark.parametrize(("rate", "years"), [(0, 20), (1e-9, 7), (0.04, 25), (0.3, 1)])

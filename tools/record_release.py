@@ -3,8 +3,8 @@
     python tools/record_release.py              names, arguments, flags and study keys
     python tools/record_release.py plan 03      also the output columns of these jobs
 
-Nothing is ever taken out of the record. The columns of tables, layers and frames are found by running
-a job: `workbench plan`, or one of the notebooks whose code is kept in tests/released/notebooks.
+Nothing is ever taken out of the record. The columns of tables, layers and frames are found by
+running a job: `workbench plan`, or a notebook whose code is kept in tests/released/notebooks.
 """
 
 import argparse
@@ -39,7 +39,7 @@ SURFACE, OUTPUTS = RELEASED / "surface.txt", RELEASED / "outputs.txt"
 _NEEDS = " needs "
 _SPECIAL = ("__call__", "__contains__", "__getitem__", "__iter__", "__len__")
 # These run on the sample study, and the other chapters on a smaller district.
-_ON_SAMPLE = ("01", "02", "04", "07", "09")
+_ON_SAMPLE = ("01", "02", "04", "06", "07", "09")
 _QUICK = {"uncertainty.draws": 4, "settlements.experiment.trials": 8}
 
 

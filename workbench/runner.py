@@ -8,10 +8,12 @@ import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
+
+import psutil
 
 from workbench.errors import DataWarning, InputError, warn
 
@@ -131,6 +133,22 @@ def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Re
         return [work(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))
+
+
+def process_tree(pid: int) -> list[psutil.Process]:
+    """A process and all that it has started, or nothing if it has ended."""
+    try:
+        process = psutil.Process(pid)
+        return [process, *process.children(recursive=True)]
+    except psutil.Error:
+        return []
+
+
+def kill_tree(pid: int) -> None:
+    """Kill a process with all that it has started, on any system."""
+    for process in process_tree(pid):
+        with suppress(psutil.Error):
+            process.kill()
 
 
 def _attempt(task: Callable[[Any], Any], item: Any) -> tuple[Any, list[str]]:

@@ -68,12 +68,13 @@ def test_a_full_disk_leaves_the_old_folder(tmp_path, study, monkeypatch):
     assert snapshot(tmp_path) == before
 
 
-def test_a_kill_between_two_renames_is_undone_by_the_next_run(tmp_path, study):
-    out, left = tmp_path / "out", tmp_path / ".workbench-draft-out.abc"
+@pytest.mark.parametrize("name", ["0a1b2c3d", "out.abc"])
+def test_a_kill_between_two_renames_is_undone_by_the_next_run(tmp_path, study, name):
+    out, left = tmp_path / "out", tmp_path / f".workbench-draft-{name}"
     publish(out, study, {"report.html": "1"})
     (out / "mine.txt").write_text("mine")
     left.mkdir()
-    (left / "lock").touch()
+    (left / ("lock" if "." in name else "for")).write_text("out")
     out.rename(left / "old")
     publish(out, study, {"report.html": "2"})
     assert (out / "mine.txt").read_text() == "mine" and not left.exists()

@@ -3,14 +3,14 @@
 import hashlib
 import os
 import re
-import sqlite3
-import tempfile
+import secrets
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from filelock import FileLock
 
 # A spreadsheet runs a cell that starts with one of these, unless it is a plain number.
 _FORMULA = re.compile(r"(?![+-]?[\d.,]*%?$)\s*[=+\-@]")
@@ -20,18 +20,21 @@ _FORMULA = re.compile(r"(?![+-]?[\d.,]*%?$)\s*[=+\-@]")
 def replacing(path: Path) -> Iterator[Path]:
     """Give a path beside `path`, and move it into place if the block ends well."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".writing-", dir=path.parent) as folder:
-        yield Path(folder) / path.name
-        os.replace(Path(folder) / path.name, path)
+    # Not in a temporary folder: on Windows the file would keep that folder's owner-only rights.
+    draft = path.with_name(f".{secrets.token_hex(4)}{path.suffix}")
+    try:
+        yield draft
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
-@contextmanager
-def locked(path: Path, wait_s: float = 1e6) -> Iterator[None]:
-    """SQLite's lock works on every system, and is released if its holder is killed."""
-    with closing(sqlite3.connect(path, timeout=wait_s)) as lock:
-        lock.execute("PRAGMA journal_mode=OFF")
-        lock.execute("BEGIN EXCLUSIVE")
-        yield
+def locked(path: Path, wait_s: float = -1) -> FileLock:
+    """A lock between processes, which is released if its holder is killed.
+
+    Entering it raises `TimeoutError` after `wait_s` seconds. By default it waits for ever.
+    """
+    return FileLock(path, timeout=wait_s)
 
 
 def sha256(path: Path) -> str:

@@ -2,15 +2,18 @@
 
 `run.json` lists each file that a run wrote, with its hash. Any other file, and any of those that
 has since been edited, is the user's and is carried into the new folder.
+
+Windows will not move or replace a file that is open in Excel or QGIS. The earlier results then stay
+whole, and the finished run is kept in a folder beside them.
 """
 
 import ctypes
+import errno
 import json
 import os
+import secrets
 import shutil
-import sqlite3
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -25,6 +28,7 @@ RECORD = "run.json"
 WRITER = "electrification-workbench"
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep", "lost+found"}
 _DRAFT = ".workbench-draft-"
+_LONGEST_NAME = 48  # of a result within its folder
 
 
 def read_record(folder: Path) -> dict[str, Any]:
@@ -69,26 +73,79 @@ def publishing(
     check_target(target, record["command"], study)
     in_place = in_place or _cannot_be_moved(target)
     home = target if in_place else target.parent
-    home.mkdir(parents=True, exist_ok=True)
-    scratch = Path(tempfile.mkdtemp(prefix=_draft_prefix(target), dir=home))
+    # Short, for Windows' 260 characters. Not by mkdtemp, whose owner-only rights would be kept.
+    scratch = home / f"{_DRAFT}{secrets.token_hex(4)}"
     draft = scratch / "new"
     try:
+        _make_draft(draft, target)
         with locked(scratch / "lock"):
-            draft.mkdir()
+            (scratch / "for").write_text(os.path.relpath(target, home), encoding="utf-8")
             yield draft
-            files = {name: sha256(draft / name) for name in _listing(draft)}
-            text = json.dumps({"written_by": WRITER, **record, "files": files}, indent=1)
-            (draft / RECORD).write_text(text + "\n", encoding="utf-8")
-            for name in _listing(draft):
-                with (draft / name).open("r+b") as file:
-                    os.fsync(file.fileno())  # some disks say only now that they are full
+            names = _seal(draft, record)
             check_target(target, record["command"], study)
-            if in_place:
-                _move_in(draft, target)
-            else:
-                _swap(draft, target)
+            _install(draft, names, target, in_place)
     finally:
         _discard(scratch, target)
+
+
+def _make_draft(draft: Path, target: Path) -> None:
+    """Learn before the run, and not after it, whether its files' paths would be too long."""
+    try:
+        draft.mkdir(parents=True)
+        (trial := draft / ("x" * _LONGEST_NAME)).touch()
+        trial.unlink()
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENAMETOOLONG):  # Windows gives the first
+            raise
+        raise InputError(
+            f"Files cannot be made in {target}: its path is too long, or its drive is missing. "
+            "Give --out a folder with a shorter path."
+        ) from None
+
+
+def _seal(draft: Path, record: dict[str, Any]) -> list[str]:
+    """Write run.json and flush everything to disk. Returns the files, with run.json last."""
+    files = {name: sha256(draft / name) for name in _listing(draft)}
+    text = json.dumps({"written_by": WRITER, **record, "files": files}, indent=1)
+    (draft / RECORD).write_text(text + "\n", encoding="utf-8")
+    names = [*files, RECORD]
+    for name in names:
+        with (draft / name).open("r+b") as file:
+            os.fsync(file.fileno())  # some disks say only now that they are full
+    return names
+
+
+def _install(draft: Path, names: list[str], target: Path, in_place: bool) -> None:
+    """Put the finished run in `target` or, failing that, beside it."""
+    try:
+        if not in_place:
+            # Windows will not rename a folder that a terminal is in, though its files may move.
+            with suppress(PermissionError):
+                _swap(draft, target)
+                return
+        _move_in(draft, names, target)
+    except OSError as error:
+        kept = _keep_beside(draft, names, target)
+        held = next(
+            (p for p in (error.filename, error.filename2) if p and _DRAFT not in str(p)), target
+        )
+        raise OSError(
+            error.errno,
+            f"{held} could not be replaced ({error.strerror}). If it is open in Excel, QGIS or "
+            f"another program, close it before the next run. The earlier results in {target} are "
+            f"as they were, and the finished run is in {kept}",
+        ) from error
+
+
+def _keep_beside(draft: Path, names: list[str], target: Path) -> Path:
+    beside = os.access(target.parent, os.W_OK) and not os.path.ismount(target)
+    home = target.parent if beside else target
+    folders = (home / f"{target.name} (new{f' {i}' if i > 1 else ''})" for i in count(1))
+    kept = next(folder for folder in folders if not os.path.lexists(folder))
+    for name in names:  # and not the user's files, which a failed swap has linked into the draft
+        (kept / name).parent.mkdir(parents=True, exist_ok=True)
+        (draft / name).rename(kept / name)
+    return kept
 
 
 def _cannot_be_moved(target: Path) -> bool:
@@ -99,21 +156,17 @@ def _cannot_be_moved(target: Path) -> bool:
     )
 
 
-def _draft_prefix(target: Path) -> str:
-    return f"{_DRAFT}{target.name[:150]}."
-
-
 def _clear_drafts(target: Path) -> None:
     """Tidy up after a run that was killed. A live run holds its lock."""
     for home in (target.parent, target):
-        with suppress(OSError):
-            for path in list(home.iterdir()):
-                ours = path.name.rpartition(".")[0] + "." == _draft_prefix(target)
-                if ours and (path / "lock").exists():
-                    with suppress(sqlite3.Error):
-                        with locked(path / "lock", wait_s=0):
-                            pass
-                        _discard(path, target)
+        for scratch in list(home.glob(f"{_DRAFT}*")) if os.path.isdir(home) else ():
+            with suppress(OSError):
+                # A draft names its target in a file or, if version 0.1 left it, in its own name.
+                named = scratch.name.rpartition(".")[0] == f"{_DRAFT}{target.name[:150]}"
+                if named or home / (scratch / "for").read_text(encoding="utf-8") == target:
+                    with locked(scratch / "lock", wait_s=0):
+                        pass
+                    _discard(scratch, target)
 
 
 def _discard(scratch: Path, target: Path) -> None:
@@ -178,8 +231,7 @@ def _swap(draft: Path, target: Path) -> None:
         _carry(target, draft, name, edited=name in written)
     shutil.copymode(target, draft)
     if not _exchange(draft, target):
-        target.rename(draft.with_name("old"))
-        draft.rename(target)
+        _move_all([(target, draft.with_name("old")), (draft, target)])
 
 
 def _exchange(first: Path, second: Path) -> bool:
@@ -191,15 +243,33 @@ def _exchange(first: Path, second: Path) -> bool:
     return call is not None and call(at_cwd, bytes(first), at_cwd, bytes(second), exchange) == 0
 
 
-def _move_in(draft: Path, target: Path) -> None:
+def _move_in(draft: Path, names: list[str], target: Path) -> None:
+    """Set the last run's files aside and move the new ones in, or else change nothing."""
     written = read_record(target).get("files", {})
-    new = sorted(_listing(draft), key=lambda name: name == RECORD)
-    for name in new:
+    aside = []
+    for i, name in enumerate(dict.fromkeys([*names, *written])):
         path = target / name
-        if os.path.lexists(path) and not _is_ours(target, name, written):
-            path.rename(_free_name(path))
-        path.parent.mkdir(parents=True, exist_ok=True)
-        os.replace(draft / name, path)
-    for name in set(written) - set(new):
-        if (target / name).resolve().is_relative_to(target) and _is_ours(target, name, written):
-            (target / name).unlink()
+        if not os.path.lexists(path):
+            continue
+        if path.resolve().is_relative_to(target) and _is_ours(target, name, written):
+            os.replace(path, path)  # changes nothing, but fails at once if the file is held open
+            if name != RECORD:  # that is replaced last, so a killed run leaves the folder ours
+                aside.append((path, draft.with_name(f"old-{i}")))
+        elif name in names:
+            aside.append((path, _free_name(path)))
+    for name in names:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+    _move_all([*aside, *((draft / name, target / name) for name in names)])
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    """Make each move in turn. If one fails, or Ctrl-C comes, undo those that were made."""
+    made = []
+    try:
+        for source, place in moves:
+            os.replace(source, place)
+            made.append((source, place))
+    except BaseException:
+        for source, place in reversed(made):
+            place.rename(source)
+        raise

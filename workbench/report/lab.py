@@ -4,7 +4,9 @@ import os
 import re
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import nbformat
@@ -12,6 +14,9 @@ import nbformat
 from workbench.bundle import NOTEBOOKS
 from workbench.errors import InputError
 from workbench.report.execute import kernel_environment
+from workbench.runner import kill_tree, process_tree
+
+_SHUTDOWN_S = 30
 
 
 def working_copy(folder: Path | None) -> Path:
@@ -47,4 +52,19 @@ def open_lab(folder: Path | None, options: Sequence[str]) -> int:
     environment = kernel_environment() | {"JUPYTER_PREFER_ENV_PATH": "1"}
     if sys.platform != "win32":
         os.execve(sys.executable, command, environment)  # Ctrl-C then goes to Jupyter alone
-    return subprocess.call(command, env=environment)
+    return _wait_for(subprocess.Popen(command, env=environment))
+
+
+def _wait_for(server: "subprocess.Popen[bytes]") -> int:
+    """Ctrl-C reaches Jupyter too. Give it time to end its kernels, then end whatever is left."""
+    try:
+        while server.poll() is None:
+            time.sleep(0.2)  # on Windows, Ctrl-C does not interrupt a plain wait
+    except KeyboardInterrupt:
+        started = process_tree(server.pid)
+        with suppress(KeyboardInterrupt, subprocess.TimeoutExpired):
+            server.wait(_SHUTDOWN_S)
+        for process in started:
+            if process.is_running():
+                kill_tree(process.pid)
+    return server.wait()

@@ -44,7 +44,7 @@ class Plan(Priced):
         }
 
     def consumers(self) -> gpd.GeoDataFrame:
-        """The plan's row in the table of methods: its cost, its modes and their service."""
+        """Each record's mode, system, load, cost, voltage and service, in the file's order."""
         district, grid, minigrids = self.district, self.grid, self.minigrids.network
         consumers, alone = district.consumers, self.assignment.rows(STANDALONE)
         alone_node = len(grid) + len(minigrids) + np.arange(len(alone))

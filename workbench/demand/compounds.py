@@ -20,7 +20,7 @@ def roof_radius_m(area_m2: np.ndarray) -> np.ndarray:
     return np.sqrt(np.nan_to_num(area_m2) / np.pi)
 
 
-def find_compounds(xy: np.ndarray, area_m2: np.ndarray, rules: FootprintSettings) -> np.ndarray:
+def find_compounds(xy: np.ndarray, area_m2: np.ndarray, rules: FootprintSettings, kind: np.ndarray | None = None) -> np.ndarray:
     """Group structures into compounds, each of which is one home.
 
     Pairs are taken nearest first. Their two groups join only if every structure of one lies within
@@ -36,6 +36,8 @@ def find_compounds(xy: np.ndarray, area_m2: np.ndarray, rules: FootprintSettings
         Each roof's area; NaN where it is unknown.
     rules : FootprintSettings
         The merging distance and its limits.
+    kind : ndarray, optional
+        A code for each structure. Only those of one code merge, and those of -1 never do.
 
     Returns
     -------
@@ -46,15 +48,18 @@ def find_compounds(xy: np.ndarray, area_m2: np.ndarray, rules: FootprintSettings
     rows, area_m2 = np.arange(len(xy)), np.nan_to_num(area_m2)
     if not rules.merge_m or len(xy) < 2:
         return rows
-    free = np.flatnonzero((area_m2 < rules.large_m2) & ~crowded(xy, rules.dense_per_ha))
+    kind = np.zeros(len(xy), int) if kind is None else kind
+    apart = (kind < 0) | (area_m2 >= rules.large_m2) | crowded(xy, rules.dense_per_ha)
+    free = np.flatnonzero(~apart)
     reach_m = rules.merge_m * (1 + 1e-9)
     first, second, metres = _near_pairs(xy[free], xy[free], reach_m, _CANDIDATES + 1)
     order = np.argsort(metres.round(3), kind="stable")
     pairs = free[np.column_stack([first, second])[order]]
+    pairs = pairs[kind[pairs[:, 0]] == kind[pairs[:, 1]]]
     group, houses = rows.copy(), (area_m2 >= rules.house_m2).astype(np.int64)
     size, following = np.ones(len(xy), np.int64), np.full(len(xy), -1, np.int64)
-    _join(np.ascontiguousarray(xy), pairs, reach_m, rules.max_structures, group, following, size,
-          houses)  # fmt: skip
+    xy = np.array(xy, float, order="C")
+    _join(xy, pairs, reach_m, rules.max_structures, group, following, size, houses)
     centre = np.column_stack([np.bincount(group, axis)[group] for axis in xy.T]) / size[group, None]
     order = np.lexsort((np.hypot(*(xy - centre).T).round(3), -area_m2, group))
     return order[np.searchsorted(group[order], group)]

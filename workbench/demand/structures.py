@@ -26,8 +26,9 @@ def group_structures(structures: pd.DataFrame, rules: FootprintSettings) -> pd.D
     structures : DataFrame
         A row a record, with `x` and `y` in metres, `area_m2` and `confidence` (NaN where unknown),
         `source` (its file's number), `type`, `typed` (whether the file states the type),
-        `household` (whether the type is a household's), `start_year`, `facility`, `grounds` (a
-        facility's polygon, or None) and `left_out` (a reason already known, or None).
+        `household` (whether the type is a household's), `households` (NaN unless stated),
+        `connected`, `energy_kwh_per_year`, `start_year`, `facility`, `grounds` (a facility's
+        polygon, or None) and `left_out` (a reason already known, or None).
     rules : FootprintSettings
         The filters and the merging distance.
 
@@ -64,10 +65,12 @@ def group_structures(structures: pd.DataFrame, rules: FootprintSettings) -> pd.D
         taken = _taken_by(ordered["grounds"].to_numpy()[sites], xy[sites], xy[rows], area[rows])
         main[rows[taken >= 0]] = sites[taken[taken >= 0]]
         rows = rows[taken < 0]
-    rows = rows[ordered["household"].to_numpy()[rows]]
-    for start in np.unique(year[rows]):  # a planned home never joins one that stands
-        built = rows[year[rows] == start]
-        main[built] = built[find_compounds(xy[built], area[built], rules)]
+    if rules.merge_m:
+        # A planned home never joins one that stands, and counted households keep their type.
+        counted = np.where(ordered["households"].notna(), pd.factorize(ordered["type"])[0], -1)
+        kind = pd.factorize(year * (counted.max() + 2) + counted)[0]
+        kind = np.where(ordered["household"], kind, -1)
+        main[rows] = rows[find_compounds(xy[rows], area[rows], rules, kind[rows])]
 
     back = np.argsort(order)
     return structures.assign(

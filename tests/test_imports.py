@@ -34,8 +34,6 @@ DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 # Circles that are still to be broken.
 OPEN_CIRCLES = [
     {"study.study", "study.schema", "study.formats.file_settings"},
-    {"planning.plan", "planning.plan_tables"},
-    {"planning.evaluator", "planning.hydro_sites"},
 ]
 
 

@@ -56,5 +56,5 @@ def test_a_smaller_kit_saves_money_and_loses_service():
     full, lower = lower_ambition(plan).to_dict("records")
     assert full["annual_cost_usd"] == pytest.approx(plan.annual_cost_usd)
     assert lower["investment_usd"] < full["investment_usd"]
-    assert (full["standalone_usual_tier"], lower["standalone_usual_tier"]) == (2, 1)
+    assert (full["demoted_households"], lower["demoted_households"]) == (0, 3)
     assert lower["standalone_served_share"] < 0.25

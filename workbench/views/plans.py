@@ -18,6 +18,7 @@ from workbench.planning.district import District
 from workbench.planning.plan import Plan
 from workbench.terrain.lattice import Bounds
 from workbench.views.maps import HALO, base_map, bounds_of, draw_lines, zone_legend
+from workbench.views.names import method_name
 from workbench.views.style import MODE_COLOURS, MODE_LABELS, PALETTE, TEXT_WIDTH_IN, new_figure, usd
 
 __all__ = ["cost_bars", "disagreement_map", "mode_mix", "plan_maps"]
@@ -43,8 +44,8 @@ def plan_maps(plans: Mapping[str, Plan]) -> Figure:
     figure, axes = district_panels(district, len(plans))
     for ax, (name, plan) in zip(axes, plans.items(), strict=True):
         draw_plan(ax, plan, dot_size(district, len(plans)))
-        gap = "\n" if len(plans) > 1 and ax.get_data_ratio() > 1.3 else " "  # on narrow maps
-        ax.set_title(f"{name}:{gap}{usd(plan.annual_cost_usd)} a year")
+        gap = "\n" if len(plans) > 1 else " "
+        ax.set_title(f"{method_name(name, capital=True)}:{gap}{usd(plan.annual_cost_usd)} a year")
     handles = [*mode_legend(), Line2D([], [], color=MV_COLOUR, lw=1, label="New MV")]
     if len(district) <= _MOST_WITH_LV:
         handles.append(Line2D([], [], color=LV_COLOUR, lw=0.6, label="New LV"))
@@ -56,9 +57,9 @@ def district_panels(district: District, count: int = 1) -> tuple[Figure, list[Ax
     """Maps of the ground and the existing grid, arranged to fill the width of a page."""
     bounds = _map_bounds(district)
     shape = (bounds[3] - bounds[1]) / (bounds[2] - bounds[0])
-    columns = min(count, 2 if count <= 4 or shape < 0.9 else 3)
+    columns = min(count, 2 if count <= 4 or shape < (0.9 if count <= 6 else 0.6) else 3)
     rows = math.ceil(count / columns)
-    height_in = min(rows * (TEXT_WIDTH_IN / columns * shape + 0.25), 8.2 if rows > 1 else 6.5)
+    height_in = min(rows * (TEXT_WIDTH_IN / columns * shape + 0.4), 8.2 if rows > 1 else 6.5)
     figure, grid = new_figure(rows, columns, height_in=height_in + 0.5, squeeze=False)
     for ax in grid.flat[count:]:
         ax.remove()
@@ -135,10 +136,10 @@ def cost_bars(plans: Mapping[str, Plan]) -> Figure:
     )
     scale, unit = (1e6, "million") if totals.sum().max() >= 2e6 else (1e3, "thousand")
     figure, ax = new_figure(height_in=1.3 + 0.32 * len(plans))
-    left = np.zeros(len(plans))
+    left, names = np.zeros(len(plans)), [method_name(name, capital=True) for name in plans]
     for (label, parts), colour in zip(_GROUPS.items(), _GROUP_COLOURS, strict=True):
         width = totals.loc[parts].sum().to_numpy() / scale
-        bars = ax.barh(list(plans), width, 0.7, left=left, color=colour, label=label)
+        bars = ax.barh(names, width, 0.7, left=left, color=colour, label=label)
         left += width
     ax.bar_label(bars, [usd(total) for total in totals.sum()], padding=3, fontsize=8)
     ax.set(xlabel=f"Yearly cost ({unit} USD)", xlim=(0, 1.17 * left.max() or 1))

@@ -5,18 +5,27 @@ import pandas as pd
 from workbench.planning.assignment import MODES
 from workbench.planning.district import District
 from workbench.planning.methods.comparison import Comparison
+from workbench.planning.plan import Plan
+from workbench.planning.service import shortfalls
+from workbench.views.names import method_name
 from workbench.views.network_text import NO_WIRING
 from workbench.views.style import counted, listed, usd
 
 __all__ = [
     "best_finding",
+    "bill_summary",
+    "castalia_finding",
+    "describe_ambition",
     "describe_district",
     "ladder_finding",
     "largest_cause",
+    "plan_finding",
     "reliability_finding",
+    "service_finding",
 ]
 
 _SAME_COST = 0.0005  # would be shown as 0.0%
+_SAME_SERVICE = 0.005  # of demand
 _POORLY_SERVED = 0.75  # of demand
 _WHERE = ("on the grid", "on mini-grids", "on systems of their own")
 
@@ -36,30 +45,125 @@ def describe_district(district: District) -> str:
     return text
 
 
-def best_finding(plans: Comparison) -> tuple[str, str]:
-    """The cheapest plan, what the others cost above it, and the recommendation."""
-    best = plans.best
-    consumers = best.district.consumers.households.sum()
+def plan_finding(plan: Plan) -> tuple[str, str]:
+    """What a plan builds, what it costs and what it serves."""
+    summary, consumers = plan.summary(), plan.district.consumers.households.sum()
     text = (
-        f"The least-cost plan found puts {_mix(best.summary())}. It needs "
-        f"{usd(best.investment_usd)} of investment, or {usd(best.investment_usd / consumers)} a "
-        f"consumer, and costs {usd(best.annual_cost_usd)} a year."
+        f"The least-cost plan found puts {_mix(summary)}. It needs {usd(plan.investment_usd)} of "
+        f"investment, or {usd(plan.investment_usd / consumers)} a consumer, and costs "
+        f"{usd(plan.annual_cost_usd)} a year."
     )
-    excess = sorted(
-        (plan.annual_cost_usd / (best.annual_cost_usd or 1) - 1, method)
-        for method, plan in plans.items()
-        if plan is not best
+    if plan.district.energy_kwh.any():
+        text += f" It serves {summary['served_share']:.1%} of demand."
+    return text, "Take this plan as the reference for any other."
+
+
+def best_finding(plans: Comparison) -> tuple[str, str]:
+    """What the other methods cost above the cheapest, each on its best reading.
+
+    A method that gives better service is listed apart, since that gap is not a saving.
+    """
+    best = plans.best
+    ours = best.summary()
+    others = sorted(
+        (plan for name, plan in plans.items() if plan is plans.best_reading(name)),
+        key=lambda plan: plan.annual_cost_usd,
     )
-    same = [method for share, method in excess if share < _SAME_COST]
-    dearer = [f"{share:,.1%} ({method})" for share, method in excess if share >= _SAME_COST]
+    same, dearer, better = [], [], []
+    for plan in (plan for plan in others if plan is not best):
+        share = plan.annual_cost_usd / (best.annual_cost_usd or 1) - 1
+        name, theirs = method_name(plan.method), plan.summary()
+        if _serves_more(theirs, ours):
+            better.append(f"{name} costs {share:,.1%} more and serves {_service(theirs, ours)}")
+        elif share < _SAME_COST:
+            same.append(name)
+        else:
+            dearer.append(f"{share:,.1%} with {name}")
+    text = f"The recommended plan costs {usd(best.annual_cost_usd)} a year"
+    text += (
+        f" and serves {ours['served_share']:.1%} of demand." if ours["served_share"] > 0 else "."
+    )
     if same:
         text += f" The cost is about the same with {listed(same)}."
     if dearer:
-        others = "method costs" if len(dearer) == 1 else "methods cost"
-        text += f" The other {others} more by {listed(dearer)}."
-    if "all_grid" in plans and (cut_off := plans["all_grid"].summary()["standalone_consumers"]):
+        text += f" For no better service, the cost is higher by {listed(dearer)}."
+    if better:
+        text += f" Part of the extra cost of others buys more service: {'; '.join(better)}."
+    unruled = "all_grid" in plans and not best.district.planning.rules
+    if unruled and (cut_off := plans["all_grid"].summary()["standalone_consumers"]):
         text += f" Forbidden zones cut {counted(cut_off, 'consumer')} off from the grid."
-    return text, f"Take the {best.method} plan, in plan.gpkg, as the reference for any other."
+    return text, ""
+
+
+def _serves_more(theirs: dict, ours: dict) -> bool:
+    return (
+        theirs["served_share"] > ours["served_share"] + _SAME_SERVICE
+        or theirs["access_households"] > ours["access_households"] + 0.5
+    )
+
+
+def _service(theirs: dict, ours: dict) -> str:
+    gained = theirs["access_households"] - ours["access_households"]
+    more = f", with access for {counted(gained, 'more household')}" if gained > 0.5 else ""
+    return f"{theirs['served_share']:.1%}{more}"
+
+
+def service_finding(plan: Plan) -> tuple[str, str]:
+    """Who has access, what each mode serves, and who falls under the service floor and why."""
+    summary, settings = plan.summary(), plan.district.offgrid.settings
+    text, advice = reliability_finding(plan.systems())
+    if summary["households"]:
+        reached, homes = summary["access_households"], counted(summary["households"], "household")
+        who = f"All {homes}" if reached == summary["households"] else f"{reached:,.0f} of {homes}"
+        text = f"{who} reach tier {settings.access_tier} or better. {text}"
+    floor = f"{settings.min_served_share:.0%}"
+    for reason, count in shortfalls(plan).items():
+        text += f" Under {floor} is served to {counted(count, 'consumer')}: {reason.rstrip('.')}."
+        advice = "Do not count those under the floor as fully supplied until the cause is mended."
+    return text, advice
+
+
+def describe_ambition(plan: Plan, table: pd.DataFrame) -> str:
+    """The saving from smaller kits beside the service lost; empty where they change nothing."""
+    full, lower = table.to_dict("records")
+    saved_usd = full["investment_usd"] - lower["investment_usd"]
+    if saved_usd < 1:
+        return ""
+    chosen = plan.district.offgrid.settings.standalone_type
+    lead = "The study chooses smaller kits for standalone homes, which saves"
+    if not chosen:
+        lead = "Giving the standalone homes tier 1 kits instead would save"
+    return (
+        f"{lead} {usd(saved_usd)} of investment. That is less service, not lower cost: standalone "
+        f"consumers get {lower['standalone_served_share']:.0%} of their demand in place of "
+        f"{full['standalone_served_share']:.0%}, and "
+        f"{counted(lower['demoted_households'], 'household')} would be in a lower tier."
+    )
+
+
+def bill_summary(plan: Plan) -> pd.DataFrame:
+    """A row for each mode in use: its consumers, lines, plant and investment."""
+    systems = plan.systems()
+    columns = ["consumers", "mv_km", "lv_km", "transformers", "pv_kwp", "investment_usd"]
+    table = systems.groupby("mode", sort=False)[columns].sum()
+    return table.assign(per_consumer_usd=table["investment_usd"] / table["consumers"])
+
+
+def castalia_finding(castalia: Plan, rem: Plan, reasons: pd.DataFrame) -> tuple[str, str]:
+    """How far Castalia's plan is from REM's, in modes, cost and service."""
+    theirs, ours = castalia.summary(), rem.summary()
+    share = reasons["differing_consumers"].sum() / rem.district.consumers.households.sum()
+    text = (
+        f"{method_name(castalia.method, capital=True)} and {method_name('rem')} give {share:.1%} "
+        f"of consumers different modes. They cost {usd(castalia.annual_cost_usd)} and "
+        f"{usd(rem.annual_cost_usd)} a year"
+    )
+    if ours["served_share"] > 0:
+        text += f", and serve {theirs['served_share']:.1%} and {ours['served_share']:.1%} of demand"
+    if not share or castalia.annual_cost_usd <= rem.annual_cost_usd:
+        return f"{text}.", ""
+    advice = "Decide the mode by cluster of buildings rather than by cell."
+    return f"{text}. {largest_cause(reasons)}", "" if _serves_more(theirs, ours) else advice
 
 
 def reliability_finding(systems: pd.DataFrame) -> tuple[str, str]:
@@ -73,8 +177,8 @@ def reliability_finding(systems: pd.DataFrame) -> tuple[str, str]:
         f"{served[mode]:.1%}{' of demand' * (i == 0)} {where[mode]}" for i, mode in enumerate(where)
     ]
     advice = (
-        "Check the price on unserved energy (generation.unserved_other_usd_per_kwh): off-grid "
-        "systems are sized only as far as it pays."
+        "Much demand off the grid goes unserved. Confirm that the ministry accepts this, or raise "
+        "the least share that a system must serve."
     )
     poor = (served.drop("grid", errors="ignore") < _POORLY_SERVED).any()
     return f"The plan serves {listed(shares)}.", advice if poor else ""

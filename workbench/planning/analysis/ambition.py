@@ -25,17 +25,23 @@ def lower_ambition(plan: Plan, lower_type: str = "tier1") -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        Two rows, the full service first, with the whole plan's cost and access, and the served
-        share and usual tier of the standalone consumers.
+        Two rows, the full service first, with the whole plan's cost and access, the served
+        share of the standalone consumers, and the households that fall to a lower tier.
     """
-    district, rows = plan.district, []
+    district, homes, cases = plan.district, plan.district.households, {}
     settings = district.offgrid.settings
     for name in (None, settings.standalone_type or lower_type):
         changed = settings.model_copy(update={"standalone_type": name})
         other = replace(district, offgrid=district.offgrid.replace(settings=changed))
         alone = Evaluator(other).alone.take(plan.assignment.rows(STANDALONE))
         kits = f"Sized for {name}" if name else "Sized for their own demand"
-        rows.append({"kits": kits} | replace(plan, district=other, alone=alone).summary())
+        cases[kits] = replace(plan, district=other, alone=alone)
+    full_tier = next(iter(cases.values())).service_tier
+    rows = [
+        case.summary()
+        | {"kits": kits, "demoted_households": homes @ (case.service_tier < full_tier)}
+        for kits, case in cases.items()
+    ]
     costs = ["kits", "annual_cost_usd", "investment_usd"]
-    service = ["standalone_served_share", "standalone_usual_tier", "access_households"]
+    service = ["standalone_served_share", "demoted_households", "access_households"]
     return pd.DataFrame(rows)[costs + service]

@@ -20,7 +20,9 @@ def roof_radius_m(area_m2: np.ndarray) -> np.ndarray:
     return np.sqrt(np.nan_to_num(area_m2) / np.pi)
 
 
-def find_compounds(xy: np.ndarray, area_m2: np.ndarray, rules: FootprintSettings, kind: np.ndarray | None = None) -> np.ndarray:
+def find_compounds(
+    xy: np.ndarray, area_m2: np.ndarray, rules: FootprintSettings, kind: np.ndarray | None = None
+) -> np.ndarray:
     """Group structures into compounds, each of which is one home.
 
     Pairs are taken nearest first. Their two groups join only if every structure of one lies within

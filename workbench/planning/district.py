@@ -6,6 +6,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from workbench.demand.consumers import Consumers, ConsumerTypes
@@ -43,6 +44,7 @@ class District:
     planning: PlanningSettings = field(default=PlanningSettings(), repr=False)
     network: NetworkSettings = field(default=NetworkSettings(), repr=False)
     input_row: np.ndarray = field(default_factory=lambda: np.empty(0, int), repr=False)
+    structures: pd.DataFrame | None = field(default=None, repr=False)  # as in `Customers`
     levels: tuple[str, ...] = field(default=(), repr=False)  # columns of `cells`, largest first
     rule_areas: dict[Path, shapely.Geometry] = field(default_factory=dict, repr=False)
 
@@ -122,7 +124,8 @@ class District:
 
     def take(self, rows: np.ndarray) -> "District":
         """The same district with only some of its records."""
-        return replace(self, consumers=self.consumers.take(rows), input_row=self.input_row[rows])
+        consumers, input_row = self.consumers.take(rows), self.input_row[rows]
+        return replace(self, consumers=consumers, input_row=input_row, structures=None)
 
     def same_places(self, other: "District") -> bool:
         """Whether every route in this district holds in the other."""

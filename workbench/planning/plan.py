@@ -81,6 +81,12 @@ class Plan(Priced):
             layers[name] = pd.concat([p for p in parts if len(p)] or parts[:1], ignore_index=True)
         if district.connected is not None:
             layers["already_connected"] = plan_tables.records(district, district.connected)
+        if (structures := district.structures) is not None:
+            places = gpd.points_from_xy(structures["x"], structures["y"], crs=district.crs)
+            places[structures["x"].isna().to_numpy()] = None
+            layers["structures"] = gpd.GeoDataFrame(
+                structures.drop(columns=["x", "y"]), geometry=places
+            )
         return layers
 
     def costs(self) -> pd.DataFrame:

@@ -1,4 +1,5 @@
 from .check import check_study
+from .inputs.customers import Customers, read_customers
 from .inputs.demand import read_demand
 from .inputs.district import read_district, reprice
 from .inputs.estimator import read_estimator
@@ -13,9 +14,11 @@ from .save import save_study
 from .study import Study, load_study
 
 __all__ = [
+    "Customers",
     "Study",
     "check_study",
     "load_study",
+    "read_customers",
     "read_demand",
     "read_district",
     "read_estimator",

@@ -56,7 +56,7 @@ class ReviewExplorer(Explorer):
         self._submission = review.submission if review else read_review(study)
         if plans is None:
             given = self._submission
-            fine = given.level == "buildings" if given else study.settings.district.buildings
+            fine = given.level == "buildings" if given else study.settings.district.sources
             plans = (
                 compare(read_district(study)) if fine else plan_settlements(read_settlements(study))
             )

@@ -15,10 +15,11 @@ from workbench.planning.district import District
 from workbench.planning.units import units
 from workbench.study.formats.layers import WGS84, Kind, read_optional_layer
 from workbench.study.formats.tables import Column
-from workbench.study.inputs.buildings import read_buildings
 from workbench.study.inputs.catalogue import read_catalogue
 from workbench.study.inputs.consumer_types import read_types, type_key
 from workbench.study.inputs.crs import require_overlap, working_crs
+from workbench.study.inputs.customers import read_customers
+from workbench.study.inputs.footprint_checks import require_one_source
 from workbench.study.inputs.generation import (
     MONTH_COLUMNS,
     check_months,
@@ -42,12 +43,12 @@ def read_district(study: Study, terrain: bool = True) -> District:
     """The study's district. With `terrain` off, its cost surface is not read."""
     settings = study.settings
     given = settings.district
-    if not given.buildings:
-        raise InputError(f"{study.path.name}: names no buildings. Set district.buildings.")
+    require_one_source(study)
     crs, problems = working_crs(study), Problems()
     records = pd.DataFrame({"x": [], "y": []})
     with problems.gather():
-        records = read_buildings(study, crs)
+        customers = read_customers(study, crs)
+        records = customers.records
     xy = records[["x", "y"]].to_numpy()
     bounds = (*xy.min(axis=0), *xy.max(axis=0)) if len(xy) else None
 
@@ -55,7 +56,7 @@ def read_district(study: Study, terrain: bool = True) -> District:
         if path is None:
             return None
         with problems.gather():
-            if path in given.buildings:
+            if path in given.sources:
                 raise InputError(
                     f"{study.label(path)}: named both as the buildings and as another layer. "
                     'Where a file holds several, name each after it, as "data.gpkg/roads".'
@@ -109,6 +110,7 @@ def read_district(study: Study, terrain: bool = True) -> District:
         catalogue,
         crs,
         connected=everyone.take(np.flatnonzero(connected)) if connected.any() else None,
+        structures=customers.structures,
         planning=settings.planning,
         network=settings.network,
         **around,
@@ -123,7 +125,7 @@ def with_terrain(study: Study, district: District) -> District:
     xy = district.consumers.xy
     surface = read_surface(study, places_xy=xy)
     if surface is not None and (inside := surface.forbidden_at(xy).sum()):
-        label = study.label(study.settings.district.buildings[0])
+        label = study.label(study.settings.district.sources[0])
         who = "1 building stands" if inside == 1 else f"{inside:,} buildings stand"
         warn(f"{label}: {who} in a forbidden zone, where no line may go.")
     return replace(district, surface=surface)
@@ -170,7 +172,7 @@ def _check_layout(study: Study, district: District) -> None:
             f"{study.path.name}, planning.taps: taps are allowed at substations only, but the "
             'study has none. Set district.substations, or taps = "line".'
         )
-    label, xy = study.label(given.buildings[0]), district.consumers.xy
+    label, xy = study.label(given.sources[0]), district.consumers.xy
     if repeats := int((xy[1:] == xy[:-1]).all(axis=1).sum()):
         who = "1 building stands" if repeats == 1 else f"{repeats:,} buildings stand"
         warn(f"{label}: {who} exactly on another. All of them are planned.")

@@ -53,7 +53,7 @@ def read_review(study: Study) -> Submission | None:
     settings, path = study.settings.review, study.settings.review.plan
     if path is None:
         return None
-    if not study.settings.district.buildings and study.settings.settlements.path is None:
+    if not study.settings.district.sources and study.settings.settlements.path is None:
         raise InputError(
             f"{study.path.name}, review.plan: the study has nobody to price the plan for. Set "
             "district.buildings or settlements.path."
@@ -137,7 +137,7 @@ def _targets(study: Study, rows: pd.DataFrame, crs: Any, onsset: bool) -> _Targe
         points = "geometry" not in rows or not shapely.area(rows["geometry"].to_numpy()).any()
         stated = settings.review.points
         theirs = stated == "settlements" if stated else onsset or len(rows) <= len(found)
-        if not settings.district.buildings or (points and theirs):
+        if not settings.district.sources or (points and theirs):
             xy, done = shapely.get_coordinates(found.geometry), found["connected"].to_numpy(bool)
             count = len(found)
             return _Targets(

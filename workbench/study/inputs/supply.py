@@ -234,7 +234,7 @@ def _read_solar(study: Study) -> np.ndarray:
 def _location(study: Study) -> tuple[float, float] | None:
     """Where the rest of the study lies or, failing that, its solar file."""
     place, path = None, study.settings.district.solar
-    if study.settings.district.buildings or study.settings.settlements.path:
+    if study.settings.district.sources or study.settings.settlements.path:
         from workbench.study.inputs.crs import centre
 
         place = centre(study)

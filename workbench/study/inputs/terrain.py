@@ -21,6 +21,7 @@ from workbench.study.formats.rasters import (
     read_elevation,
 )
 from workbench.study.inputs.crs import working_crs
+from workbench.study.inputs.customers import read_customers
 from workbench.study.study import Study
 from workbench.terrain.comparison import Ends, Terrain, check_ends, telling_route
 from workbench.terrain.lattice import Bounds, Lattice, widen
@@ -137,9 +138,11 @@ def _read_study_area(
     crs = working_crs(study)
     district, settlements = settings.district, settings.settlements
     if places_xy is None:
-        buildings = _shapes(study, district.buildings, crs, kind="points")
+        homes = np.empty((0, 2))
+        if district.sources:
+            homes = read_customers(study, crs).records[["x", "y"]].to_numpy()
         others = _shapes(study, [settlements.path], crs, kind="points", assume_crs=settlements.crs)
-        places_xy = shapely.get_coordinates(np.concatenate([buildings, others]))
+        places_xy = np.concatenate([homes, shapely.get_coordinates(others)])
     grid = np.concatenate(
         [
             _shapes(study, district.grid, crs, allow_empty=True),
@@ -148,7 +151,7 @@ def _read_study_area(
     )
     surface = _build(study, tiles, crs, _study_area(study, tiles, crs, places_xy, grid), whole=True)
     # Buildings are counted where the district is read.
-    if not district.buildings and (stranded := surface.forbidden_at(places_xy).sum()):
+    if not district.sources and (stranded := surface.forbidden_at(places_xy).sum()):
         warn(
             f"{stranded:,} settlements stand in cells that touch a forbidden zone, so "
             "no line can reach them. Give the zone a penalty instead, or lower terrain.cell_m."

@@ -73,7 +73,7 @@ def test_sizing_the_hourly_record_and_a_second_dispatch_agree():
     sizes = found[["pv_kwp", "battery_kwh", "inverter_kw", "genset_kw", "hydro_kw"]].astype(float)
     load = counts @ offgrid.types.design_kw
     year = dispatch(load, 0.3 * load, solar_year(), S, **sizes).sum()
-    litres, cut_usd, _, cut = simulate(offgrid, counts, [sizes], 1.2)[:, 0]
+    litres, cut_usd, _, cut = simulate(offgrid, counts, [sizes], 1.2)[:4, 0]
     assert litres > 0
     assert (year.fuel_litres, year.unserved_kw) == pytest.approx((litres, cut))
     assert (found.fuel_litres, found.unserved_kwh, found.unserved_usd) == pytest.approx(

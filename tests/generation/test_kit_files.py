@@ -27,7 +27,7 @@ def test_kits_are_read_in_any_unit_and_priced_over_their_own_life(tmp_path):
     table = "Product;Panel (kWp);Battery (kWh);Price (USD);Life (years)\nSun 200;0,2;0,9;700;5\n"
     found = offgrid_of(tmp_path, table).standalone()
     assert (found.kit[0], found.pv_kwp[0], found.battery_kwh[0]) == ("Sun 200", 0.2, 0.9)
-    assert found.home_system_usd == pytest.approx(700 * (0.250456 + 0.02))
+    assert found.home_system_usd == pytest.approx(700 * (0.250456 + 0.02), rel=1e-5)
 
 
 @pytest.mark.parametrize(

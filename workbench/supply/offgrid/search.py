@@ -19,6 +19,7 @@ from workbench.supply.offgrid.dispatch import (
     DISCHARGED,
     LANES,
     LITRES,
+    NO_LIMIT,
     SLOTS,
     UNSERVED,
     UNSERVED_CRITICAL,
@@ -195,15 +196,24 @@ def _battery_for(case: np.ndarray, rules: Rules, hydro: float, peak: float) -> f
 
 @_kernel
 def _seed(
-    trial: np.ndarray, case: np.ndarray, prices: Prices, rules: Rules, family: int, peak: float
+    trial: np.ndarray,
+    case: np.ndarray,
+    prices: Prices,
+    rules: Rules,
+    family: int,
+    peak: float,
+    driest: float,
 ) -> None:
-    """Spread the lanes over a family's plausible designs."""
+    """Spread the lanes over a family's plausible designs for the river's `driest` month."""
     most = min(case[HYDRO_OFFER], peak)
     for k in range(LANES):
         odd, sun, store = k % 2, k // 2 % 4, k // 8
         hydro = most if odd else min(most, 1.0)
         if family == _HYDRO:
             hydro = most - (most - 1) * k / LANES
+        turbine = hydro
+        if driest < most and family != _HYDRO:
+            turbine, hydro = min(most, 1.0) if odd else driest, driest
         rest, dark = 0.0, 0.0
         for hour in range(24):
             rest += max(case[hour] - hydro, 0.0)
@@ -215,7 +225,7 @@ def _seed(
         if family == _SPARING:
             inverter = top * (0.2 + 0.25 * odd) * min(sun, 1)
             sizes = kwp * 0.3 * sun, kwh * 0.22 * store, inverter, 0.0
-            hydro *= min(k, 1)
+            turbine *= min(k, 1)
         elif family == _SOLAR:
             sizes = kwp * (1 + 0.15 * (2 * sun + odd)), kwh * (0.7 + 0.2 * store), top, 0.0
         elif family == _BACKUP:
@@ -230,7 +240,7 @@ def _seed(
         else:
             sizes = 0.0, _battery_for(case, rules, hydro, peak), top, 0.0
         trial[k, PV], trial[k, BATTERY], trial[k, INVERTER], trial[k, GENSET] = sizes
-        trial[k, HYDRO] = hydro
+        trial[k, HYDRO] = turbine
 
 
 @_kernel
@@ -317,7 +327,9 @@ def _search(
     for row in range(len(cases)):
         case = cases[row]
         months = Months(every.load[row], every.other[row], every.daily[row], every.river[row])
-        peak = 0.0
+        peak, driest = 0.0, NO_LIMIT
+        for river in months.river:
+            driest = min(driest, river)
         for hour in range(24):
             peak = max(peak, case[hour])
         for family in range(_FAMILIES):
@@ -338,7 +350,7 @@ def _search(
             stage = (turn >= second_stage) + (turn >= last_stage)
             on_year = stage == 2
             if turn == 0:
-                _seed(trial, case, prices, rules, family, peak)
+                _seed(trial, case, prices, rules, family, peak, driest)
             else:
                 if turn == second_stage or turn == last_stage:
                     # A longer sample has duller days, so try a larger set first.

@@ -72,12 +72,6 @@ def record_limit(study: Study) -> Limit:
     return Limit(given.max_records, f"{cure}, or raise district.max_records.")
 
 
-def read_buildings(study: Study, crs: Any) -> pd.DataFrame:
-    from workbench.study.inputs.customers import read_customers
-
-    return read_customers(study, crs).records
-
-
 def read_structures(
     study: Study, crs: Any, boundary: Any = None, region: gpd.GeoSeries | None = None
 ) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from .analysis.candidates import candidate_minigrids
 from .analysis.emissions import emissions
 from .analysis.explain import disagreements, terrain_blind
 from .analysis.funding import who_pays
+from .analysis.policy_costs import rule_costs
 from .analysis.portfolio import Portfolio, minigrid_portfolio
 from .analysis.review import Review, best_plan, review_plan
 from .analysis.sharing import borrow_decisions, share_decisions
@@ -16,7 +17,6 @@ from .methods.comparison import METHODS, Comparison, compare, make_plan
 from .methods.merge_trial import merge_agreement
 from .plan import Plan
 from .policy import Policy, apply_rules
-from .policy_costs import rule_costs
 
 __all__ = [
     "METHODS",

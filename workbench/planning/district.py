@@ -12,6 +12,7 @@ import shapely
 from workbench.demand.consumers import Consumers, ConsumerTypes
 from workbench.finance import FinanceSettings
 from workbench.network import Catalogue, NetworkSettings
+from workbench.network.existing.grid import ExistingGrid, Note
 from workbench.planning.settings import PlanningSettings
 from workbench.supply.offgrid.costs import OffGrid
 from workbench.terrain import CostSurface
@@ -47,6 +48,8 @@ class District:
     structures: pd.DataFrame | None = field(default=None, repr=False)  # as in `Customers`
     levels: tuple[str, ...] = field(default=(), repr=False)  # columns of `cells`, largest first
     rule_areas: dict[Path, shapely.Geometry] = field(default_factory=dict, repr=False)
+    existing: ExistingGrid | None = field(default=None, repr=False)  # the grid, as feeders
+    grid_notes: tuple[Note, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         given = self.consumers

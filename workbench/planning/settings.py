@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator
 
+from workbench.network.existing.settings import ExistingGridSettings
 from workbench.planning.policy_settings import Rule, named_apart
 from workbench.settings import DROUIN, Section, data, setting
 
@@ -33,6 +34,7 @@ class PlanningSettings(Section):
     taps: Literal["line", "substation"] = setting(
         "line", "Where new MV may leave the grid: anywhere on a line, or at substations only"
     )
+    existing_grid: ExistingGridSettings = ExistingGridSettings()
     rules: Annotated[tuple[Rule, ...], AfterValidator(named_apart)] = data(
         "Policy rules, which every method obeys", ()
     )

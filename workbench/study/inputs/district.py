@@ -26,6 +26,7 @@ from workbench.study.inputs.generation import (
     read_offgrid,
     read_solar_year,
 )
+from workbench.study.inputs.grid import READ_WITH, read_grid, with_grid
 from workbench.study.inputs.rules import check_rules, read_rule_areas
 from workbench.study.inputs.terrain import read_surface
 from workbench.study.study import Study
@@ -36,7 +37,7 @@ HYDRO_COLUMNS = (
     Column("capacity_kw", gt=0, aliases=("power_kw", "potential_kw")),
     *MONTH_COLUMNS,
 )
-_FAR_M = 500_000  # a grid or a fuel depot may well lie far outside the district
+_FAR_M = 500_000  # a fuel depot may well lie far outside the district
 
 
 def read_district(study: Study, terrain: bool = True) -> District:
@@ -61,8 +62,7 @@ def read_district(study: Study, terrain: bool = True) -> District:
                     f"{study.label(path)}: named both as the buildings and as another layer. "
                     'Where a file holds several, name each after it, as "data.gpkg/roads".'
                 )
-            effect = "adds no existing grid" if path in given.grid else "changes nothing"
-            found = read_optional_layer(study, path, crs, kind, columns, effect)
+            found = read_optional_layer(study, path, crs, kind, columns)
             if found is not None and bounds is not None:
                 require_overlap(study, path, found, bounds, margin_m=margin_m)
             if found is not None and columns is HYDRO_COLUMNS:
@@ -71,8 +71,6 @@ def read_district(study: Study, terrain: bool = True) -> District:
         return None
 
     around: dict[str, Any] = {
-        "grid": _shapes(*(layer(path, "any", margin_m=_FAR_M) for path in given.grid)),
-        "substations": _shapes(layer(given.substations, "points", margin_m=_FAR_M)),
         "roads": _shapes(layer(settings.terrain.roads, "any")),
         "diesel_hubs": _shapes(layer(given.diesel_hubs, "points", margin_m=_FAR_M)),
         "cells": named_cells(
@@ -81,6 +79,8 @@ def read_district(study: Study, terrain: bool = True) -> District:
         "levels": given.levels,
         "hydro_sites": _named(layer(given.hydro_sites, "points", HYDRO_COLUMNS), "Site"),
     }
+    with problems.gather():
+        grid = read_grid(study, crs, bounds)
     with problems.gather():
         around["rule_areas"] = read_rule_areas(study, crs)
     with problems.gather():
@@ -115,6 +115,7 @@ def read_district(study: Study, terrain: bool = True) -> District:
         network=settings.network,
         **around,
     )
+    district = with_grid(study, district, grid)
     _check_layout(study, district)
     check_rules(study, district)
     return with_terrain(study, district) if terrain else district
@@ -143,9 +144,9 @@ def reprice(district: District, study: Study, households: str | None = None) -> 
     types = read_types(study, list(kept))
     planning = settings.planning
     if households is not None:  # a rule on a type of household follows it to its new type
-        new = {type_key(old): name for old, name in zip(district.types.names, names, strict=True)}
+        now = dict(zip(map(type_key, district.types.names), names, strict=True))
         rules = tuple(
-            rule.model_copy(update={"types": tuple(new.get(type_key(t), t) for t in rule.types)})
+            rule.model_copy(update={"types": tuple(now.get(type_key(t), t) for t in rule.types)})
             for rule in planning.rules
         )
         planning = planning.model_copy(update={"rules": rules})
@@ -153,6 +154,9 @@ def reprice(district: District, study: Study, households: str | None = None) -> 
     def retyped(consumers: Any) -> Any:
         return consumers and replace(consumers, type_index=index[consumers.type_index])
 
+    old, new = district.planning.existing_grid, planning.existing_grid
+    if any(getattr(old, name) != getattr(new, name) for name in READ_WITH):
+        district = with_grid(study, district, read_grid(study, district.crs, district.bounds))
     return replace(
         district,
         consumers=retyped(district.consumers),

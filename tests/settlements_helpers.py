@@ -65,7 +65,7 @@ def all_links_km(settlements):
         km[i, j] = np.linalg.norm(links.xy[i] - links.xy[j], axis=1) / 1000
     else:
         km[i, j] = route_many(links.surface, links.xy[i], links.xy[j]).effective_length_km
-    km[:n, n] = links.grid_km
+    km[:n, n] = links.hookup_km
     return km + km.T
 
 

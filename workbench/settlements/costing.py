@@ -14,7 +14,7 @@ from workbench.delaunay import neighbour_pairs
 from workbench.demand.consumers import Consumers
 from workbench.graphs import distance_km
 from workbench.network import Catalogue, NetworkSettings
-from workbench.settlements.geometry import group_buildings
+from workbench.network.rules import MV_PER_ZONE, design_load_kw, estimate_place
 from workbench.settlements.settings import SettlementSettings
 from workbench.settlements.trees import spanning
 from workbench.supply.offgrid.costs import OffGrid
@@ -50,26 +50,51 @@ def yearly_costs(
 ) -> np.ndarray:
     """USD a year on the grid (without the link), on a mini-grid and standalone, as columns.
 
-    `grid_usd` is the yearly cost of supplying one consumer of each type from the grid.
+    Parameters
+    ----------
+    places
+        Each settlement's consumers, spread, sun and river.
+    offgrid
+        The consumer types, prices, kits and service floor. Its solar year is not used.
+    catalogue, network, settings
+        The prices of lines and transformers, and the rules of practice.
+    grid_usd
+        The yearly cost of each settlement's energy, outages and management on the grid.
+    reinforcement_usd_per_kw
+        The investment upstream for each kW of expected peak.
+
+    Returns
+    -------
+    numpy.ndarray
+        A row a settlement and a column a mode.
     """
     counts, share = places.counts, offgrid.finance.yearly_share(network.life_years)
-    peak_kw = (counts @ offgrid.types.design_kw).max(axis=1)
-    zone_km2 = np.pi * (settings.transformer_reach_m / 1000) ** 2
-    zones = np.clip(np.ceil(places.area_km2 / zone_km2), 1, np.maximum(places.connections, 1))
-    kva = peak_kw / network.power_factor
-    transformers_usd = zones * catalogue.transformer_usd(kva / zones)
+    types, area_km2 = offgrid.types, places.area_km2
+    peak_kw = (counts @ types.design_kw).max(axis=1)
+    design_kw = design_load_kw(counts, types, network)
+    circles = np.ceil(area_km2 / (np.pi * (settings.transformer_reach_m / 1000) ** 2))
+    circles = np.clip(circles, 1, np.maximum(places.connections, 1))
+    by_rules = estimate_place(places.connections, design_kw, area_km2, catalogue, network).zones
+    zones = np.maximum(circles, by_rules)
+    zone_kva = design_load_kw(counts / zones[:, None], types, network) / network.power_factor
+    transformers_usd = zones * catalogue.transformer_usd(zone_kva)
+    inner_mv_km = np.maximum(
+        (circles - 1) * np.sqrt(area_km2 / circles),
+        MV_PER_ZONE * (by_rules - 1) * np.sqrt(area_km2 / by_rules),
+    )
     lines_usd = (
         places.lv_km * catalogue.lv_usd_per_km
         + places.service_km * 1000 * network.service_usd_per_m
-        + (zones - 1) * np.sqrt(places.area_km2 / zones) * catalogue.mv_usd_per_km
+        + inner_mv_km * catalogue.mv_usd_per_km
     )
-    on_grid = counts @ grid_usd + share * (
+    on_grid = grid_usd + share * (
         lines_usd
         + transformers_usd
         + places.connections * network.grid_connection_usd
         + peak_kw * reinforcement_usd_per_kw
     )
-    backbone_usd = (zones > 1) * (transformers_usd + catalogue.transformer_usd(kva))
+    step_up_usd = catalogue.transformer_usd(design_kw / network.power_factor)
+    backbone_usd = (zones > 1) * (transformers_usd + step_up_usd)
     plant, alone = _generation(places, offgrid, share * catalogue.mv_usd_per_km)
     minigrid = plant + share * (
         lines_usd + backbone_usd + places.connections * network.minigrid_connection_usd
@@ -91,7 +116,8 @@ def _generation(
         here = (places.solar_year == year) & (places.connections > 0)
         if not here.any():
             continue
-        local = OffGrid(offgrid.types, solar, offgrid.settings, offgrid.finance)
+        given = offgrid.settings, offgrid.finance, here[near].any()
+        local = OffGrid(offgrid.types, solar, *given, offgrid.kits, offgrid.standalone_type)
         plant[here] = local.table.cost(counts[here], diesel[here])
         rows, kinds = np.nonzero(counts * here[:, None])
         each_usd = local.standalone(diesel[rows], kinds).annual_cost_usd
@@ -125,19 +151,18 @@ def hydro_offers(xy: np.ndarray, label: np.ndarray, sites: np.ndarray, km: float
 
 def form_communities(
     consumers: Consumers,
+    label: np.ndarray,
     offgrid: OffGrid,
-    settings: SettlementSettings,
     service_max_m: float,
     hubs_xy: np.ndarray,
     sites: np.ndarray,
     hydro_reach_km: float,
 ) -> tuple[np.ndarray, Communities]:
-    """Group buildings into settlements: their centres, and their facts.
+    """The centres of the settlements that `label` groups the buildings into, and their facts.
 
     `sites` holds x, y and kW of each hydro site. Lines follow each settlement's spanning tree.
     """
     xy, weight = consumers.xy, consumers.households
-    label = group_buildings(xy, settings.group_gap_m, settings.group_span_m)
     count, names = label.max() + 1, offgrid.types.names
     counts = np.zeros((count, len(names)))
     np.add.at(counts, (label, consumers.type_index), weight)

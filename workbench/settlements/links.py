@@ -1,5 +1,6 @@
 """The length of every possible link, worked out only when it is asked for."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ class Links:
 
     No route is shorter than the straight line, so `floor_km` bounds links that were never routed.
     `given_km` is a distance to a grid that is not drawn; the nearer of the two grids counts.
-    `reach` is the sweep from `grid`, if it has been made already.
+    `reach` is the sweep from `grid`, if it has been made already. `tap_km` is the length of line
+    that costs as much as a tap's switchgear, and `hookup_km` is that plus `grid_km`.
     """
 
     def __init__(
@@ -37,10 +39,17 @@ class Links:
             part = slice(start, start + _BATCH)
             drawn_km[part] = self._reach.routes(self.xy[part]).effective_length_km
         self.grid_km = drawn_km if given_km is None else np.fmin(drawn_km, given_km)
+        self.tap_km, self.hookup_km = np.zeros(self.count), self.grid_km
         self._drawn = np.isfinite(drawn_km) & (drawn_km <= self.grid_km)
         # The sweep has tried every way there is, so what it misses no chain of links can reach.
         swept = surface is not None and given_km is None
         self.cut_off = np.isinf(self.grid_km) & (swept or np.isinf(self.grid_km).all())
+
+    def with_taps(self, tap_km: np.ndarray | float) -> "Links":
+        """The same routes, with another price on each settlement's tap."""
+        links = copy(self)
+        links.tap_km, links.hookup_km = np.full(self.count, tap_km), self.grid_km + tap_km
+        return links
 
     def _routes(self, pairs: np.ndarray) -> Routes:
         return route_many(self.surface, self.xy[pairs[:, 0]], self.xy[pairs[:, 1]])
@@ -66,7 +75,7 @@ class Links:
 
     def useful(self, pairs: np.ndarray) -> np.ndarray:
         """The pairs that might beat a link to the grid for at least one of their ends."""
-        return pairs[self.floor_km(pairs) < self.grid_km[pairs].max(axis=1, initial=0)]
+        return pairs[self.floor_km(pairs) < self.hookup_km[pairs].max(axis=1, initial=0)]
 
     def draw(self, rows: np.ndarray, parents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Geometry and true km of the link that feeds each row. Parent `count` is the grid."""

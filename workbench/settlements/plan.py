@@ -18,8 +18,9 @@ class SettlementPlan:
 
     It holds `id`, `name`, `mode`, `connected`, `island` (meant for the grid but not reached, so
     priced off it), `mvmax_km`, `fed_from` (a row's position; −1 for the existing grid or no link),
-    `link_km` (effective), `supply_usd`, `link_usd` and their sum `cost_usd`. `note` says why
-    `exact` stopped short of a proof.
+    `link_km` (effective), `supply_usd`, `link_usd` (with any tap) and their sum `cost_usd`.
+    `too_small` marks a mini-grid under the least size, and `breaks_rule` a mode that a policy rule
+    forbids. `note` says why `exact` stopped short of a proof.
     """
 
     method: str
@@ -47,8 +48,20 @@ class SettlementPlan:
     def line_km(self) -> float:
         """True length of the new lines; they are priced on their effective length."""
         if self.settlements.links.surface is None:
-            return self.tree.line_km
+            return float(self.table["link_km"].sum())
         return float(self.lines()["length_km"].sum())
+
+    @property
+    def grid_peak_kw(self) -> float:
+        """The sum of the peaks of the settlements newly put on the grid."""
+        return float(self.settlements.peak_kw[self.tree.on].sum())
+
+    def loads(self) -> pd.DataFrame:
+        """A row for each feeder, substation or cap that limits the grid, with its new load."""
+        limits = self.settlements.limits
+        load_kw = limits.load_kw(self.tree, self.settlements.peak_kw)
+        columns = {"limit": limits.names, "new_peak_kw": load_kw, "spare_kw": limits.spare_kw}
+        return pd.DataFrame(columns)
 
     def lines(self) -> gpd.GeoDataFrame:
         """The new links. One to a grid that is known only by its distance has no geometry."""
@@ -82,7 +95,21 @@ def price_settlements(
     """Price one mode for each settlement: `grid`, `minigrid`, `standalone` or `unserved`.
 
     Those on the grid are joined by the shortest network. An unserved settlement costs nothing,
-    and one that is connected already stays so, whatever its mode here.
+    and one that is connected already stays so, whatever its mode here. The modes are priced as
+    they are given, even if they break a policy rule or a limit of the grid.
+
+    Parameters
+    ----------
+    settlements
+        The settlements and their costs.
+    modes
+        One mode for each row of `settlements.table`.
+    method
+        The name that the plan is given.
+
+    Returns
+    -------
+    SettlementPlan
     """
     modes = np.asarray(modes).astype(str)
     if modes.shape != (len(settlements),):
@@ -115,6 +142,8 @@ def price_tree(
     fed_from[rows[tree.on]] = np.append(rows, -1)[tree.parent[:-1][tree.on]]
     link_km[rows] = tree.km[:-1] * tree.on
     link_usd = link_km * settlements.line_usd_per_km
+    link_km[rows] -= settlements.links.tap_km * (tree.parent[:-1] == len(rows))
+    chosen = np.array([modes == mode for mode in MODES])
     table = pd.DataFrame(
         {
             "id": given["id"],
@@ -128,6 +157,8 @@ def price_tree(
             "supply_usd": supply_usd,
             "link_usd": link_usd,
             "cost_usd": supply_usd + link_usd,
+            "too_small": (modes == "minigrid") & settlements.column("too_small", False),
+            "breaks_rule": (chosen & ~settlements.allowed).any(axis=0),
         }
     )
     return SettlementPlan(method, settlements, table, float((supply_usd + link_usd).sum()), tree)

@@ -23,7 +23,7 @@ def parshall(links: Links, mvmax_km: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """
     n = links.count
     eligible = mvmax_km > 0
-    first = np.flatnonzero(eligible & (links.grid_km <= mvmax_km))
+    first = np.flatnonzero(eligible & (links.hookup_km <= mvmax_km))
     arcs = [np.column_stack([np.full(len(first), n), first])]
     rows = np.flatnonzero(eligible)
     pairs = rows[neighbour_pairs(links.xy[rows])]
@@ -55,7 +55,7 @@ def pooled(links: Links, mvmax_km: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     n = links.count
     leader, budget = np.arange(n + 1), np.append(np.asarray(mvmax_km, float), np.inf)
     waiting = np.column_stack([np.arange(n), np.full(n, n)])
-    waiting_km = links.grid_km
+    waiting_km = links.hookup_km
     chosen = [waiting[:0]]
     low, high = 0.0, _first_band_km(links.xy)
     while True:

@@ -47,6 +47,22 @@ class Tree:
         rows = np.flatnonzero(self.on & (self.parent[:-1] < len(self.on)))
         return np.column_stack([self.parent[rows], rows])
 
+    @cached_property
+    def tapped_at(self) -> np.ndarray:
+        """For each settlement on the network, the one by whose link its branch leaves the grid."""
+        count = len(self.on)
+        top = np.where(self.on & (self.parent[:-1] < count), self.parent[:-1], np.arange(count))
+        while (top[top] != top).any():
+            top = top[top]
+        return top
+
+    def keeping(self, wanted: np.ndarray) -> "Tree":
+        """The links that reach some of the settlements."""
+        kept = np.append(wanted & self.on, True)
+        while not kept[above := self.parent[:-1][kept[:-1]]].all():
+            kept[above] = True
+        return Tree(self.order[kept[self.order]], np.where(kept, self.parent, -1), self.km * kept)
+
     @property
     def line_km(self) -> float:
         return float(self.km[self.order].sum())
@@ -61,10 +77,10 @@ class Graph:
     def __init__(self, links: Links, mvmax_km: np.ndarray, pairs: np.ndarray) -> None:
         self.links, self.count = links, links.count
         # Neither cap changes the optimum; both keep the numbers of one size.
-        self.prize = np.where(links.cut_off, 0, np.minimum(mvmax_km, links.grid_km + 1))
+        self.prize = np.where(links.cut_off, 0, np.minimum(mvmax_km, links.hookup_km + 1))
         never = np.maximum(self.prize, 0).sum() + 1
         self.prize = np.maximum(self.prize, -never)
-        self.grid_km = np.minimum(links.grid_km, never)
+        self.grid_km = np.minimum(links.hookup_km, never)
         self.pairs = unique_pairs(pairs, self.count)
         self.km = links.km(self.pairs)
 
@@ -128,7 +144,9 @@ def shortest_network(links: Links, on: np.ndarray, hints: np.ndarray | None = No
     pairs = links.useful(rows[neighbour_pairs(links.xy[rows])])
     routed = links.surface is not None and len(rows) > 2
     if routed:
-        edges, _ = _by_length(pairs, links.floor_km(pairs), rows, links.grid_km[rows], links.count)
+        edges, _ = _by_length(
+            pairs, links.floor_km(pairs), rows, links.hookup_km[rows], links.count
+        )
         pairs = edges[spanning(edges, on)]
         pairs = pairs[pairs[:, 1] < links.count]
         omitted = OmittedLinks(links.xy[rows])
@@ -136,7 +154,7 @@ def shortest_network(links: Links, on: np.ndarray, hints: np.ndarray | None = No
         pairs = np.vstack([pairs, hints[on[hints].all(axis=1)]])
     local = np.append(np.cumsum(on) - 1, len(rows))
     for _ in range(_ROUTING_ROUNDS):
-        edges, km = _by_length(pairs, links.km(pairs), rows, links.grid_km[rows], links.count)
+        edges, km = _by_length(pairs, links.km(pairs), rows, links.hookup_km[rows], links.count)
         taken = spanning(edges, on)
         if not routed:
             break

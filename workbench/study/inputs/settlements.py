@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -12,27 +11,44 @@ import shapely
 from workbench.bundle import SAMPLES
 from workbench.errors import InputError, Problems, warn
 from workbench.finance import annuity_factor
-from workbench.planning.tariff import running_usd
-from workbench.settlements.costing import Communities, form_communities, yearly_costs
-from workbench.settlements.problem import COST_COLUMNS, Settlements, line_present_usd
-from workbench.study.formats.layers import read_layer
+from workbench.planning.policy import apply_rules
+from workbench.settlements.costing import form_communities, yearly_costs
+from workbench.settlements.geometry import group_buildings
+from workbench.settlements.problem import (
+    ALLOWED_COLUMNS,
+    COST_COLUMNS,
+    Settlements,
+    line_present_usd,
+)
 from workbench.study.inputs.catalogue import read_catalogue
 from workbench.study.inputs.consumer_types import read_types
-from workbench.study.inputs.crs import require_overlap, working_crs
+from workbench.study.inputs.crs import working_crs
 from workbench.study.inputs.district import read_district
+from workbench.study.inputs.generation import read_offgrid
+from workbench.study.inputs.grid import GridFiles, read_grid, with_grid
 from workbench.study.inputs.settlement_files import read_settlement_file
+from workbench.study.inputs.settlement_limits import consumer_counts, with_feeders, with_file_limits
 from workbench.study.inputs.settlement_people import read_communities
 from workbench.study.inputs.terrain import read_surface
 from workbench.study.study import Study, load_study
-from workbench.supply.offgrid.costs import OffGrid
+from workbench.supply.offgrid.rivers import monthly_kw, steady_kw
 
 __all__ = ["read_settlements", "reprice_settlements", "stylised_settlements"]
 
-_FAR_M = 500_000  # the grid may well lie far from those who lack it
-
 
 def read_settlements(study: Study) -> Settlements:
-    """The settlements of `settlements.path`; with no such file, those of the buildings."""
+    """Read a study's settlements, and cost each mode in each.
+
+    Parameters
+    ----------
+    study
+        It names a file in `settlements.path`. With none, settlements are formed of its buildings.
+
+    Returns
+    -------
+    Settlements
+        With their links, the policy rules that bind them and the grid's limits.
+    """
     settings = study.settings
     if settings.settlements.path is not None:
         settlements = _from_file(study, settings.settlements.path)
@@ -52,9 +68,16 @@ def read_settlements(study: Study) -> Settlements:
         )
     elif links.cut_off.any():
         warn(f"Forbidden zones cut {links.cut_off.sum():,} settlements off from the grid.")
-    if settings.planning.grid_cap_kw is not None:
-        warn("planning.grid_cap_kw limits building-level plans only, not settlement-level ones.")
-    return reprice_settlements(settlements, study)
+    settlements = reprice_settlements(settlements, study)
+    if settlements.limits.names:
+        unknown = np.isnan(settlements.column("peak_kw", np.nan)[settlements.open_rows])
+        if unknown.any():
+            warn(
+                f"{unknown.sum():,} settlements have no population, so their load is not known "
+                "and does not count against planning.grid_cap_kw or a feeder's spare_kw. Add a "
+                "column population."
+            )
+    return settlements
 
 
 def stylised_settlements() -> Settlements:
@@ -70,7 +93,10 @@ def reprice_settlements(settlements: Settlements, study: Study) -> Settlements:
     settings = study.settings
     given, finance = settings.settlements, settings.finance
     price_usd, upkeep_usd = mv_prices(study)
-    table = settlements.table.copy()
+    table, links = settlements.table.copy(), settlements.links
+    if settlements.communities or settlements.feeders or settings.planning.grid_cap_kw is not None:
+        names, counts = consumer_counts(study, settlements)
+        table["peak_kw"] = (counts @ read_types(study, names).design_kw).max(axis=1)
     if settlements.communities is None:
         line_usd = line_present_usd(
             price_usd, upkeep_usd, finance.discount_rate, given.horizon_years
@@ -82,8 +108,20 @@ def reprice_settlements(settlements: Settlements, study: Study) -> Settlements:
         years = 1 / annuity_factor(finance.discount_rate, given.horizon_years)
         annuity = annuity_factor(finance.discount_rate, settings.network.life_years)
         line_usd = years * (price_usd * annuity + upkeep_usd)
-        table[COST_COLUMNS] = years * _yearly_costs(settlements.communities, study)
-    return replace(settlements, table=table, line_usd_per_km=line_usd, settings=given)
+        table[COST_COLUMNS] = years * _yearly_costs(settlements, study)
+        connections = settlements.communities.connections
+        least = settings.planning.minigrid_min_consumers
+        table["too_small"] = (connections > 0) & (connections < least - 1e-9) & (least > 1)
+        tap_usd = _own(settlements, "tap_usd", settings.network.tap_usd)[settlements.open_rows]
+        links = links.with_taps(years * tap_usd * (annuity + finance.maintenance_share) / line_usd)
+    return replace(
+        settlements,
+        table=table,
+        line_usd_per_km=line_usd,
+        links=links,
+        settings=given,
+        grid_cap_kw=settings.planning.grid_cap_kw,
+    )
 
 
 def mv_prices(study: Study) -> tuple[float, float]:
@@ -102,11 +140,28 @@ def mv_prices(study: Study) -> tuple[float, float]:
     return price_usd, upkeep_usd
 
 
-def _yearly_costs(places: Communities, study: Study) -> np.ndarray:
-    settings, planning = study.settings, study.settings.planning
+def _own(settlements: Settlements, column: str, default: float) -> np.ndarray:
+    """A figure of each settlement's own feeder where that is known, else the study's."""
+    given = settlements.column(column, np.nan)
+    return np.where(np.isnan(given), default, given)
+
+
+def _yearly_costs(settlements: Settlements, study: Study) -> np.ndarray:
+    settings, planning, places = study.settings, study.settings.planning, settlements.communities
+    assert places is not None
     types = read_types(study, places.type_names)
-    offgrid = OffGrid(types, places.solar_years[0], settings.generation, settings.finance)
-    grid_usd = np.sum(list(running_usd(planning, offgrid).values()), axis=0)
+    offgrid = read_offgrid(study, types, places.solar_years[0])
+    outages = planning.existing_grid.outage_factor * (
+        1 - settlements.column("availability", np.nan)
+    )
+    live = np.where(np.isnan(outages), planning.feeder_availability, np.maximum(1 - outages, 0))
+    usd_per_kwh = _own(settlements, "usd_per_kwh", planning.grid_usd_per_kwh)
+    demand_kwh = places.counts * types.energy_kwh_per_year
+    grid_usd = (
+        demand_kwh.sum(axis=1) * live * usd_per_kwh / (1 - planning.grid_losses)
+        + demand_kwh @ offgrid.unserved_usd_per_kwh * (1 - live)
+        + places.counts.sum(axis=1) * planning.grid_management_usd_per_year
+    )
     return yearly_costs(
         places,
         offgrid,
@@ -126,7 +181,7 @@ def _from_file(study: Study, path: Path) -> Settlements:
         if basis == "population":
             communities = read_communities(study, path, rows)
     with problems.gather():
-        grid = _read_grid(study, crs, rows)
+        files = _read_grid(study, crs, None if rows is None else rows.total_bounds)
     with problems.gather():
         read_catalogue(study)
     if rows is not None:
@@ -144,38 +199,41 @@ def _from_file(study: Study, path: Path) -> Settlements:
     table = pd.DataFrame(rows[kept]).assign(row=rows.index, x=xy[:, 0], y=xy[:, 1])
     table["population"] *= study.settings.settlements.population_factor
     table.attrs = {}
-    return Settlements.from_table(
-        table, 1.0, grid, surface, basis=basis, crs=crs, communities=communities
+    settlements = Settlements.from_table(
+        table, 1.0, _taps(study, files), surface, basis=basis, crs=crs, communities=communities
     )
+    return with_file_limits(study, settlements, files)
 
 
-def _read_grid(study: Study, crs: Any, rows: gpd.GeoDataFrame | None) -> np.ndarray:
-    """The settlements' own grid files, else the district's."""
-    settings, problems = study.settings, Problems()
-    paths, assumed = list(settings.settlements.grid), settings.settlements.crs
-    if not paths:
-        lines = settings.district.grid if settings.planning.taps == "line" else ()
-        paths, assumed = [*lines, *filter(None, [settings.district.substations])], None
-    shapes = [np.empty(0, object)]
-    for path in paths:
-        with problems.gather():
-            layer = read_layer(study, path, crs, assume_crs=assumed, allow_empty=True)
-            if rows is not None:
-                require_overlap(study, path, layer, rows.total_bounds, "the settlements", _FAR_M)
-            shapes.append(layer.geometry.to_numpy())
-    problems.raise_any()
-    return np.concatenate(shapes)
+def _read_grid(study: Study, crs: Any, bounds: Any) -> GridFiles:
+    """The live MV of the settlements' own grid files, else of the district's."""
+    given = study.settings.settlements
+    return read_grid(study, crs, bounds, given.grid or None, given.crs if given.grid else None)
+
+
+def _taps(study: Study, files: GridFiles) -> np.ndarray:
+    """The shapes from which a link may start."""
+    grid, settings = files.grid, study.settings
+    if settings.planning.taps != "line" and not settings.settlements.grid:
+        grid = grid[shapely.get_dimensions(grid) == 0]
+    return np.concatenate([grid, files.substations])
 
 
 def _from_buildings(study: Study) -> Settlements:
     district, settings = read_district(study), study.settings
+    given, allowed = settings.settlements, apply_rules(district).allowed
+    label = group_buildings(district.consumers.xy, given.group_gap_m, given.group_span_m)
+    # A settlement has one mode, so it is split where the rules leave its buildings none in common.
+    torn = ~pd.DataFrame(allowed).groupby(label).all().any(axis=1).to_numpy()[label]
+    label = np.unique(8 * label + torn * (allowed @ [1, 2, 4]), return_inverse=True)[1]
     sites, layer = np.empty((0, 3)), district.hydro_sites
     if layer is not None:
-        sites = np.column_stack([shapely.get_coordinates(layer.geometry), layer["capacity_kw"]])
+        river_kw = steady_kw(monthly_kw(layer))
+        sites = np.column_stack([shapely.get_coordinates(layer.geometry), river_kw])
     centres, communities = form_communities(
         district.consumers,
+        label,
         district.offgrid,
-        settings.settlements,
         settings.network.service_max_m,
         shapely.get_coordinates(district.diesel_hubs),
         sites,
@@ -191,8 +249,13 @@ def _from_buildings(study: Study) -> Settlements:
     )
     table = pd.DataFrame(centres, columns=["x", "y"]).assign(population=people)
     table[COST_COLUMNS] = 0.0  # until `reprice_settlements`
-    grid = _read_grid(study, district.crs, None) if settings.settlements.grid else district.taps
-    return Settlements.from_table(
+    if settings.planning.rules:
+        table[ALLOWED_COLUMNS] = pd.DataFrame(allowed).groupby(label).all().to_numpy()
+    grid, existing = district.taps, district.existing
+    if given.grid:
+        files = _read_grid(study, district.crs, None)
+        grid, existing = _taps(study, files), with_grid(study, district, files).existing
+    settlements = Settlements.from_table(
         table,
         1.0,
         grid,
@@ -201,3 +264,4 @@ def _from_buildings(study: Study) -> Settlements:
         crs=district.crs,
         communities=communities,
     )
+    return with_feeders(settlements, existing)

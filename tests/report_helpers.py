@@ -13,7 +13,8 @@ import psutil
 from workbench.report import contents
 
 ROOT = Path(__file__).resolve().parents[1]
-ENV = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")])}
+_PATHS = [str(ROOT), str(ROOT / "tests"), os.environ.get("PYTHONPATH")]
+ENV = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, _PATHS))}
 PARAMETERS = "study = None\noutput_dir = None\noverrides = None\ndiscount_rate = None"
 OPEN = """\
 import pandas as pd

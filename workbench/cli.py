@@ -21,7 +21,8 @@ def _report(given: argparse.Namespace) -> int:
     from workbench.study.overrides import parse_overrides
 
     overrides = parse_overrides(given.set)
-    run_report(given.study, overrides, given.out, given.only, given.scheduler, tell=_tell)
+    options = {"notebooks": given.notebooks, "tell": _tell}
+    run_report(given.study, overrides, given.out, given.only, given.scheduler, **options)
     return 0
 
 
@@ -38,9 +39,8 @@ def _sweep(given: argparse.Namespace) -> int:
     from workbench.study.overrides import parse_overrides
 
     overrides = parse_overrides(given.set)
-    failures = run_sweep(
-        given.study, given.vary, overrides, given.out, given.only, given.scheduler, _tell
-    )
+    options = given.only, given.scheduler, _tell, given.notebooks
+    failures = run_sweep(given.study, given.vary, overrides, given.out, *options)
     if not failures:
         return 0
     _complain(*(f"{name}: {failure.message}" for name, failure in failures.items()))
@@ -49,6 +49,8 @@ def _sweep(given: argparse.Namespace) -> int:
 
 def _check(given: argparse.Namespace) -> int:
     from workbench.report.contents import choose
+    from workbench.report.documents import Cover
+    from workbench.report.own_notebooks import unused_edits
     from workbench.study import load_study
     from workbench.study.check import check_study
 
@@ -57,7 +59,11 @@ def _check(given: argparse.Namespace) -> int:
         print(result, file=sys.stderr)
         return 2
     _tell(str(result))
-    chosen, skipped = choose(load_study(given.study, given.set))
+    study = load_study(given.study, given.set)
+    Cover.of(study)
+    chosen, skipped = choose(study)
+    for notice in unused_edits(study):
+        _tell(f"Note: {notice}")
     for entry in chosen:
         _tell(f"  {entry.name}: ready")
     for entry in skipped:
@@ -132,6 +138,12 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--out", metavar="DIR", type=Path, required=True, help="folder to write")
     for sub in report, sweep:
         sub.add_argument("--only", metavar="01,02", help="run only these chapters")
+        sub.add_argument(
+            "--notebooks",
+            metavar="DIR",
+            type=Path,
+            help="run your own edited and added chapters from this folder; they are code",
+        )
     for sub in report, plan, sweep:
         sub.add_argument("--scheduler", metavar="ADDRESS", help="a running dask scheduler")
     return parser

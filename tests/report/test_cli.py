@@ -5,13 +5,17 @@ import subprocess
 import sys
 
 import nbformat
+import openpyxl
 import pandas as pd
+import pyogrio
 import pytest
 from report_helpers import ENV, snapshot
 
 from workbench import load_study
 from workbench.bundle import NOTEBOOKS, SAMPLES
 from workbench.cli import main
+from workbench.report.results import Table
+from workbench.report.workbook import write_workbook
 
 KASULU = str(SAMPLES / "kasulu")
 
@@ -98,3 +102,23 @@ def test_lab_keeps_edited_notebooks_and_jupyters_defaults(tmp_path, monkeypatch)
     for name in others:
         cells = nbformat.read(study / "notebooks" / name, as_version=4).cells
         assert any('study = ".."' in cell.source for cell in cells)
+
+
+def test_plan_writes_the_tables_that_need_no_chapter_and_a_workbook(tmp_path):
+    rows = [f"{10**16 + i},{32.5 + i % 6 / 5000},{3 + i // 6 / 5000}" for i in range(36)]
+    (tmp_path / "homes.csv").write_text("\n".join(["id,longitude,latitude", *rows]))
+    study = 'name = "Béoumi"\n[district]\nbuildings = "homes.csv"\nconsumer_type = "tier3"'
+    (tmp_path / "study.toml").write_text(study, encoding="utf-8")
+    assert main(["plan", ".", "--method", "rem", "--out", "out"]) == 0
+    book = pd.read_excel("out/results.xlsx", sheet_name=None, engine="openpyxl")
+    for name in ("service", "rules", "areas", "minigrid_portfolio", "cash_flows", "emissions"):
+        assert len(pd.read_csv(f"out/tables/{name}.csv")) == len(book[name])
+    assert book["areas"]["Households"].tolist() == [36] and len(book["cash_flows"]) == 21
+    assert "layer_styles" in pyogrio.list_layers("out/plan.gpkg")
+
+
+def test_the_workbook_keeps_every_digit_of_a_long_id(tmp_path):
+    frame = pd.DataFrame({"id": [10**16 + 1, 7], "homes": [1, 2]})
+    write_workbook(tmp_path / "a.xlsx", "", {"t": Table(frame, "")}, [], [], frame.iloc[:0])
+    rows = list(openpyxl.load_workbook(tmp_path / "a.xlsx")["t"].values)
+    assert rows[1:] == [("10000000000000001", 1), ("7", 2)]

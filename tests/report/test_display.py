@@ -6,9 +6,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from workbench import InputError, load_study
+from workbench.finance import FinanceSettings
+from workbench.planning import METHODS
 from workbench.report.files import write_csv
-from workbench.report.html import table
+from workbench.report.html import column_groups
 from workbench.report.markdown import to_html
+from workbench.views import money
+from workbench.views.names import method_name
 from workbench.views.style import new_figure, usd
 from workbench.views.tables import header, readable
 
@@ -59,9 +64,37 @@ def test_no_real_figure_is_shown_as_zero_or_far_from_its_value(values):
 
 def test_a_wide_table_is_continued_with_its_first_column():
     frame = pd.DataFrame({"name": ["a"], **{f"c{i}_usd": [1e9 + i] for i in range(14)}})
-    page = table(readable(frame), "Table 1", "Wide")
-    assert page.count(">Name<") == page.count("<table") > 1
-    assert all(page.count(f"1,000,000,{i:03}") == 1 for i in range(14))
+    parts = column_groups(vars(readable(frame)))
+    assert len(parts) > 1 and all(part[0] == 0 for part in parts)
+    assert [column for part in parts for column in part[1:]] == list(range(1, 15))
+
+
+def test_another_currency_is_shown_in_prose_tables_and_axes(monkeypatch):
+    finance = FinanceSettings(currency="ugx", usd_per={"UGX": 1 / 4000})
+    monkeypatch.setattr(money, "_shown", money.Currency.of(finance))
+    assert usd(1.25e6) == "UGX\u00a05.00 billion" and usd(-0.2) == "−UGX\u00a0800"
+    frame = {"cost_usd": [2e6], "usd_per_kwh": [0.25], "kwh_per_usd": [8], "method": ["rem"]}
+    cells = readable(pd.DataFrame(frame))
+    assert cells.headers == ["Cost (million UGX)", "UGX/kWh", "kWh/UGX", "Method"]
+    assert cells.rows == [["8,000", "1,000", "0.002", "Building clustering"]]
+    figure, ax = new_figure()
+    ax.barh(["a"], [5])
+    ax.set_xlabel("Cost (million USD)")
+    for _ in range(2):  # drawing again must not convert again
+        figure.savefig(io.BytesIO())
+    assert ax.get_xlabel() == "Cost (billion UGX)"
+    ticks = {label.get_text(): label.get_position()[0] for label in ax.get_xticklabels()}
+    assert ticks["20"] == pytest.approx(5)
+
+
+def test_a_currency_needs_its_rate():
+    with pytest.raises(InputError, match=r"finance\.usd_per\.KES"):
+        load_study(None, {"finance.currency": "KES"})
+
+
+def test_every_method_has_a_name_of_its_own():
+    keys = [*METHODS, "best_by_unit", "parshall", "pooled", "search", "exact"]
+    assert len({method_name(key) for key in keys} - set(keys)) == len(keys)
 
 
 def test_money_in_prose():
@@ -90,4 +123,5 @@ def test_csv_guards_formulas_and_nothing_else(tmp_path):
 def test_prose_keeps_what_it_cannot_draw():
     page = to_html("*a* \\$5 `$b$` <img src=x> $\\nosuch{<}$ and $x_1 * y_2 * z$")
     assert page.count("<svg") == 1 and "<em>a</em> $5 <code>$b$</code>" in page
+    assert "<svg" not in to_html("It costs $5 to $6, or $7-$8.")
     assert "<img" not in page and "\\nosuch{&lt;}" in page

@@ -28,6 +28,8 @@ MAIN_TABLES = {
     "07": "methods",
     "08": "rollout",
     "09": "national_cases",
+    "10": "customers_funnel",
+    "11": "areas",
 }
 
 

@@ -22,6 +22,7 @@ from report_helpers import (
 )
 
 from workbench.cli import main
+from workbench.report.contents import CHAPTERS
 
 ODD = "=1+1 <script>alert(\"x\")</script> $5 & $6 \\ {pm} 'é'"
 SHARED = """
@@ -41,6 +42,8 @@ figure, ax = new_figure()
 ax.bar([name], [1])
 chapter.figure(figure, name)
 chapter.say(name)
+with chapter.annex():
+    chapter.say("A demonstration")
 chapter.finding(name, recommendation="Build it.")
 chapter.explore(lambda: 1 / 0)
 """
@@ -74,10 +77,13 @@ def test_the_page_is_offline_numbered_and_free_of_code(report):
     assert "<script" not in page and "&lt;script&gt;" in page
     assert all(url.startswith(("#", "data:")) for url in re.findall(r'(?:src|href)="(.*?)"', page))
     assert set(re.findall(r'href="#(.*?)"', page)) <= set(re.findall(r' id="(.*?)"', page))
-    order = ["Findings and rec", "Build it.", "Contents", "Chapter 9 is left out", "Cost (USD)"]
-    order += ["Figure 1.1", "Table 2.1", "is doubtful", "Real discount rate"]
+    order = ["Findings and rec", "Build it.", "Contents", "Cost (USD)"]
+    order += ["Figure 1.1", "Table 2.1", "is doubtful"]
     places = [page.index(part, page.index("<body>")) for part in order]
     assert places == sorted(places)
+    annex = (report / "annex.html").read_text(encoding="utf-8")
+    for part in ("09_national_expansion is left out", "Real discount rate", "A demonstration"):
+        assert part in annex and part not in page
     assert page.count("<svg") == 2 and "Empty" not in page and "open_chapter" not in page
     assert str(report.parent) not in page
 
@@ -104,7 +110,7 @@ def test_the_record_has_settings_hashes_versions_and_seeds(report):
     assert record["inputs"]["survey.csv"] == hashlib.sha256(b"a\n1\n").hexdigest()
     assert record["versions"]["pandas"] == pd.__version__
     assert record["warnings"] == [f"survey.csv: {ODD} is doubtful"]
-    assert len(record["skipped"]) == 7
+    assert len(record["skipped"]) == len(CHAPTERS) - 2
     assert {*record["files"], "run.json"} == set(snapshot(report))
     copy = report / "notebooks/01_load_profiles.ipynb"
     nbformat.validate(nbformat.read(copy, as_version=4))

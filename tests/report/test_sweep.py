@@ -155,5 +155,5 @@ def test_the_comparison_sets_every_main_table_side_by_side(study, tmp_path):
     assert table["rollout_investment_usd"].dropna().tolist() == [11, 12]
     assert set(pd.read_csv(out / "tables/routes.csv")["route"]) == {"'=a"}
     page = (out / "comparison.html").read_text(encoding="utf-8")
-    assert ">rem</td><td>1,000,000</td><td>2,000,000</td>" in page
+    assert ">Building clustering</td><td>1,000,000</td><td>2,000,000</td>" in page
     assert ">2032</td><td>–</td><td>10</td>" in page and page.count("<figure>") == 5

@@ -71,6 +71,14 @@ def cached(study: Study, key: str, compute: Callable[[], T]) -> T:
     return result
 
 
+def every_plan(study: Study) -> Callable[[], Any]:
+    """The function that plans a study by every building-level method."""
+    from workbench.planning import compare
+    from workbench.study import read_district
+
+    return lambda: compare(read_district(study))
+
+
 def once(
     folder: Path, name: str, compute: Callable[[], T], unchanged: Callable[[], bool] = lambda: True
 ) -> T:

@@ -4,13 +4,16 @@ Each output carries a record in its metadata, from which the report is assembled
 """
 
 import base64
+import itertools
 import os
 import pickle
 import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -21,13 +24,15 @@ from matplotlib.figure import Figure
 
 from workbench.errors import DataWarning, InputError
 from workbench.report import parameters
-from workbench.report.cache import cached, once
+from workbench.report.assumptions import note_reads
+from workbench.report.cache import cached, every_plan, once
 from workbench.report.files import append_rows, write_csv, write_layers
+from workbench.report.qgis import add_styles
 from workbench.study import Study, load_study
 from workbench.study.overrides import Overrides, parse_overrides
 from workbench.views.money import Currency, show_currency
 from workbench.views.style import png
-from workbench.views.tables import NO_MATHS, flat, readable
+from workbench.views.tables import NO_MATHS, NOTES, flat, readable
 
 if TYPE_CHECKING:
     from workbench.planning import Comparison
@@ -37,11 +42,16 @@ T = TypeVar("T")
 SUMMARY_PARTS = ("result", "risk", "first")
 ROWS_SHOWN = 40
 _DPI = 170
+_TABLES_SAVED = itertools.count()
 _show_other_warning = warnings.showwarning
 
 
 class Chapter:
-    """A chapter being written. `study` has all overrides applied."""
+    """A chapter being written, as `open_chapter` gives it. `study` has all overrides applied.
+
+    What it shows goes into the client's report, unless the cell is tagged `annex` or `notebook`, or
+    the call is inside ``with chapter.annex():``.
+    """
 
     def __init__(self, number: str, study: Study, output_dir: Path | None = None) -> None:
         self.number, self.study, self.output_dir = number, study, output_dir
@@ -50,8 +60,7 @@ class Chapter:
         self._run = Path(run) if run else None
         self._unattended = self._run is not None
         self._warned: set[str] = set()
-        self._tables = 0
-        self._in_annex = False
+        self._place = ""  # where outputs go; if blank, the cell's tags decide
 
     def say(self, text: str) -> None:
         """A paragraph of plain text."""
@@ -84,7 +93,7 @@ class Chapter:
             {"image/png": image, "text/plain": "<Figure>"},
             metadata={
                 "image/png": {"width": round(figure.get_figwidth() * 105)},
-                "workbench": {"kind": "figure", "caption": caption, "annex": self._in_annex},
+                "workbench": {"kind": "figure", "caption": caption, "place": self._place},
             },
             raw=True,
         )
@@ -92,7 +101,7 @@ class Chapter:
 
     def table(
         self,
-        name: str,
+        name: str | None,
         frame: pd.DataFrame,
         caption: str,
         *,
@@ -104,18 +113,22 @@ class Chapter:
         """Save a frame as tables/NAME.csv and as a sheet, and show its first `rows` of `columns`.
 
         With `append`, its rows join another chapter's table of that name, matched on the first
-        column.
+        column. With no `name` it is only shown.
         """
-        if not re.fullmatch(r"\w+", name):
+        if name is not None and not re.fullmatch(r"\w+", name):
             raise ValueError(f"A table's name takes letters, digits and underscores, not {name!r}")
         frame = flat(frame)
-        self._save_table(name, frame, caption, append)
+        if name is not None:
+            self._save_table(name, frame, caption, append)
         if not show:
             return
         shown = readable(frame[list(columns or frame.columns)].iloc[:rows])
         more = ""
         if len(shown.rows) < len(frame):
-            more = f"First {len(shown.rows):,} of {len(frame):,} rows; tables/{name}.csv has all."
+            more = f"First {len(shown.rows):,} of {len(frame):,} rows"
+            more += f"; tables/{name}.csv has all." if name else "."
+        if name in NOTES and "usd_per_kwh" in (columns or frame.columns):
+            more = f"{more} {NOTES[name]}".strip()
         self._show(
             f"{caption}\n{shown}\n{more}".strip(),
             shown.html(caption) + (f"<p><small>{more}</small></p>" if more else ""),
@@ -129,16 +142,25 @@ class Chapter:
     def layers(self, file_name: str, layers: Mapping[str, Any]) -> None:
         """Save GeoDataFrames as the layers of one GeoPackage."""
         if self.output_dir is not None and layers:
-            write_layers(layers, self._target(file_name))
+            write_layers(layers, path := self._target(file_name))
+            if file_name == "plan.gpkg":
+                add_styles(path)
+
+    def annex(self, when: bool = True) -> AbstractContextManager[None]:
+        """Send what is shown inside a `with` block to the annex, if `when` holds."""
+        return self._placing("annex" if when else self._place)
+
+    def summary(self) -> AbstractContextManager[None]:
+        """Put what is shown inside a `with` block at the head of the report's summary."""
+        return self._placing("summary")
 
     @contextmanager
-    def annex(self, when: bool = True) -> Iterator[None]:
-        """Send what is shown inside a `with` block to the annex, if `when` holds."""
-        before, self._in_annex = self._in_annex, self._in_annex or bool(when)
-        try:
+    def sheet(self, title: str) -> Iterator[None]:
+        """Give what is shown inside a `with` block a page of its own, at the report's end."""
+        with self._placing("sheet"):
+            html = f'<h3 class="{NO_MATHS}">{escape(title)}</h3>'
+            self._show(title, html, kind="sheet", text=title)
             yield
-        finally:
-            self._in_annex = before
 
     def move_to_annex(self) -> None:
         """Send the whole chapter to the annex, its prose included."""
@@ -147,11 +169,7 @@ class Chapter:
 
     def plans(self) -> "Comparison":
         """Every building-level method's plan for the study, made once for all chapters."""
-        from workbench.planning import compare
-        from workbench.study import read_district
-
-        study = self.study
-        return self.shared("methods", lambda: compare(read_district(study)))
+        return self.shared("methods", every_plan(self.study))
 
     def shared(self, key: str, compute: Callable[[], T]) -> T:
         """`compute()`, done once for all the chapters that ask for `key` on the same study.
@@ -160,6 +178,8 @@ class Chapter:
         """
         if self._run is None:
             return cached(self.study, key, compute)
+        if key == "methods" and (request := parameters.Request.of(self._run)).in_sweep:
+            compute = partial(_with_borrowed, self.study, compute, request.borrowed)
         return once(self._run, f"{key}\n{self.study.settings!r}", compute)
 
     def explore(self, build: Callable[[], Any]) -> None:
@@ -175,16 +195,24 @@ class Chapter:
         if error is not None and not isinstance(error, InputError):
             raise error
 
+    @contextmanager
+    def _placing(self, place: str) -> Iterator[None]:
+        before, self._place = self._place, place
+        try:
+            yield
+        finally:
+            self._place = before
+
     def _show(self, plain: str, html: str, **record: Any) -> None:
-        metadata = {"workbench": record | {"annex": self._in_annex}}
+        metadata = {"workbench": record | {"place": self._place}}
         display({"text/plain": plain, "text/html": html}, metadata=metadata, raw=True)
 
     def _save_table(self, name: str, frame: pd.DataFrame, caption: str, append: bool) -> None:
         if self._run is not None:
             # The run joins and writes the tables once all its chapters are done.
-            self._tables += 1
-            path = self._run / f"table-{self.number}-{self._tables:04}.pickle"
-            path.write_bytes(pickle.dumps((self.number, name, frame, caption, append)))
+            owner = os.environ.get(parameters.NOTEBOOK_VARIABLE, self.number)
+            path = self._run / f"table-{owner}-{next(_TABLES_SAVED):04}.pickle"
+            path.write_bytes(pickle.dumps((owner, name, frame, caption, append)))
         elif self.output_dir is not None:
             path = self._target(f"tables/{name}.csv")
             if append and path.exists():
@@ -212,6 +240,18 @@ class Chapter:
             self._show(f"About the data: {text}", html, kind="warning", text=text)
 
 
+def _with_borrowed(study: Study, compute: Callable[[], Any], borrowed: Any) -> Any:
+    """The plans that a sweep has made already, with `refined` improved by another's decisions."""
+    from workbench.planning import borrow_decisions
+
+    plans = cached(study, "methods", compute)
+    if borrowed is None or "refined" not in plans:
+        return plans
+    return replace(
+        plans, plans=plans.plans | {"refined": borrow_decisions(plans["refined"], [borrowed])}
+    )
+
+
 def _aside(html: str, colour: str) -> str:
     style = f"border-left:4px solid {colour};padding-left:1em"
     return f'<div class="{NO_MATHS}" style="{style}">{html}</div>'
@@ -224,13 +264,34 @@ def open_chapter(
     overrides: Overrides = None,
     **keys: str,
 ) -> Chapter:
-    """Start a chapter from the notebook's parameters. With no `output_dir` nothing is written.
+    """Start a chapter from the notebook's parameters.
 
-    Each keyword names a parameter of the calling notebook and gives the study key that it sets.
+    Parameters
+    ----------
+    number : str
+        The start of the notebook's name, such as "03".
+    study : Study, str or Path, optional
+        A `study.toml` or its folder. Left out, it is the study of the report that is being run, or
+        else the sample.
+    output_dir : str or Path, optional
+        Where tables and layers go. Outside a report, nothing is written without it.
+    overrides : mapping, list or str, optional
+        Settings to change, as ``KEY=VALUE``.
+    **keys : str
+        Each names a parameter of the calling notebook, and gives the study key that it sets.
+
+    Returns
+    -------
+    Chapter
     """
     namespace = sys._getframe(1).f_globals
     injected = parameters.check_injected(namespace, keys)
     changes = parse_overrides(overrides) | parameters.as_overrides(namespace, keys)
+    if run := os.environ.get(parameters.RUN_VARIABLE):
+        # A notebook with no parameters cell must not fall back on the sample study.
+        asked = parameters.Request.of(Path(run))
+        study, output_dir = study or asked.study, output_dir or asked.output_dir
+        changes = changes if isinstance(study, Study) else asked.overrides | changes
     # papermill passes a folder named 2030 as a number.
     source = study if isinstance(study, Study | None) else str(study)
     folder = None if output_dir in (None, "") else Path(str(output_dir)).expanduser().resolve()
@@ -239,4 +300,6 @@ def open_chapter(
     chapter._unattended |= injected and folder is not None
     warnings.simplefilter("always", DataWarning)
     warnings.showwarning = chapter._show_warning  # type: ignore[assignment]
+    if chapter._run is not None:
+        note_reads(chapter.study, chapter._run)
     return chapter

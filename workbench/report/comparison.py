@@ -1,18 +1,19 @@
 """A sweep's comparison: one page, one table of headline figures, and the main tables stacked."""
 
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from workbench.report import html
+from workbench.report.documents import Cover
 from workbench.report.files import write_csv
 from workbench.report.folder import read_record
-from workbench.report.page import byline
-from workbench.report.results import Table, least_cost
+from workbench.report.html import render
+from workbench.report.results import Block, Table, least_cost
 from workbench.study import Study
+from workbench.views.money import Currency
+from workbench.views.names import method_name
 from workbench.views.style import MODE_COLOURS, MODE_LABELS, PALETTE, new_figure, png
 from workbench.views.tables import header, readable
 
@@ -35,6 +36,10 @@ class Outcome:
     values: dict[str, str]
     folder: Path
     error: str
+
+    @property
+    def link(self) -> str:
+        return f"scenarios/{self.folder.name}/report.html"
 
     def tables(self) -> dict[str, Table]:
         """A failed scenario's folder may hold an older run, which must not be compared."""
@@ -86,7 +91,7 @@ def write_comparison(
     states = pd.DataFrame(
         {
             "status": ["failed" if o.error else "done" for o in outcomes],
-            "report": ["" if o.error else _link(o) for o in outcomes],
+            "report": ["" if o.error else o.link for o in outcomes],
             "error": [o.error for o in outcomes],
         }
     )
@@ -94,54 +99,53 @@ def write_comparison(
     write_csv(summary, folder / "tables" / "comparison.csv")
     record["scenarios"] = pd.concat([cases, states], axis=1).to_dict("records")
 
-    name = study.settings.name
-    parts = [html.masthead("Comparison of scenarios", name, byline(record), study.settings.note)]
-    parts += ["<h2>Scenarios</h2>", _scenario_list(outcomes)]
+    currency = Currency.of(study.settings.finance)
+    blocks: list[Block] = []
+
+    def show(frame: pd.DataFrame, caption: str) -> None:
+        number = 2 + sum(block["kind"] == "table" for block in blocks)
+        cells = vars(readable(frame, currency))
+        blocks.append({"kind": "table", "number": number, "caption": caption, **cells})
+
     if len(headlines.columns):
         frame = pd.concat([cases[["scenario"]], headlines], axis=1)
-        parts.append(html.table(readable(frame), "Table 2", "Headline figures of each scenario"))
-        parts += _charts(headlines, outcomes)
-    present = [table for table in _COMPARED if any(table in each for each in tables)]
-    for number, table in enumerate(present, 3):
-        title, keys, value = _COMPARED[table]
-        frames = {i: each[table].frame for i, each in enumerate(tables, 1) if table in each}
-        stacked = pd.concat(frames, names=["scenario", None]).reset_index(0)
-        write_csv(cases.merge(stacked, on="scenario"), folder / "tables" / f"{table}.csv")
-        caption = f"{header(value)}, by scenario"
-        cells = readable(_side_by_side(stacked, keys, value))
-        parts += [f"<h3>{title}</h3>", html.table(cells, f"Table {number}", caption)]
-    page = html.document(f"{name}: scenarios", "\n".join(parts))
+        show(frame, "Headline figures of each scenario")
+        blocks.append({"kind": "say", "text": record.get("noise", "")})
+        blocks += _charts(_converted(headlines, currency), outcomes, currency)
+    for table, (title, keys, value) in _COMPARED.items():
+        if frames := {i: each[table].frame for i, each in enumerate(tables, 1) if table in each}:
+            stacked = pd.concat(frames, names=["scenario", None]).reset_index(0)
+            write_csv(cases.merge(stacked, on="scenario"), folder / "tables" / f"{table}.csv")
+            blocks.append({"kind": "heading", "text": title})
+            wide = _side_by_side(_converted(stacked, currency), keys, value)
+            show(wide, f"{header(value).replace('USD', currency.code)}, by scenario")
+    page = render(
+        "comparison.html",
+        kind="Comparison of scenarios",
+        cover=Cover.of(study),
+        keys=list(cases.columns[1:]),
+        outcomes=outcomes,
+        blocks=blocks,
+    )
     (folder / "comparison.html").write_text(page, encoding="utf-8")
 
 
-def _link(outcome: Outcome) -> str:
-    return f"scenarios/{outcome.folder.name}/report.html"
+def _converted(frame: pd.DataFrame, currency: Currency) -> pd.DataFrame:
+    money = frame.filter(like="usd").select_dtypes("number")
+    return frame.assign(**money * currency.per_usd)
 
 
 def _side_by_side(stacked: pd.DataFrame, keys: list[str], value: str) -> pd.DataFrame:
-    rows = stacked[keys].astype(str).apply(", ".join, axis=1, result_type="reduce")
+    names = stacked[keys].astype(str)
+    if "method" in keys:
+        names["method"] = [method_name(key, capital=True) for key in names["method"]]
+    rows = names.apply(", ".join, axis=1, result_type="reduce")
     wide = stacked.groupby([rows.to_numpy(), "scenario"], sort=False)[value].first().unstack()
     wide = wide.reindex(rows.unique()).rename(columns="Scenario {}".format)
     return wide.rename_axis(", ".join(map(header, keys)))
 
 
-def _scenario_list(outcomes: list[Outcome]) -> str:
-    def row(tag: str, cells: list[str]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>"
-
-    body = ""
-    for i, outcome in enumerate(outcomes, 1):
-        link = f'<a href="{_link(outcome)}">Open its report</a>'
-        result = f"<b>Failed.</b> {escape(outcome.error)}" if outcome.error else link
-        body += row("td", [str(i), *map(escape, outcome.values.values()), result])
-    head = row("th", ["Scenario", *map(escape, outcomes[0].values), "Result"])
-    return (
-        '<p class="caption"><b>Table 1</b> What each scenario sets</p>'
-        f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
-    )
-
-
-def _charts(headlines: pd.DataFrame, outcomes: list[Outcome]) -> list[str]:
+def _charts(headlines: pd.DataFrame, outcomes: list[Outcome], currency: Currency) -> list[Block]:
     """A chart for each cost or load that differs between scenarios, with the mode mix."""
     shown = headlines.dropna(how="all").iloc[:_MAX_DRAWN]
     labels = [f"{i + 1}: {', '.join(outcomes[i].values.values())}"[:40] for i in shown.index]
@@ -153,7 +157,8 @@ def _charts(headlines: pd.DataFrame, outcomes: list[Outcome]) -> list[str]:
         figure, axes = new_figure(1, 1 + mix, height_in, sharey=True, squeeze=False)
         ax = axes[0, 0]
         ax.barh(labels, shown[column].where(shown[column].abs() < float("inf")), color=PALETTE[6])
-        ax.set(xlabel=header(column), ylabel="Scenario")
+        title = header(column).replace("USD", currency.code)
+        ax.set(xlabel=title, ylabel="Scenario")
         ax.locator_params(axis="x", nbins=4)
         ax.invert_yaxis()
         if mix:
@@ -163,8 +168,8 @@ def _charts(headlines: pd.DataFrame, outcomes: list[Outcome]) -> list[str]:
                 axes[0, 1].barh(labels, counts[:, j], left=counts[:, :j].sum(axis=1), **style)
             axes[0, 1].set(xlabel="Consumers")
             figure.legend(loc="outside upper right", ncols=3)
-        caption = f"{header(column)} by {', '.join(outcomes[0].values)}"
+        caption = f"{title} by {', '.join(outcomes[0].values)}"
         if len(shown) == _MAX_DRAWN < len(headlines):
             caption += f"; the first {_MAX_DRAWN} scenarios"
-        charts.append(html.figure(png(figure, 170), f"Figure {i}", caption))
+        charts.append({"kind": "figure", "number": i, "caption": caption, "png": png(figure, 170)})
     return charts

@@ -1,12 +1,13 @@
 """The chapters, and what each needs from a study."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import workbench.study
 from workbench.bundle import NOTEBOOKS
 from workbench.errors import InputError, Problems
+from workbench.report.own_notebooks import notebooks_in
 from workbench.study import Study
 
 _DISTRICT = ("district", "terrain", "demand", "generation", "network", "planning")
@@ -14,7 +15,10 @@ _DISTRICT = ("district", "terrain", "demand", "generation", "network", "planning
 
 @dataclass(frozen=True)
 class Entry:
-    """A chapter runs if the study sets any key in `needs`. It draws on the settings `sections`."""
+    """A chapter runs if the study sets any key in `needs`, or if it needs none.
+
+    It draws on the settings `sections`.
+    """
 
     name: str
     lacking: str
@@ -22,6 +26,7 @@ class Entry:
     sections: tuple[str, ...]
     effort: int  # the longest start first, but those that wait for chapter 03's plans later
     quick_reader: str = ""  # in workbench.study, if reading first costs next to nothing
+    own: Path | None = None  # the user's notebook, which runs in place of ours
 
     @property
     def number(self) -> str:
@@ -29,7 +34,7 @@ class Entry:
 
     @property
     def path(self) -> Path:
-        return NOTEBOOKS / f"{self.name}.ipynb"
+        return self.own or NOTEBOOKS / f"{self.name}.ipynb"
 
     @property
     def reason(self) -> str:
@@ -37,7 +42,7 @@ class Entry:
 
 
 _BUILDINGS = ("district.buildings", "district.population")
-CHAPTERS = (
+CHAPTERS: tuple[Entry, ...] = (
     Entry(
         "01_load_profiles",
         "survey or load series",
@@ -86,7 +91,12 @@ CHAPTERS = (
         8,
         "read_national",
     ),
+    Entry("10_customers", "buildings", _BUILDINGS, _DISTRICT, 1),
+    Entry("11_investment", "buildings", _BUILDINGS, (*_DISTRICT, "rollout", "investment"), 3),
 )
+CHAPTERS = tuple(entry for entry in CHAPTERS if entry.path.exists())
+# The client reads of the people and their plan first, and then of the studies that support it.
+_READING_ORDER = ("10", "03", "11", "08", "07", "04", "06", "05", "01", "02", "09")
 
 
 def _is_set(study: Study, key: str) -> bool:
@@ -94,26 +104,48 @@ def _is_set(study: Study, key: str) -> bool:
     return bool(getattr(getattr(study.settings, section), name, None))
 
 
-def wanted(only: str | None) -> list[Entry]:
+def _every_chapter(notebooks: Path | None) -> list[Entry]:
+    """Ours, each replaced by the user's notebook of the same name, and then those that they add."""
+    own = notebooks_in(notebooks) if notebooks else {}
+    ours = [replace(entry, own=own.pop(entry.name, None)) for entry in CHAPTERS]
+    return ours + [Entry(name, "", (), (), 0, own=path) for name, path in own.items()]
+
+
+def wanted(only: str | None, notebooks: Path | None = None) -> list[Entry]:
     """The chapters that `--only` names, by number or by name."""
+    chapters = _every_chapter(notebooks)
     if only is None:
-        return list(CHAPTERS)
+        return chapters
     words = [word.removesuffix(".ipynb").zfill(2) for word in only.replace(",", " ").split()]
-    known = [name for entry in CHAPTERS for name in (entry.number, entry.name)]
+    known = [name for entry in chapters for name in (entry.number, entry.name)]
     unknown = [word for word in words if word not in known]
     if unknown or not words:
         raise InputError(
             f"--only: there is no chapter '{','.join(unknown)}'. "
-            f"Choose from: {', '.join(entry.name for entry in CHAPTERS)}, or their numbers."
+            f"Choose from: {', '.join(entry.name for entry in chapters)}, or their numbers."
         )
-    return [entry for entry in CHAPTERS if entry.number in words or entry.name in words]
+    return [entry for entry in chapters if entry.number in words or entry.name in words]
 
 
-def choose(study: Study, only: str | None = None) -> tuple[list[Entry], list[Entry]]:
+def choose(
+    study: Study, only: str | None = None, notebooks: Path | None = None
+) -> tuple[list[Entry], list[Entry]]:
     """Of the chapters asked for, those that the study has data for, and the rest."""
-    asked = wanted(only)
-    chosen = [entry for entry in asked if any(_is_set(study, key) for key in entry.needs)]
+    asked = wanted(only, notebooks)
+    chosen = [e for e in asked if not e.needs or any(_is_set(study, key) for key in e.needs)]
     return chosen, [entry for entry in asked if entry not in chosen]
+
+
+def in_reading_order(entries: Iterable[Entry]) -> list[Entry]:
+    """Added chapters follow ours, in the order of their names."""
+    last = len(_READING_ORDER)
+    return sorted(entries, key=lambda e: _READING_ORDER.index(e.number) if e.needs else last)
+
+
+def plans_buildings(study: Study, entries: Iterable[Entry]) -> bool:
+    """Whether any of these chapters reports on the building-level plan."""
+    planning = any("planning" in entry.sections for entry in entries)
+    return planning and any(_is_set(study, key) for key in _BUILDINGS)
 
 
 def sections_of(entries: Iterable[Entry]) -> set[str]:

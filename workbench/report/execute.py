@@ -1,15 +1,14 @@
 """Run notebooks with papermill, each on a kernel of this interpreter, and leave none running."""
 
+import itertools
 import logging
 import os
 import re
-import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,9 @@ from nbformat import NotebookNode
 import workbench
 from workbench.bundle import NOTEBOOKS
 from workbench.errors import InputError
+from workbench.report.own_notebooks import read_notebook
+from workbench.report.parameters import NOTEBOOK_VARIABLE
+from workbench.runner import kill_tree
 
 _HEARTBEAT_S = 20
 _MAX_SOCKET_PATH = 100
@@ -52,13 +54,15 @@ class Kernels:
         # A profile of our own, so that the user's start-up scripts cannot change a figure.
         self._env = {**kernel_environment(), **variables, "IPYTHONDIR": str(scratch / "ipython")}
         self._processes: list[Any] = []
+        self._count = itertools.count()
         self._stopped = False
         self._lock = threading.Lock()
         self.steps: dict[str, str] = {}
 
     def run(self, path: Path, parameters: Mapping[str, Any]) -> NotebookNode:
-        notebook = nbformat.read(path, as_version=4)
-        log = self._scratch / f"{path.stem}.log"
+        notebook = read_notebook(path)
+        own = self._scratch / str(next(self._count))
+        log = own.with_suffix(".log")
 
         def step(cell_index: int, **_: Any) -> None:
             self.steps[path.stem] = f"step {cell_index + 1} of {len(notebook.cells)}"
@@ -73,7 +77,7 @@ class Kernels:
                     language="python",
                     progress_bar=False,
                     start_timeout=300,
-                    kernel_manager_class=self._manager(path.stem[:2], stream),
+                    kernel_manager_class=self._manager(path, str(own), stream),
                     shutdown_kernel="immediate",
                     on_cell_start=step,
                     iopub_timeout=120,
@@ -99,11 +103,7 @@ class Kernels:
             self._stopped = True
             for process in self._processes:
                 if process.poll() is None:
-                    with suppress(OSError):
-                        if sys.platform == "win32":
-                            process.kill()
-                        else:
-                            os.killpg(process.pid, signal.SIGKILL)
+                    kill_tree(process.pid)
 
     def _started(self, process: Any) -> None:
         with self._lock:
@@ -111,8 +111,10 @@ class Kernels:
         if self._stopped:
             self.stop()
 
-    def _manager(self, name: str, log: Any) -> type[AsyncKernelManager]:
-        kernels, socket = self, str(self._scratch / name)
+    def _manager(self, path: Path, socket: str, log: Any) -> type[AsyncKernelManager]:
+        # A user's notebook starts beside its own files, as it does in JupyterLab.
+        home = self._scratch if path.parent == NOTEBOOKS else path.parent
+        kernels, variables = self, self._env | {NOTEBOOK_VARIABLE: path.stem}
 
         class Manager(AsyncKernelManager):
             @property
@@ -126,8 +128,8 @@ class Kernels:
                 if sys.platform != "win32" and len(os.fsencode(socket)) < _MAX_SOCKET_PATH:
                     # Kernels that start together can pick the same port; files cannot clash.
                     self.transport, self.ip = "ipc", socket
-                options |= {"cwd": str(kernels._scratch), "stdout": log, "stderr": log}
-                await super().start_kernel(**options | {"env": kernels._env})
+                options |= {"cwd": str(home), "stdout": log, "stderr": log}
+                await super().start_kernel(**options | {"env": variables})
                 kernels._started(self.provisioner.process)  # type: ignore[union-attr]
 
         return Manager

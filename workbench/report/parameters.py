@@ -1,7 +1,10 @@
 """A notebook's parameters, as papermill or a user gave them."""
 
 import ast
+import pickle
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from workbench.errors import InputError, suggest
@@ -10,7 +13,29 @@ from workbench.study.overrides import parse_value
 # How `workbench report` tells its kernels about the run that they belong to.
 RUN_VARIABLE = "WORKBENCH_RUN"
 SCHEDULER_VARIABLE = "WORKBENCH_SCHEDULER"
+NOTEBOOK_VARIABLE = "WORKBENCH_NOTEBOOK"
 _INJECTED = "# Parameters\n"  # how papermill opens the cell that it adds
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a run was asked for. It is saved in the run's private folder, for the kernels to read.
+
+    In a sweep, `borrowed` holds another scenario's decisions, if those are cheaper under this one.
+    """
+
+    study: str
+    output_dir: str
+    overrides: dict[str, Any]
+    in_sweep: bool = False
+    borrowed: Any = None
+
+    def save(self, run: Path) -> None:
+        (run / "request.pickle").write_bytes(pickle.dumps(self))
+
+    @staticmethod
+    def of(run: Path) -> "Request":
+        return pickle.loads((run / "request.pickle").read_bytes())
 
 
 def _assigned(source: str) -> set[str]:

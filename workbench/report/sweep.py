@@ -13,12 +13,15 @@ from typing import Any
 
 from workbench.errors import InputError
 from workbench.report import contents
+from workbench.report.borrowing import cheaper_decisions
 from workbench.report.comparison import Outcome, write_comparison
+from workbench.report.documents import Cover
 from workbench.report.execute import ChapterFailed
 from workbench.report.files import sha256
 from workbench.report.folder import check_target, publishing, read_record
+from workbench.report.own_notebooks import find_own, unused_edits
 from workbench.report.record import describe
-from workbench.report.run import CHAPTERS_AT_ONCE, describe_report, run_report
+from workbench.report.run import CHAPTERS_AT_ONCE, describe_report, fingerprint, run_report
 from workbench.runner import Failure, connect, cores, run_tasks
 from workbench.study import Study, load_study
 from workbench.study.overrides import parse_value
@@ -82,9 +85,9 @@ def scenarios(vary: Sequence[str]) -> list[Scenario]:
     return [Scenario(dict(zip(axes, v, strict=True))) for v in itertools.product(*axes.values())]
 
 
-def _is_current(folder: Path, study: Study, only: str | None) -> bool:
+def _is_current(folder: Path, study: Study, only: str | None, notebooks: Path | None) -> bool:
     record = read_record(folder)
-    if not record or record.get("fingerprint") != describe_report(study, only)["fingerprint"]:
+    if record.get("fingerprint") != describe_report(study, only, notebooks)["fingerprint"]:
         return False
     # The comparison reads the tables, so these must be as they were written.
     return all(
@@ -94,14 +97,18 @@ def _is_current(folder: Path, study: Study, only: str | None) -> bool:
 
 
 def _run_scenario(
-    scenario: Scenario, source: Path, fixed: dict[str, Any], home: Path, **options: Any
+    case: tuple[Scenario, Any], source: Path, fixed: dict[str, Any], home: Path, **options: Any
 ) -> str | Failure:
     """Runs in a thread here, or on a worker that sees the same files."""
+    scenario, borrowed = case
     overrides, folder = fixed | scenario.overrides, home / scenario.name
-    if _is_current(folder, load_study(source, overrides), options["only"]):
+    current = _is_current(
+        folder, load_study(source, overrides), options["only"], options["notebooks"]
+    )
+    if current and read_record(folder).get("borrowed") == fingerprint(borrowed):
         return "kept"
     try:
-        run_report(source, overrides, folder, **options)
+        run_report(source, overrides, folder, in_sweep=True, borrowed=borrowed, **options)
     except ChapterFailed as error:
         return Failure(str(error).splitlines()[0], traceback=str(error))
     return "done"
@@ -115,12 +122,15 @@ def run_sweep(
     only: str | None = None,
     scheduler: str | None = None,
     tell: Callable[[str], None] = lambda _: None,
+    notebooks: Path | None = None,
 ) -> dict[str, Failure]:
     """Run the scenarios that are missing or out of date. Returns those that failed, by label."""
     study, cases = load_study(source, fixed), scenarios(vary)
     out = out.expanduser().resolve()
-    contents.wanted(only)
-    _check_cases(study, cases, out)
+    notebooks = notebooks and find_own(notebooks, out)
+    chapters = contents.wanted(only, notebooks)
+    studies = _check_cases(study, cases, out)
+    Cover.of(study)
     if scheduler:
         connect(scheduler).close()
     record = describe("sweep", study, vary=list(vary), only=only)
@@ -128,6 +138,13 @@ def run_sweep(
         with publishing(out, record, study, in_place=True):
             pass
     tell(f"{study.settings.name}: {len(cases)} scenario{'s' * (len(cases) > 1)}")
+    for notice in [] if notebooks else unused_edits(study):
+        tell(f"Note: {notice}")
+    planned = {i: s for i, s in studies.items() if contents.plans_buildings(s, chapters)}
+    borrowed: dict[int, Any] = {}
+    if len(planned) > 1:
+        tell("  Planning each scenario, then trying the others' decisions in it")
+        borrowed, record["noise"] = cheaper_decisions(planned, scheduler, MAX_LOCAL_WORKERS)
     ended = itertools.count(1)
 
     def progress(i: int, result: str | Failure) -> None:
@@ -142,11 +159,13 @@ def run_sweep(
         fixed=dict(fixed),
         home=out / "scenarios",
         only=only,
+        notebooks=notebooks,
         jobs=1 if scheduler else min(CHAPTERS_AT_ONCE, cores() // workers),
         stop=None if scheduler else stop,
     )
     try:
-        results = run_tasks(task, cases, scheduler, workers=workers, progress=progress)
+        items = [(case, borrowed.get(i)) for i, case in enumerate(cases)]
+        results = run_tasks(task, items, scheduler, workers=workers, progress=progress)
     finally:
         stop.set()
     outcomes, failures = [], {}
@@ -164,17 +183,18 @@ def run_sweep(
     return failures
 
 
-def _check_cases(study: Study, cases: list[Scenario], out: Path) -> None:
-    """A fault that every scenario has, such as a misspelt key, stops the sweep at once."""
+def _check_cases(study: Study, cases: list[Scenario], out: Path) -> dict[int, Study]:
+    """Each usable scenario's study. A fault that all have, such as a misspelt key, is raised."""
     problems: list[str] = []
-    usable = False
-    for case in cases:
+    usable = {}
+    for i, case in enumerate(cases):
         try:
             varied = study.with_overrides(case.overrides)
         except InputError as error:
             problems += error.problems
         else:
-            usable = True
+            usable[i] = varied
             check_target(out, "sweep", varied)
     if not usable:
         raise InputError(*dict.fromkeys(problems))
+    return usable

@@ -2,7 +2,9 @@
 
 import io
 import math
+from collections.abc import Mapping
 from datetime import datetime
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
-from workbench.report.results import Table, Text, data_warnings
+from workbench.report.results import Table, Text
 from workbench.views import tables as shown
 from workbench.views.money import USD
 
@@ -23,33 +25,42 @@ _MAX_NAME = 31
 
 
 def write_workbook(
-    path: Path, title: str, tables: dict[str, Table], texts: list[Text], assumed: pd.DataFrame
+    path: Path,
+    title: str,
+    tables: dict[str, Table],
+    texts: list[Text],
+    warnings: list[str],
+    assumed: pd.DataFrame,
+    most_rows: Mapping[str, int] | None = None,
 ) -> None:
+    """`most_rows` cuts some tables shorter than `MAX_ROWS`, by their names."""
     findings = pd.DataFrame(
         [(t.title, b["text"], b["recommendation"]) for t in texts for b in t.of_kind("finding")],
         columns=["chapter", "finding", "recommendation"],
     )
-    warnings = pd.DataFrame({"warning": data_warnings(texts)})
     listed = [
-        ("Findings", Table(findings, "Findings and recommendations")),
+        *[("Findings", Table(findings, "Findings and recommendations"))] * bool(texts),
         *tables.items(),
-        ("Data warnings", Table(warnings, "Warnings about the data")),
+        ("Data warnings", Table(pd.DataFrame({"warning": warnings}), "Warnings about the data")),
         ("Assumptions", Table(assumed, "Assumptions and their sources")),
     ]
-    names, captions = ["Contents"], []
+    names, captions, frames = ["Contents"], [], []
     for name, table in listed:
         sheet = name[:_MAX_NAME]
         if sheet.lower() in map(str.lower, names):
             sheet = f"{name[: _MAX_NAME - 4]}_{len(names)}"
         names.append(sheet)
-        cut = f" (first {MAX_ROWS:,} rows; tables/{name}.csv has all)"
-        captions.append(table.caption + cut * (len(table.frame) > MAX_ROWS))
+        rows = (most_rows or {}).get(name, MAX_ROWS)
+        frames.append(table.frame.iloc[:rows])
+        cut = f" (first {rows:,} rows; tables/{name}.csv has all)"
+        note = f". {shown.NOTES[name]}" if name in shown.NOTES else ""
+        captions.append(table.caption + cut * (len(table.frame) > rows) + note)
     book = Workbook(write_only=True)
     book.properties.title = _value(title)
     book.properties.creator = "Electrification workbench"
     contents = pd.DataFrame({"sheet": names[1:], "what_it_holds": captions})
-    for name, frame in zip(names, [contents, *(table.frame for _, table in listed)], strict=True):
-        _write_sheet(book.create_sheet(name), frame.iloc[:MAX_ROWS])
+    for name, frame in zip(names, [contents, *frames], strict=True):
+        _write_sheet(book.create_sheet(name), frame)
     book.save(buffer := io.BytesIO())  # on a full disk, a half-written zip complains twice
     path.write_bytes(buffer.getvalue())
 
@@ -82,6 +93,14 @@ def _number_format(name: str, values: pd.Series) -> str:
     return whole + ("." + "0" * places if places else "") + "%" * share
 
 
+def _long_ids_as_text(values: pd.Series) -> pd.Series:
+    """Excel keeps 15 digits of a number, so longer ids would run together."""
+    whole = pd.api.types.infer_dtype(values, skipna=True).endswith("integer")
+    if whole and any(isinstance(v, Integral) and abs(int(v)) >= 10**15 for v in values):
+        return values.astype(object).map(str, na_action="ignore")
+    return values
+
+
 def _write_sheet(sheet: Any, frame: pd.DataFrame) -> None:
     def cell(value: Any, **style: Any) -> Any:
         made = _filled(WriteOnlyCell(sheet), value)
@@ -89,6 +108,7 @@ def _write_sheet(sheet: Any, frame: pd.DataFrame) -> None:
             setattr(made, name, setting)
         return made
 
+    frame = frame.apply(_long_ids_as_text) if len(frame) else frame
     sample = shown.readable(frame.iloc[:200], USD)
     styles: list[dict[str, Any]] = []
     for i, (name, values) in enumerate(frame.items()):

@@ -27,6 +27,13 @@ MODE_LABELS = {
     "standalone": "Solar home system",
     "unserved": "Unserved",
 }
+LINE_COLOURS = {"mv": "#8b1a1a", "lv": "#666666"}
+SOURCE_LABELS = {
+    "tap": "Tap on the existing grid",
+    "generator": "Mini-grid plant",
+    "transformer": "New transformer",
+    "existing_transformer": "Existing transformer",
+}
 TEXT_WIDTH_IN = 6.9  # A4 less the report's margins
 
 _RC: dict[Any, Any] = {

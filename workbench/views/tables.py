@@ -38,6 +38,11 @@ _WORDS = {
     for word in "LOLP LOLE EENS ADMD MV LV HV PV MST REM MVmax LCOE NPV IRR ID SHS RNM OnSSET "
     "SAIDI SAIFI P5 P10 P50 P90 P95 GHI".split()
 } | {"minigrid": "mini-grid", "minigrids": "mini-grids", "co2": "CO₂", "om": "O&M"}
+# What a reader must be told of a table's column `usd_per_kwh`, by the table's name.
+NOTES = {
+    "systems": "The cost per kWh includes a price on the energy that is not served, and is over "
+    "demand. It is neither a tariff nor a levelised cost."
+}
 _LABEL = re.compile(r"(^|_)(id|node|seed)$|(?<!per_)year$")
 
 
@@ -125,6 +130,8 @@ def _cells(column: object, values: pd.Series) -> list[str]:
     if is_number(values):
         values = values * 100 if is_share(column) else values
         places, mark = decimals(values), "" if is_label(column) else ","
+        if column == "quantity":  # a bill counts poles in one row, and kilometres in the next
+            return [_number(v, places * bool(pd.notna(v) and v % 1), mark) for v in values]
         return [_number(value, places, mark) for value in values]
     if column in ("component", "technology"):
         return [header(text) for text in map(_text, values)]

@@ -59,18 +59,18 @@ def areas(plan: Plan, consumer_year: np.ndarray | None = None) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row a unit. As in the plan's `consumers` layer, `households` counts every consumer to be
-        connected, and `facilities` says how many of them are not homes. With years, `first_year`,
-        `median_year` and `last_year` say when the first, half and all of them are connected.
+        A row a unit. `households` counts the homes to be connected; `consumers` and the modes'
+        columns also count schools, businesses and the like. With years, `first_year`, `median_year`
+        and `last_year` say when the first, half and all of them are connected.
     """
     district, consumers = plan.district, plan.district.consumers
     count, cell = consumers.households, _cell(district, consumers.xy)
     values = {
-        "households": count,
+        "households": district.households,
         **{f"{m}_consumers": count * (plan.assignment.mode == i) for i, m in enumerate(MODES)},
         "investment_usd": plan.consumer_investment_usd,
         "annual_cost_usd": plan.consumer_annual_usd,
-        "facilities": count * ~district.types.household[consumers.type_index],
+        "consumers": count,
     }
     served = district.connected
     served_cell = cell[:0] if served is None else _cell(district, served.xy)
@@ -80,12 +80,12 @@ def areas(plan: Plan, consumer_year: np.ndarray | None = None) -> pd.DataFrame:
         part = pd.DataFrame({name: np.bincount(unit, v, size) for name, v in values.items()})
         already = None if served is None else served.households
         part["already_connected"] = np.bincount(level.of(served_cell), already, size)
-        part["investment_per_consumer_usd"] = part["investment_usd"] / part["households"]
+        part["investment_per_consumer_usd"] = part["investment_usd"] / part["consumers"]
         if consumer_year is not None:
             part = part.join(_years(unit, count, consumer_year))
         part.insert(0, "area", level.areas)
         part.insert(0, "level", level.name)
-        nobody_outside = not part[["households", "already_connected"]].iloc[-1].any()
+        nobody_outside = not part[["consumers", "already_connected"]].iloc[-1].any()
         parts.append(part.iloc[:-1] if nobody_outside else part)
     table = pd.concat(parts, ignore_index=True)
     counts = table.columns[2:][~table.columns[2:].str.contains("_usd|_year")]

@@ -1,0 +1,105 @@
+"""The recommended plan's map for the summary, and shaded maps of its administrative units."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from workbench.planning import Plan
+from workbench.planning.analysis.areas import area_shapes
+from workbench.views.maps import HALO, base_map, bounds_of, draw_lines, zone_legend
+from workbench.views.plans import district_panels, dot_size, draw_plan, mode_legend
+from workbench.views.style import LINE_COLOURS, TEXT_WIDTH_IN, new_figure
+
+__all__ = ["area_layers", "area_maps", "summary_map"]
+
+_MOST_NAMED = 14
+
+
+def summary_map(plan: Plan, shapes: gpd.GeoDataFrame | None = None) -> Figure:
+    """The plan on a third of a page, with the largest units of `area_shapes` named."""
+    district = plan.district
+    figure, (ax,) = district_panels(district)
+    figure.set_size_inches(TEXT_WIDTH_IN, min(4.0, 4.9 * ax.get_data_ratio() + 0.1))
+    draw_plan(ax, plan, dot_size(district, 2))
+    if shapes is not None:
+        largest = shapes[shapes["level"] == shapes["level"].iloc[0]]
+        draw_lines(ax, largest.geometry.values, colors="#999999", linewidths=0.5, zorder=1)
+        _name(ax, largest)
+    handles: list[Any] = mode_legend()
+    handles.append(Line2D([], [], color=LINE_COLOURS["mv"], lw=1, label="New medium-voltage line"))
+    if len(district.grid):
+        handles.append(Line2D([], [], color="#111111", label="Existing grid"))
+    handles += zone_legend(district.surface)
+    figure.legend(handles=handles, loc="outside right center")
+    return figure
+
+
+def area_maps(units: gpd.GeoDataFrame) -> Figure:
+    """The units of one level, shaded by their share on a network, their cost and their year."""
+    wired = units["grid_consumers"] + units["minigrid_consumers"]
+    panels = [
+        ("Grid or mini-grid", "% of consumers", 100 * wired / units["consumers"], "Blues"),
+        ("Investment", "USD a consumer", units["investment_per_consumer_usd"], "Oranges"),
+    ]
+    if "median_year" in units:
+        panels.append(("Half connected by", "Year", units["median_year"].astype(float), "Purples"))
+    bounds = bounds_of(units[units["consumers"] > 0].geometry.to_numpy(), margin=0.02)
+    shape = (bounds[3] - bounds[1]) / (bounds[2] - bounds[0])
+    height_in = min(TEXT_WIDTH_IN / len(panels) * shape, 3.2) + 0.8
+    figure, axes = new_figure(1, len(panels), height_in)
+    for ax, (title, unit, values, colours) in zip(axes, panels, strict=True):
+        base_map(ax, None, bounds)
+        ax.set_title(title)
+        known = np.isfinite(values)
+        if not known.any():
+            continue
+        # One dear hamlet would otherwise leave every other unit the same pale shade.
+        top = values[known].quantile(0.95 if "USD" in unit and len(units) > 20 else 1)
+        low = 0 if unit.startswith("%") else values[known].min()
+        scale = {"vmin": low, "vmax": max(top, low + 1), "cmap": colours}
+        units[known].plot(values[known].to_numpy(), ax=ax, lw=0.25, edgecolor="#777777", **scale)
+        ax.set(xlabel="", ylabel="")
+        figure.colorbar(
+            ax.collections[-1],
+            location="bottom",
+            label=unit,
+            extend="max" if top < values[known].max() else "neither",
+            ticks=MaxNLocator(4, integer=True),
+            shrink=0.9,
+            pad=0.02,
+        )
+        _name(ax, units, 6)
+    return figure
+
+
+def _name(ax: Axes, units: gpd.GeoDataFrame, size: float = 7.5) -> None:
+    units = units[units["consumers"] > 0]
+    if len(units) <= _MOST_NAMED:
+        for name, point in zip(units["area"], units.representative_point(), strict=True):
+            style: dict[str, Any] = {"ha": "center", "size": size, "path_effects": HALO}
+            label = ax.annotate(name.split(", ")[0], (point.x, point.y), zorder=9, **style)
+            label.set_in_layout(False)
+
+
+def area_layers(plan: Plan, table: pd.DataFrame, sites: pd.DataFrame) -> dict[str, Any]:
+    """The layers of `areas.gpkg`: the units with their figures, the sites, and what lies around."""
+    district = plan.district
+    points = gpd.GeoSeries.from_xy(sites["longitude"], sites["latitude"], crs=4326)
+    layers = {
+        "areas": area_shapes(district, table),
+        "minigrids": gpd.GeoDataFrame(sites, geometry=points.to_crs(district.crs)),
+    }
+    around = {
+        "existing_grid": district.grid[shapely.get_dimensions(district.grid) == 1],
+        "substations": shapely.points(district.substation_xy),
+        "roads": district.roads,
+    }
+    layers |= {k: gpd.GeoDataFrame(geometry=v, crs=district.crs) for k, v in around.items()}
+    return {name: layer for name, layer in layers.items() if len(layer)}

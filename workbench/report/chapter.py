@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-SUMMARY_PARTS = ("result", "risk", "first")
+SUMMARY_PARTS = ("result", "risk", "first", "none")
 ROWS_SHOWN = 40
 _DPI = 170
 _TABLES_SAVED = itertools.count()
@@ -70,7 +70,8 @@ class Chapter:
         """A result that stands out in its chapter, with what to do about it.
 
         `summary` also puts it in a part of the report's summary: "result", "risk" or "first" (what
-        to do first). A chapter that marks none has its first finding there, as a result.
+        to do first). A chapter that marks none has its first finding there, as a result,
+        unless that is marked "none".
         """
         if summary not in ("", *SUMMARY_PARTS):
             raise ValueError(f"summary takes one of {', '.join(SUMMARY_PARTS)}, not {summary!r}")

@@ -15,6 +15,7 @@ from workbench.report.results import Block, Table, Text
 from workbench.report.summary import summary
 from workbench.study import Study
 from workbench.views.names import METHOD_NAMES
+from workbench.views.style import listed
 
 _WARNINGS_IN_REPORT, _WARNINGS_IN_ANNEX = 10, 200
 
@@ -102,8 +103,8 @@ def client_report(
         "plan.gpkg": "the plan for a GIS",
         "results.xlsx": "the tables in full",
     }
-    listed = "; ".join(f"{name}, {what}" for name, what in beside.items() if name in files)
-    remarks = [f"With this report come: {listed}."]
+    others = [f"{name} ({what})" for name, what in beside.items() if name in files]
+    remarks = [f"With this report come {listed(others)}."] if others else []
     kind = "Electrification planning report"
     return Document(kind, Cover.of(study), sections, lead, sheets, remarks)
 

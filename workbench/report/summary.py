@@ -50,32 +50,33 @@ def summary(
     """The summary's blocks. `chapters` holds the blocks of the client's chapters, by number."""
     currency = Currency.of(study.settings.finance)
     blocks = _key_figures(tables, currency)
-    blocks += [b for t in texts for b in t.blocks if b["place"] == "summary" and _is_shown(b)]
-    findings = list(_findings(chapters))
+    blocks += [b for t in texts for b in t.blocks if _is_for_summary(b)]
+    findings = list(_findings(chapters, most=1 if "methods" in tables else None))
     for part, title in _TITLES.items():
         if these := [finding for finding in findings if finding["summary"] == part]:
             blocks += [_heading(title), *these]
     blocks.append(_heading("What still rests on our defaults"))
     blocks += [{"kind": "say", "text": text} for text in _defaults(study, tables, assumed)]
     if warnings:
-        text = f"Read these with the {counted(len(warnings), 'warning')} about the data"
-        blocks.append({"kind": "caution", "text": f"{text} in appendix A."})
+        text = f"Appendix A has {counted(len(warnings), 'warning')} about the data."
+        blocks.append({"kind": "caution", "text": text})
     return blocks
 
 
-def _is_shown(block: Block) -> bool:
-    return block["kind"] != "warning"
+def _is_for_summary(block: Block) -> bool:
+    return block["place"] == "summary" and block["kind"] != "warning"
 
 
 def _heading(text: str) -> Block:
     return {"kind": "heading", "level": 3, "text": text, "number": ""}
 
 
-def _findings(chapters: dict[str, list[Block]]) -> Iterator[Block]:
+def _findings(chapters: dict[str, list[Block]], most: int | None) -> Iterator[Block]:
+    """Those that a chapter marks for the summary, or else its first `most` as results."""
     for number, blocks in chapters.items():
         own = [b | {"kind": "point", "chapter": number} for b in blocks if b["kind"] == "finding"]
         marked = [finding for finding in own if finding["summary"]]
-        yield from marked or [finding | {"summary": "result"} for finding in own[:1]]
+        yield from marked or [finding | {"summary": "result"} for finding in own[:most]]
 
 
 def _key_figures(tables: dict[str, Table], currency: Currency) -> list[Block]:

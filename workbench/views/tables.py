@@ -136,7 +136,7 @@ def _cells(column: object, values: pd.Series) -> list[str]:
     if column in ("component", "technology"):
         return [header(text) for text in map(_text, values)]
     if str(column).split("_")[-1] == "method":
-        return [method_name(text, capital=True) for text in map(_text, values)]
+        return [header(method_name(text, capital=True)) for text in map(_text, values)]
     labels = MODE_LABELS if str(column).split("_")[-1] == "mode" else {}
     return [labels.get(text, text) for text in map(_text, values)]
 

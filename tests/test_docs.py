@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -51,6 +52,32 @@ def test_the_walkthrough_leads_from_files_to_a_report(tmp_path, monkeypatch, cap
     assert not main(report)
     assert "Eastern district" in Path("my_report/report.html").read_text(encoding="utf-8")
     assert {"results.xlsx", "plan.gpkg", "run.json"} < {p.name for p in Path("my_report").iterdir()}
+
+
+@pytest.fixture
+def api(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tools")
+    return import_module("api_pages")
+
+
+def test_the_api_reference_is_current(api):
+    stale = [p.name for p, text in api.pages().items() if p.read_text(encoding="utf-8") != text]
+    assert stale == [], "run python tools/api_pages.py"
+
+
+def test_every_public_function_and_class_has_a_docstring(api):
+    named = [(name, value) for _, name, value in api.public_names() if callable(value)]
+    assert [n for n, value in named if hasattr(value, "__code__") and not api.own_doc(value)] == []
+    assert [n for n, value in named if isinstance(value, type) and not api.own_doc(value)] == []
+
+
+def test_a_docstring_s_sections_become_lists(api):
+    doc = "Power [1]_.\n\nParameters\n----------\na, b : float\n    In\n    m.\nc\n\n"
+    doc += "References\n----------\n.. [1] Drouin\n   (2018)."
+    assert api.markdown(doc) == (
+        "Power [1].\n\n*Parameters*\n\n- `a, b` (float): In m.\n- `c`\n\n"
+        "*References*\n\n1. Drouin (2018)."
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -45,8 +45,10 @@ def _beside_study(value: Any, info: ValidationInfo) -> Any:
 
 
 def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str | Path) else value
+    return [value] if isinstance(value, str | Path | int | float) else value
 
 
+ONE_OR_MORE = BeforeValidator(_as_list)  # lets a single value stand for a list of one
+Positive = Annotated[float, Field(gt=0)]
 InputFile = Annotated[Path, BeforeValidator(_beside_study)]
-InputFiles = Annotated[tuple[InputFile, ...], BeforeValidator(_as_list)]
+InputFiles = Annotated[tuple[InputFile, ...], ONE_OR_MORE]

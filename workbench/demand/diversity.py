@@ -47,10 +47,27 @@ def _peaks(days_kw: np.ndarray) -> dict[str, float]:
 
 
 def group_peaks(demand: Demand, estimate: str, seed: int = 0) -> pd.DataFrame:
-    """The daily peak's percentiles by category, most numerous first, and by group size.
+    """Draw random days for groups of like consumers, to show how peaks even out with group size.
 
-    `admd_kw`, the after-diversity maximum demand, is the mean daily peak per consumer.
-    `smooth_kw` is the peak per consumer of the mean curve, which large groups approach.
+    Parameters
+    ----------
+    demand : Demand
+        It must hold a survey. Its settings give the sizes of group and the number of days.
+    estimate : str
+        One of `demand.estimates`.
+    seed : int
+        The same seed gives the same days.
+
+    Returns
+    -------
+    DataFrame
+        A row for each category and size of group, with the mean and percentiles of the group's
+        daily peak in kW. `admd_kw`, the after-diversity maximum demand, is the mean peak per
+        consumer. `smooth_kw` is the peak of one consumer's mean curve, which large groups approach.
+
+    References
+    ----------
+    .. [1] Amelin and Hersoug (1997), appendix F.
     """
     assert demand.survey is not None, "random peaks need a survey"
     smooth_kw = demand.per_consumer(estimate).max(axis=1)
@@ -69,7 +86,21 @@ def group_peaks(demand: Demand, estimate: str, seed: int = 0) -> pd.DataFrame:
 
 
 def town_peaks(demand: Demand, seed: int = 0) -> pd.DataFrame:
-    """The percentiles of the whole town's daily peak under each estimate."""
+    """Draw random days for the whole town, to show how far its peak exceeds the mean curve's.
+
+    Parameters
+    ----------
+    demand : Demand
+        It must hold a survey.
+    seed : int
+        The same seed gives the same days.
+
+    Returns
+    -------
+    DataFrame
+        A row for each estimate, with the mean curve's peak (`smooth_kw`) and the mean and
+        percentiles of the daily peak, in kW.
+    """
     assert demand.survey is not None, "random peaks need a survey"
     rows, days = [], demand.settings.peak_draws
     for estimate in demand.estimates:

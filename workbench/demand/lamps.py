@@ -6,10 +6,24 @@ from workbench.demand.settings import LampSettings
 
 
 def lamp_break_even_usd_per_kwh(lamps: LampSettings) -> float:
-    """The energy price above which the efficient lamp is cheaper (Amelin and Hersoug, H.2).
+    """The price of energy above which an efficient lamp is cheaper than a bulb.
 
     c = 1000 (I_efficient / T_efficient − I_bulb / T_bulb) / (P_bulb − P_efficient), with prices I
-    in USD, lives T in hours and powers P in W. Infinite if it saves no power; 0 if it always pays.
+    in USD, lives T in hours and powers P in W.
+
+    Parameters
+    ----------
+    lamps : LampSettings
+        The study's `[demand.lamps]`.
+
+    Returns
+    -------
+    float
+        USD per kWh. It is infinite if the lamp saves no power, and 0 if the lamp always pays.
+
+    References
+    ----------
+    .. [1] Amelin and Hersoug (1997), appendix H.2.
     """
     if lamps.efficient_w >= lamps.bulb_w:
         return math.inf

@@ -10,7 +10,17 @@ HOURS_PER_YEAR = 8760
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    """Mean power in each step from midnight on: a survey's typical day, or a measured series."""
+    """A load through time: a survey's typical day, or a measured series.
+
+    Attributes
+    ----------
+    kw : ndarray
+        The mean power in each step from midnight on, in kW.
+    step_h : float
+        The length of a step, in hours.
+    measured : bool
+        True for a series, and False for a typical day that stands for a year.
+    """
 
     kw: np.ndarray
     step_h: float
@@ -18,14 +28,17 @@ class Load:
 
     @property
     def peak_kw(self) -> float:
+        """The highest step's power."""
         return float(self.kw.max())
 
     @property
     def mean_kw(self) -> float:
+        """The mean power."""
         return float(self.kw.mean())
 
     @property
     def energy_kwh_per_day(self) -> float:
+        """The energy of an average day."""
         return 24 * self.mean_kw
 
     @property

@@ -78,10 +78,26 @@ class Survey:
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """A study's loads (Amelin and Hersoug, 3.3).
+    """A study's loads, from its survey and its measured series. `read_demand` makes one.
 
-    P(t) = Σ_categories consumers × mean over respondents of Σ quantity × rated power × coincidence.
-    `listed_counts` is consumers by category and estimate, before `settings.counts` is applied.
+    The town's load is the sum, over the categories, of the number of consumers times the mean
+    respondent's load. A respondent's load is Σ quantity × rated power × coincidence.
+
+    Attributes
+    ----------
+    survey : Survey or None
+        The appliances of each respondent.
+    listed_counts : DataFrame
+        Consumers by category and estimate as the study's table lists them. `counts` also has the
+        changes in `settings.counts`.
+    series : mapping of str to Load
+        The measured loads, by name.
+    settings : DemandSettings
+        The study's `[demand]`.
+
+    References
+    ----------
+    .. [1] Amelin and Hersoug (1997), section 3.3.
     """
 
     survey: Survey | None
@@ -91,11 +107,12 @@ class Demand:
 
     @property
     def estimates(self) -> tuple[str, ...]:
+        """The names of the survey's estimates, such as low and high."""
         return tuple(self.listed_counts.columns)
 
     @cached_property
     def counts(self) -> pd.DataFrame:
-        """Consumers: one row a category, one column an estimate."""
+        """The number of consumers, with a row for each category and a column for each estimate."""
         counts = self.listed_counts.astype(float)
         for estimate, changes in self.settings.counts.items():
             for category, consumers in changes.items():
@@ -103,7 +120,10 @@ class Demand:
         return counts
 
     def per_consumer(self, estimate: str | None = None, efficient: bool = False) -> pd.DataFrame:
-        """One consumer's kW: a row a category, a column a quarter hour."""
+        """One consumer's load in kW, with a row for each category and a column per quarter hour.
+
+        `estimate` defaults to the first. With `efficient`, replaceable lamps are replaced.
+        """
         if self.survey is None:
             return pd.DataFrame(columns=STEP_STARTS_H, dtype=float)
         lamps = self.settings.lamps
@@ -112,14 +132,14 @@ class Demand:
         return whole - saving * lamp_part
 
     def by_category(self, estimate: str, efficient: bool = False) -> pd.DataFrame:
-        """Each whole category's kW, largest energy first."""
+        """The load in kW of all the consumers in each category, largest energy first."""
         curves = self.per_consumer(estimate, efficient)
         curves = curves.mul(self.counts[estimate].loc[curves.index], axis=0)
         return curves.iloc[np.argsort(-curves.sum(axis=1).to_numpy(), kind="stable")]
 
     @cached_property
     def loads(self) -> dict[str, Load]:
-        """Each estimate, each as NAME_efficient, and each measured series."""
+        """Every load by name: each estimate, the same as NAME_efficient, and each series."""
         loads = {
             name + suffix: Load(self.by_category(name, bool(suffix)).sum().to_numpy(), STEP_H)
             for name in self.estimates
@@ -141,7 +161,7 @@ class Demand:
         )
 
     def curves(self) -> pd.DataFrame:
-        """The survey's loads in kW: a row a quarter hour, a column a load."""
+        """The survey's loads in kW, with a row per quarter hour and a column for each load."""
         curves = {name: load.kw for name, load in self.loads.items() if not load.measured}
         return pd.DataFrame(curves, pd.Index(STEP_STARTS_H, name="start_h"))
 

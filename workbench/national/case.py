@@ -15,7 +15,24 @@ BASE = "base"
 
 @dataclass(frozen=True)
 class Case:
-    """`policy` says where the rising share of demand must be met: see `required_share`."""
+    """One question for the national model: a policy, a target year and the conditions.
+
+    Attributes
+    ----------
+    policy : str
+        Where the rising share of demand must be met: nationally (`total`), in urban and in rural
+        areas (`ur_total`), in each region (`regional`), or in both parts of each (`ur_regional`).
+    full_access_year : int
+        The year from which all demand must be met.
+    greenfield : bool
+        Start with no plants and lines, in place of today's.
+    co2_cap_t_per_year : float
+        The most CO₂ that any year may emit, in tonnes.
+    central_cost_scale, distributed_cost_scale : float
+        Factors on all the costs of central and of distributed generators.
+    variant : str
+        The name of the sensitivity that this case stands for, or "base".
+    """
 
     policy: Policy
     full_access_year: int
@@ -63,7 +80,20 @@ def target_years(country: Country, settings: NationalSettings) -> list[int]:
 
 
 def main_case(country: Country, settings: NationalSettings) -> Case:
-    """The case that the settings describe, and that the chapter shows in detail."""
+    """The case that the settings describe, and that the chapter shows in detail.
+
+    Parameters
+    ----------
+    country : Country
+        From `read_national`.
+    settings : NationalSettings
+        The study's `[national]`.
+
+    Returns
+    -------
+    Case
+        If no target year is set, it has the earliest of the years that are compared.
+    """
     cap, year = settings.co2_cap_t_per_year, settings.full_access_year
     if year is None:
         year = target_years(country, settings.model_copy(update={"cases": "small"}))[0]

@@ -16,9 +16,22 @@ _Excess = Iterator[tuple[str, str, np.ndarray]]
 
 
 def check_solution(solution: Solution) -> pd.DataFrame:
-    """Each constraint's `equations` in the paper, and its largest `violation`.
+    """Test a plan against each of the paper's constraints, without using the solver's model.
 
-    Violations are in MW; in MWh for stored energy, and in tonnes an hour for CO₂.
+    Parameters
+    ----------
+    solution : Solution
+        The plan to test.
+
+    Returns
+    -------
+    DataFrame
+        Each `constraint`, its `equations` in the paper, and its largest `violation`. That is in MW,
+        but in MWh for stored energy and in tonnes an hour for CO₂.
+
+    References
+    ----------
+    .. [1] Musselman and others (2021), section 2.
     """
     parts = (_balances, _output, _storage, _capacity, _limits, _access)
     rows = [

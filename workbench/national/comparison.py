@@ -20,7 +20,10 @@ from workbench.runner import Failure, run_tasks
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Each case's plan, in the order asked for, or why it has none."""
+    """The plans of several national cases. `compare_cases` makes one.
+
+    `outcomes` holds each case's `Solution` in the order asked for, or the reason why it has none.
+    """
 
     outcomes: dict[Case, Solution | str]
 
@@ -97,7 +100,28 @@ def compare_cases(
     scheduler: str | None = None,
     progress: Callable[[int, object], None] | None = None,
 ) -> Comparison:
-    """Solve `cases`, or those that `settings` ask for, on all cores or on a dask cluster."""
+    """Solve several cases on the same modelled years, so that their costs can be compared.
+
+    Parameters
+    ----------
+    country : Country
+        From `read_national`.
+    settings : NationalSettings
+        The study's `[national]`.
+    finance : FinanceSettings
+        The study's `[finance]`, for the discount rate.
+    cases : sequence of Case, optional
+        By default, those that `settings.cases` asks for.
+    scheduler : str, optional
+        The address of a dask scheduler. Without one, the cases share this machine's cores.
+    progress : callable, optional
+        Called with each case's position and result as the case ends.
+
+    Returns
+    -------
+    Comparison
+        A case that has no plan does not stop the others.
+    """
     cases = list_cases(country, settings) if cases is None else list(cases)
     if not cases:
         raise InputError("No cases to compare. Give at least one.")

@@ -11,10 +11,23 @@ DAYS_PER_YEAR = 365
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Country:
-    """The checked national tables. Frames refer to each other by row number.
+    """A country's power system and demand. `read_national` makes one from the national tables.
 
-    Their columns are those of the input tables, but `generators` has the flags `central` and
-    `dispatchable`, and `lines` holds the capacity that stands or is being built on `corridors`.
+    Attributes
+    ----------
+    years : ndarray
+        Every year of the horizon.
+    regions, generators, resources, plants, line_types, corridors : DataFrame
+        The input tables, which refer to each other by row number. `generators` also has the flags
+        `central` and `dispatchable`.
+    demand_mw : ndarray
+        Demand by year, hour, region and area (rural, then urban).
+    output_share : ndarray
+        The most that one MW can give, by hour, region and generator.
+    lines : DataFrame
+        The capacity that stands, or is being built, on the corridors.
+    co2_cap_t : ndarray
+        Each year's cap in tonnes, which is infinite where there is none.
     """
 
     years: np.ndarray

@@ -4,20 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from workbench.settings import InputFile, Section, data, setting
+from workbench.settings import ONE_OR_MORE, InputFile, Section, data, setting
 
 MUSSELMAN = "Musselman and others (2021)"
 
 Policy = Literal["total", "ur_total", "regional", "ur_regional"]
 Sensitivity = Literal["co2_level", "greenfield", "half_central_cost", "half_distributed_cost"]
 POLICIES: tuple[Policy, ...] = ("total", "ur_total", "regional", "ur_regional")
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | int) else value
-
-
-_ONE_OR_MORE = BeforeValidator(_listed)
 
 
 class NationalSettings(Section):
@@ -48,13 +41,13 @@ class NationalSettings(Section):
         "sensitivities; or, as in the paper, a target every fifth year and every sensitivity "
         "of every case",
     )
-    policies: Annotated[tuple[Policy, ...], _ONE_OR_MORE] = setting(
+    policies: Annotated[tuple[Policy, ...], ONE_OR_MORE] = setting(
         POLICIES, "Access policies to compare", source=MUSSELMAN, min_length=1
     )
-    target_years: Annotated[tuple[int, ...], _ONE_OR_MORE] = setting(
+    target_years: Annotated[tuple[int, ...], ONE_OR_MORE] = setting(
         (), "Years of full access to compare; left out, a third of the way and the last", "year"
     )
-    sensitivities: Annotated[tuple[Sensitivity, ...], _ONE_OR_MORE] = setting(
+    sensitivities: Annotated[tuple[Sensitivity, ...], ONE_OR_MORE] = setting(
         ("co2_level", "greenfield"), "Variants of the main case in the small set", source=MUSSELMAN
     )
     co2_level_t_per_year: float | None = setting(

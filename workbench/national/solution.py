@@ -31,10 +31,26 @@ class Decisions:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """The least-cost plan of one case. Its tables have a row for each modelled year.
+    """The least-cost plan of one national case. Its tables cover the modelled years.
 
-    `costs_usd` is the discounted cost by component. An `approximate` plan came from the
-    first-order solver; `largest_violation` is its worst excess over any constraint, in MW.
+    Attributes
+    ----------
+    country, case, settings
+        What was solved.
+    timeline : Timeline
+        The modelled years, and the blocks of hours.
+    decisions : Decisions
+        Every capacity and flow, as arrays.
+    costs_usd : dict
+        The discounted cost by component.
+    access_usd_per_mwh : ndarray
+        The cost of one more MWh of required use, by year, region and area.
+    co2_usd_per_t : ndarray
+        What one more tonne under the cap would save, by year.
+    approximate : bool
+        Whether the plan came from the first-order solver.
+    largest_violation : float
+        The plan's worst excess over any constraint, as `check_solution` measures it.
     """
 
     country: Country
@@ -53,6 +69,7 @@ class Solution:
 
     @property
     def discounted_cost_usd(self) -> float:
+        """The present value of all costs over the horizon."""
         return sum(self.costs_usd.values())
 
     def _mwh(self, mw: np.ndarray) -> np.ndarray:
@@ -109,7 +126,7 @@ class Solution:
         )
 
     def plants(self) -> pd.DataFrame:
-        """What stands where."""
+        """The capacity, new capacity and output of each generator type in each area of a region."""
         d, country = self.decisions, self.country
         table = self._tidy(
             {

@@ -21,10 +21,32 @@ TRIAL_YEARS, TRIAL_HOURS = 10, 8
 def solve_case(
     country: Country, settings: NationalSettings, finance: FinanceSettings, case: Case | None = None
 ) -> Solution:
-    """The plan of least discounted cost (Musselman and others, 2021, section 2).
+    """Find the generators and lines of least discounted cost that meet one case.
 
-    `case` defaults to the one that `settings` describe. Raises `InfeasibleCase`, which names the
-    year, region and limit that fail.
+    Parameters
+    ----------
+    country : Country
+        From `read_national`.
+    settings : NationalSettings
+        The study's `[national]`.
+    finance : FinanceSettings
+        The study's `[finance]`, for the discount rate.
+    case : Case, optional
+        By default, the one that `settings` describe.
+
+    Returns
+    -------
+    Solution
+        The plan, which `check_solution` has already tested.
+
+    Raises
+    ------
+    InfeasibleCase
+        If no plan meets the case. The message names the year, region and limit that fail.
+
+    References
+    ----------
+    .. [1] Musselman and others (2021), section 2.
     """
     case = case or main_case(country, settings)
     years, hours = resolution(country, settings)

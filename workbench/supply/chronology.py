@@ -1,5 +1,7 @@
 """The compiled inner loop of the Monte Carlo: one system, year after year."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from workbench.jit import cached
@@ -8,33 +10,67 @@ FIRM, WIND, PV, BATTERY = range(4)
 WIND_SIGMAS = 6.0  # a wind table runs over this many standard deviations either side
 
 
+class Year(NamedTuple):
+    """The year that is run again and again, step by step."""
+
+    load_kw: np.ndarray
+    solar: np.ndarray  # kW per kWp
+    step_h: float
+    tie_kw: float  # a shortfall up to this is rounding, and no outage
+    wind_correlation: float  # between one hour and the next
+
+
+class Fleet(NamedTuple):
+    """The units in running order, with any batteries side by side."""
+
+    kind: np.ndarray  # FIRM, WIND, PV or BATTERY
+    capacity_kw: np.ndarray
+    availability: np.ndarray
+    repair_h: np.ndarray
+    budget_kwh: np.ndarray  # the most that each may give in the year
+    wind_kw: np.ndarray  # by unit and level of wind, from calm to storm
+
+
+class Store(NamedTuple):
+    """All the batteries together."""
+
+    storage_kwh: float
+    reserve_kwh: float  # kept for outages
+    efficiency: float  # of a round trip, all charged on the way in
+
+
 @cached
 def run_years(
     rng: np.random.Generator,
-    load_kw: np.ndarray,
-    solar: np.ndarray,
-    step_h: float,
-    tie_kw: float,
-    kind: np.ndarray,
-    capacity_kw: np.ndarray,
-    availability: np.ndarray,
-    repair_h: np.ndarray,
-    budget_kwh: np.ndarray,
-    wind_kw: np.ndarray,
-    wind_correlation: float,
-    storage_kwh: float,
-    reserve_kwh: float,
-    efficiency: float,
+    series: Year,
+    fleet: Fleet,
+    store: Store,
     meter: bool,
     totals: np.ndarray,
     energy_kwh: np.ndarray,
 ) -> None:
-    """Fill each row of `totals` with a year's hours short, kWh unserved and outages begun.
+    """Simulate independent years of failures, repairs, wind and charging.
 
-    Units fail and are repaired in continuous time, so a step is cut at each event. They come in
-    running order, with any batteries side by side. With `meter`, `energy_kwh` gathers each
-    unit's output and `budget_kwh` limits it. The first year only warms up the battery.
+    Time moves to the end of the step or to the next failure or repair, whichever comes first. In
+    that span the units ahead of the battery serve the load, then the battery, then those behind
+    it. An extra first year, which is not counted, brings the battery to a typical charge.
+
+    Parameters
+    ----------
+    rng : numpy.random.Generator
+        The source of all chance.
+    series, fleet, store
+        The system and what it must serve.
+    meter : bool
+        Whether to count each unit's output and hold it to `fleet.budget_kwh`. This is slower.
+    totals : ndarray, shape (years, 3)
+        Filled with each year's hours short, kWh unserved and outages begun.
+    energy_kwh : ndarray, shape (units,)
+        With `meter`, each unit's output over all the years is added to it.
     """
+    load_kw, solar, step_h, tie_kw, wind_correlation = series
+    kind, capacity_kw, availability, repair_h, budget_kwh, wind_kw = fleet
+    storage_kwh, reserve_kwh, efficiency = store
     units, steps = len(kind), len(load_kw)
     up, change_h = np.zeros(units, np.bool_), np.zeros(units)
     now_kw, left_kwh, weather = np.zeros(units), np.zeros(units), np.zeros(units)
@@ -64,7 +100,7 @@ def run_years(
         t, step, event_h, wind_step, stale = 0.0, 0, 0.0, 0, True
         ahead_kw = behind_kw = pv_kwp = battery_kw = 0.0
         while step < steps:
-            if t >= event_h:
+            if t >= event_h:  # fail or repair the units that are due, and draw their next change
                 event_h, stale = np.inf, True
                 for u in range(units):
                     if change_h[u] <= t:
@@ -81,7 +117,7 @@ def run_years(
                 for u in range(units):
                     if kind[u] == WIND:
                         weather[u] = memory * weather[u] + gust * rng.standard_normal()
-            if stale:
+            if stale:  # add up again what is available
                 ahead_kw = behind_kw = pv_kwp = battery_kw = 0.0
                 stale = False
                 for u in range(units):
@@ -110,6 +146,7 @@ def run_years(
             end_h = min(step_end_h, event_h)
             span_h = end_h - t
             if span_h > 0:
+                # The load left for the battery's place in the order, and that left by all units.
                 need_kw = load_kw[step] - ahead_kw - pv_kwp * solar[step]
                 gap_kw = need_kw - behind_kw
                 out_kw = in_kw = covered_h = 0.0
@@ -119,7 +156,7 @@ def run_years(
                     # Above the reserve it saves fuel; below, it only bridges a gap.
                     wanted_kw = max(min(need_kw, (stored_kwh - reserve_kwh) / span_h), gap_kw)
                     out_kw = max(0.0, min(wanted_kw, min(battery_kw, stored_kwh / span_h)))
-                    if out_kw == 0:
+                    if out_kw == 0:  # cheap units fill it, and dear ones only its reserve
                         per_kw = efficiency * span_h
                         cheap_kw = min(-need_kw, (storage_kwh - stored_kwh) / per_kw)
                         dear_kw = min(-gap_kw, (reserve_kwh - stored_kwh) / per_kw)

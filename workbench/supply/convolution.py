@@ -115,12 +115,32 @@ def _stages(
 
 
 def convolve(units: Sequence[Item], load: Load, max_states: int = 100_000) -> Adequacy:
-    """LOLP, unserved energy and each unit's energy, with units run in the order given.
+    """Find the loss-of-load probability (LOLP) and each unit's expected energy, exactly.
 
-    Load is lost when it is strictly above the available capacity. Unit k gives
-    W_k = UE_(k−1) − UE_k (A.9). A unit with an energy limit moves down the order until it keeps
-    to it, sharing its time between two places (A.10). For any number of such units that is
-    UE_k = max over sets T of them of (UE_k without T − the limits of T).
+    Load is lost when it is strictly above the available capacity. If UE_k is the energy that the
+    first k units leave unserved, unit k gives W_k = UE_(k−1) − UE_k (A.9).
+
+    A unit with an energy limit moves down the order until it keeps to that limit, sharing its
+    time between two places (A.10). With several such units, UE_k is the largest, over each set T
+    of them, of UE_k without the units of T, less their limits.
+
+    Parameters
+    ----------
+    units : sequence of Item
+        The generating units, in the order in which they run. They fail independently.
+    load : Load
+        The load to serve.
+    max_states : int
+        The most levels of available capacity to keep apart. Beyond it, neighbours are joined.
+
+    Returns
+    -------
+    Adequacy
+        `lolp`, `unserved_kwh_per_day`, and each unit's `energy_kwh_per_day` and `place`.
+
+    References
+    ----------
+    .. [1] Amelin and Hersoug (1997), appendix A.
     """
     limited = [k for k, unit in enumerate(units) if unit.limited]
     if len(limited) > MAX_LIMITED_UNITS:

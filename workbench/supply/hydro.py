@@ -12,12 +12,50 @@ _WATER_KN_PER_M3 = 9.81
 
 
 def hydro_kw(head_m: float, flow_m3_per_s: float, efficiency: float) -> float:
-    """P = η ρ g Q H (2.1)."""
+    """The electric power of falling water, P = η ρ g Q H.
+
+    Parameters
+    ----------
+    head_m : float
+        The height of the fall H, in m.
+    flow_m3_per_s : float
+        The flow Q, in m³/s.
+    efficiency : float
+        The plant's efficiency η, as a fraction.
+
+    Returns
+    -------
+    float
+        Power in kW.
+
+    References
+    ----------
+    .. [1] Amelin and Hersoug (1997), equation 2.1.
+    """
     return efficiency * _WATER_KN_PER_M3 * flow_m3_per_s * head_m
 
 
 def reservoir_kwh(head_m: float, volume_m3: float, efficiency: float) -> float:
-    """E = η ρ g V H (G.2)."""
+    """The electric energy that a reservoir holds, E = η ρ g V H.
+
+    Parameters
+    ----------
+    head_m : float
+        The height of the fall H, in m.
+    volume_m3 : float
+        The usable volume V, in m³.
+    efficiency : float
+        The plant's efficiency η, as a fraction.
+
+    Returns
+    -------
+    float
+        Energy in kWh.
+
+    References
+    ----------
+    .. [1] Amelin and Hersoug (1997), equation G.2.
+    """
     return hydro_kw(head_m, volume_m3, efficiency) / 3600
 
 
@@ -35,7 +73,27 @@ def storage_needed_kwh(load: Load, river_kw: float, dry_season_days: float) -> f
 
 
 def reservoir_sizes(site: HydroSite, loads: Mapping[str, Load], efficiency: float) -> pd.DataFrame:
-    """The reservoir that lets the site alone carry each load through the dry season."""
+    """Size the reservoir that lets a hydro site alone carry each load through the dry season.
+
+    Parameters
+    ----------
+    site : HydroSite
+        The study's `[supply.hydro]`.
+    loads : mapping of str to Load
+        The loads, by name.
+    efficiency : float
+        The plant's efficiency, as a fraction.
+
+    Returns
+    -------
+    DataFrame
+        A row for each load, with `peak_kw`, `river_kw`, `needed_kwh`, `needed_m3`, and
+        `fits_site`, which says whether the site's own reservoir is large enough.
+
+    References
+    ----------
+    .. [1] Amelin and Hersoug (1997), section 3.6 and appendix G.
+    """
     river_kw = hydro_kw(site.head_m, site.flow_m3_per_s, efficiency)
     needed = [storage_needed_kwh(load, river_kw, site.dry_season_days) for load in loads.values()]
     table = pd.DataFrame(

@@ -12,12 +12,33 @@ from workbench.supply.settings import DistributionSettings, LineSettings
 def design_line(
     line: LineSettings, loads: Mapping[str, Load], power_factor: float, discount_rate: float
 ) -> pd.DataFrame:
-    """Each line type under each load; `chosen` marks the cheapest that keeps the voltage.
+    """Compare line types for one line, and choose the cheapest that keeps the voltage.
 
-    Losses are S² R / U² (B.6), averaged over the load curve, and worth γ + … + γ^T years' cost
-    with γ = (1 + growth)² / (1 + rate) (B.7, B.8). The drop is taken at the last year's peak.
-    `linear_drop_pct` is P (R + X tan φ) / U² (B.5). `drop_pct`, which decides, solves the AC flow
-    and is 100 where the line cannot carry the load at all.
+    Losses are S² R / U² (B.6), averaged over the load curve. Over T years they cost γ + … + γ^T
+    times their cost at today's load, with γ = (1 + growth)² / (1 + rate) (B.7, B.8). The voltage
+    drop is taken at the last year's peak.
+
+    Parameters
+    ----------
+    line : LineSettings
+        The study's `[supply.line]`: the length, the line types and the limit on the drop.
+    loads : mapping of str to Load
+        The loads at the far end, by name.
+    power_factor : float
+        The loads' cos φ.
+    discount_rate : float
+        A fraction per year.
+
+    Returns
+    -------
+    DataFrame
+        A row for each load and line type, with its losses, `present_cost_usd` and `chosen`.
+        `linear_drop_pct` is P (R + X tan φ) / U² (B.5). The choice rests on `drop_pct`, which
+        solves the AC flow and is 100 where the line cannot carry the load at all.
+
+    References
+    ----------
+    .. [1] Amelin and Hersoug (1997), appendix B.
     """
     types = pd.DataFrame([kind.model_dump() for kind in line.types])
     r, x = (
@@ -53,7 +74,25 @@ def design_line(
 
 
 def estimate_distribution(settings: DistributionSettings) -> pd.DataFrame:
-    """Quantities × unit prices (B.2). A substation is the cheapest on offer that is big enough."""
+    """Estimate the cost of a town's network from quantities and unit prices.
+
+    Each substation is the cheapest on offer that is large enough.
+
+    Parameters
+    ----------
+    settings : DistributionSettings
+        The study's `[supply.distribution]`, with the quantities of each case.
+
+    Returns
+    -------
+    DataFrame
+        A row for each case, with the cost in USD of substations, MV lines, LV lines and
+        connections, and their sum, `investment_usd`.
+
+    References
+    ----------
+    .. [1] Amelin and Hersoug (1997), appendix B.2.
+    """
     rows = []
     for name, case in settings.cases.items():
         lv_km = case.mv_km * settings.lv_per_mv if case.lv_km is None else case.lv_km

@@ -29,7 +29,27 @@ class Assessment:
 
 @dataclass(frozen=True, eq=False)
 class SupplyOptions:
-    """A study's options. `listed` holds them as written, before `settings.added` is applied."""
+    """The ways to supply a town, with their reliability and cost. `read_supply` makes one.
+
+    Attributes
+    ----------
+    listed : mapping of str to Option
+        The options as the study lists them. `options` also has the gensets of `settings.added`.
+    loads : mapping of str to Load
+        The loads that the options name.
+    settings : SupplySettings
+        The study's `[supply]`.
+    discount_rate : float
+        A fraction per year.
+    seed : int
+        The seed of the simulations.
+    solar_kw_per_kwp : ndarray or None
+        Hourly PV output through a year, in kW per kWp.
+
+    References
+    ----------
+    .. [1] Amelin and Hersoug (1997), sections 3.5 to 3.10.
+    """
 
     listed: Mapping[str, Option]
     loads: Mapping[str, Load]
@@ -41,6 +61,7 @@ class SupplyOptions:
 
     @cached_property
     def options(self) -> dict[str, Option]:
+        """Each option by name, with the gensets that the study adds to it."""
         offer = {genset.name: genset for genset in self.settings.gensets}
         return {
             name: option.plus(
@@ -61,7 +82,7 @@ class SupplyOptions:
         return self.options[self.settings.focus or next(iter(self.options))]
 
     def run(self, option: Option) -> Simulation:
-        """The option's Monte Carlo, made once."""
+        """Simulate an option's years, or return the simulation that was made before."""
         if option not in self._runs:
             load, settings = self.loads[option.load], self.settings.simulation
             self._runs[option] = simulate(
@@ -70,10 +91,21 @@ class SupplyOptions:
         return self._runs[option]
 
     def assess(self, option: Option) -> Assessment:
-        """By convolution, or by simulation where there is PV or a battery.
+        """Find one option's reliability and cost per kWh.
 
-        Cost per kWh = (annuities + fixed costs + Σ variable cost × W_k) / energy served (A.10).
+        The method is convolution, or simulation where the option has PV or a battery. The cost
+        per kWh is (annuities + fixed costs + Σ variable cost × unit's energy) / energy served.
         An asset's variable cost falls on all the energy served.
+
+        Parameters
+        ----------
+        option : Option
+            Any option on one of `loads`. It need not be listed.
+
+        Returns
+        -------
+        Assessment
+            Its `row` of `summary`, and each unit's `energy_kwh_per_day` and `place`.
         """
         load, units = self.loads[option.load], option.units
         if option.chronological:
@@ -122,7 +154,10 @@ class SupplyOptions:
         return {option: self.assess(option) for option in self.options.values()}
 
     def summary(self) -> pd.DataFrame:
-        """One row an option. `lole_h` and `unserved_mwh` are totals over `period_h` hours."""
+        """A table of each option's reliability and cost.
+
+        `lole_h` and `unserved_mwh` are totals over `period_h` hours. Costs are yearly.
+        """
         rows = [assessment.row for assessment in self._assessed.values()]
         for row in rows:
             if row["resolution_kw"]:
@@ -136,7 +171,7 @@ class SupplyOptions:
         )
 
     def unit_energy(self) -> pd.DataFrame:
-        """One row a unit, in the order in which they run."""
+        """A table of each unit's expected energy, in the order in which the units run."""
         columns = ["option", "place", "unit", "kind", "capacity_kw", "availability"]
         rows = [
             (option.name, place, unit.name, unit.kind, unit.capacity_kw, unit.availability, kwh)
@@ -148,7 +183,7 @@ class SupplyOptions:
         return pd.DataFrame(rows, columns=[*columns, "energy_kwh_per_day"])
 
     def outages(self, *options: Option) -> pd.DataFrame:
-        """The Monte Carlo's means and intervals for these options; left out, for all."""
+        """A table of simulated outages with confidence intervals, for these options or for all."""
         rows = []
         for option in options or self.options.values():
             run = self.run(option)
@@ -166,7 +201,22 @@ class SupplyOptions:
         return pd.DataFrame(rows)
 
     def water_value(self, option: Option, unit: Item, points: int = 41) -> pd.DataFrame:
-        """Figure A.7: the option as one unit's energy limit rises from none to all it can use."""
+        """Show what stored water is worth, by raising a unit's energy limit step by step.
+
+        Parameters
+        ----------
+        option : Option
+            The option that holds the unit.
+        unit : Item
+            The unit whose limit runs from nothing to all that it can use.
+        points : int
+            The number of limits to try.
+
+        Returns
+        -------
+        DataFrame
+            For each `limit_kwh_per_day`, the unit's `place` and the option's reliability and cost.
+        """
         position = option.units.index(unit)
 
         def limited_to(kwh_per_day: float) -> Assessment:

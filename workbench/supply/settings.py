@@ -4,12 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from workbench.settings import KASULU, InputFile, Section, data, setting
+from workbench.settings import Positive, KASULU, InputFile, Section, data, setting
 
 _PV = f"{KASULU}, 3.7"
 _PRICES = f"{KASULU}, tables B.3 to B.5"
 _GENSETS = f"{KASULU}, 3.5"
-Positive = Annotated[float, Field(gt=0)]
 
 
 class Genset(Section):

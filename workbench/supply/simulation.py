@@ -61,6 +61,14 @@ def _running_order(units: Sequence[Item], load: Load) -> list[int]:
     return pv + ahead + batteries + [k for k in rest if k not in ahead]
 
 
+def _store(units: Sequence[Item], reserve_share: float) -> chronology.Store:
+    """The batteries as one, with their mean efficiency."""
+    storage_kwh = float(sum(unit.storage_kwh for unit in units))
+    kept_kwh = sum(unit.storage_kwh * unit.efficiency for unit in units)
+    efficiency = kept_kwh / storage_kwh if storage_kwh else 1.0
+    return chronology.Store(storage_kwh, storage_kwh * reserve_share, efficiency)
+
+
 def _interval(values: np.ndarray, confidence: float, scale: float = 1.0) -> Interval:
     """Student's interval for the mean of independent years."""
     mean, years = float(values.mean()), len(values)
@@ -83,9 +91,29 @@ def simulate(
     solar_kw_per_kwp: np.ndarray | None = None,
     seed: int = 0,
 ) -> Simulation:
-    """Run `units`, given in order of variable cost, until the intervals are narrow enough.
+    """Simulate a supply system year after year, to learn how often and how long it fails.
 
-    A load shorter than a year repeats. `solar_kw_per_kwp` has the 8,760 hours of local time.
+    Years are added until every confidence interval is within `settings.precision` of its mean,
+    or until `settings.max_years`.
+
+    Parameters
+    ----------
+    units : sequence of Item
+        The generating units and batteries, in order of variable cost.
+    load : Load
+        The load to serve. One shorter than a year is repeated.
+    settings : SimulationSettings
+        The study's `[supply.simulation]`.
+    solar_kw_per_kwp : ndarray, optional
+        PV output in each of the 8,760 hours of local time, in kW per kWp. PV units need it.
+    seed : int
+        The same seed gives the same failures and wind.
+
+    Returns
+    -------
+    Simulation
+        The means and intervals of the hours short (`lole_h`), `unserved_kwh`, the number of
+        `outages` and `outage_length_h`, and the number of `years` that were run.
     """
     repeats = max(1, round(HOURS_PER_YEAR / (len(load.kw) * load.step_h)))
     load_kw = np.tile(load.kw.astype(float), repeats)
@@ -115,9 +143,18 @@ def simulate(
     wind_kw = np.zeros((len(units), len(exceeded)))
     for row, unit in zip(wind_kw, running, strict=True):
         row[:] = unit.wind.output_kw(exceeded) if unit.wind else 0
-    # Batteries act as one store.
-    storage_kwh = float(sum(unit.storage_kwh for unit in running))
-    kept_kwh = sum(unit.storage_kwh * unit.efficiency for unit in running)
+    series = chronology.Year(
+        load_kw, solar, float(load.step_h), load.peak_kw * TIE, float(settings.wind_correlation)
+    )
+    fleet = chronology.Fleet(
+        np.array([_KINDS.get(unit.kind, chronology.FIRM) for unit in running], np.int64),
+        np.array([unit.capacity_kw for unit in running], float),
+        availability,
+        repair_h,
+        np.array([unit.energy_limit_kwh_per_day * year_h / 24 for unit in running], float),
+        wind_kw,
+    )
+    store = _store(running, settings.battery_reserve)
 
     rng = np.random.default_rng(seed)
     totals, energy_kwh = np.zeros((settings.max_years, 3)), np.zeros(len(units))
@@ -127,26 +164,7 @@ def simulate(
         # Energies settle far sooner than rare outages do, and metering them is the slow part.
         metering = limited or (meter and years < _METERED_YEARS)
         metered_years += metering * len(batch)
-        chronology.run_years(
-            rng,
-            load_kw,
-            solar,
-            float(load.step_h),
-            load.peak_kw * TIE,
-            np.array([_KINDS.get(unit.kind, chronology.FIRM) for unit in running], np.int64),
-            np.array([unit.capacity_kw for unit in running], float),
-            availability,
-            repair_h,
-            np.array([unit.energy_limit_kwh_per_day * year_h / 24 for unit in running], float),
-            wind_kw,
-            float(settings.wind_correlation),
-            storage_kwh,
-            storage_kwh * settings.battery_reserve,
-            kept_kwh / storage_kwh if storage_kwh else 1.0,
-            metering,
-            batch,
-            energy_kwh,
-        )
+        chronology.run_years(rng, series, fleet, store, metering, batch, energy_kwh)
         years += len(batch)
         found = [
             _interval(c, settings.confidence, load.period_h / year_h) for c in totals[:years].T

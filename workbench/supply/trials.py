@@ -29,11 +29,22 @@ def require_few_fleets(settings: SupplySettings) -> None:
 
 
 def genset_fleets(supply: SupplyOptions) -> pd.DataFrame:
-    """Every fleet of up to `max_gensets` from the catalogue, in the option in focus.
+    """Try every fleet of up to `supply.max_gensets` gensets in the option in focus.
 
-    A fleet takes the place of the two-state units that the option would buy, and of any PV and
-    battery. `on_frontier` marks those that no other beats on both LOLP and cost per kWh. The table
-    is empty where the peak is over ten times the largest fleet, or under a tenth of any genset.
+    A fleet takes the place of the plain units that the option would buy, and of any PV and
+    battery.
+
+    Parameters
+    ----------
+    supply : SupplyOptions
+        The study's options, whose settings list the gensets on offer.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fleet, cheapest first. `on_frontier` marks those that no other beats on both
+        `lolp` and `usd_per_kwh`. The table is empty if the peak load is over ten times the largest
+        fleet, or under a tenth of the smallest genset.
     """
     settings, focus = supply.settings, supply.focus
     require_few_fleets(settings)
@@ -64,11 +75,26 @@ def genset_fleets(supply: SupplyOptions) -> pd.DataFrame:
 def solar_trial(
     supply: SupplyOptions, prices: GenerationSettings, finance: FinanceSettings
 ) -> pd.DataFrame:
-    """The option in focus as it is, with PV, and with PV and a battery, by Monte Carlo.
+    """Simulate the option in focus as it is, with PV, and with PV and a battery.
 
-    The sizes follow from `simulation.trial_pv_share` and `trial_battery_h`; they are no optimum.
-    The battery's inverter can carry the peak. All three meet the same failures in the same years,
-    so that chance cannot hide, or reverse, a small gain.
+    The sizes follow from `supply.simulation.trial_pv_share` and `trial_battery_h`, and are not
+    optimised. The battery's inverter can carry the peak. All three cases meet the same failures
+    in the same years, so that chance cannot hide or reverse a small gain.
+
+    Parameters
+    ----------
+    supply : SupplyOptions
+        From `read_supply(study, solar=True)`.
+    prices : GenerationSettings
+        The study's `[generation]`, for the prices and lives of PV, batteries and inverters.
+    finance : FinanceSettings
+        The study's `[finance]`, for the cost of maintenance.
+
+    Returns
+    -------
+    DataFrame
+        Three rows with the columns of `SupplyOptions.outages`, and `added_pv_kwp`,
+        `added_battery_kwh` and `usd_per_kwh`.
     """
     focus, settings = supply.focus, supply.settings.simulation
     load, solar = supply.loads[focus.load], supply.solar_kw_per_kwp

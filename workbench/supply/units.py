@@ -16,7 +16,28 @@ CHRONOLOGICAL = ("pv", "battery")
 class Item:
     """A generating unit, a battery, or an asset that only costs money.
 
-    `kind` is unit, hydro, wind, pv, battery or asset. PV's `capacity_kw` is its kWp.
+    Attributes
+    ----------
+    name : str
+        What tables call it.
+    kind : str
+        One of unit, hydro, wind, pv, battery and asset.
+    capacity_kw : float
+        Its greatest output. For PV this is its kWp.
+    availability : float
+        The share of the time for which it works.
+    variable_usd_per_kwh : float
+        Its running cost, which also sets its place in the order.
+    investment_usd, life_years, fixed_usd_per_year : float
+        Its price, the years over which that is repaid, and its yearly upkeep.
+    energy_limit_kwh_per_day : float
+        The most that it can give on an average day, as when a reservoir limits it.
+    mean_repair_h : float or None
+        The mean length of a repair, if it differs from the study's.
+    wind : Wind or None
+        A turbine's power curve and wind.
+    storage_kwh, efficiency : float
+        A battery's usable energy and its round-trip efficiency.
     """
 
     name: str
@@ -35,6 +56,7 @@ class Item:
 
     @classmethod
     def from_genset(cls, genset: Genset, power_factor: float) -> "Item":
+        """A new unit from a genset on offer, whose kW are its kVA times `power_factor`."""
         return cls(
             f"new {genset.name} genset",
             capacity_kw=genset.rating_kva * power_factor,
@@ -46,6 +68,7 @@ class Item:
 
     @property
     def limited(self) -> bool:
+        """Whether it has an energy limit."""
         return math.isfinite(self.energy_limit_kwh_per_day)
 
     def states(self) -> tuple[np.ndarray, np.ndarray]:
@@ -57,12 +80,25 @@ class Item:
         return np.append(0, output_kw), np.append(1 - self.availability, self.availability * share)
 
     def annuity_usd(self, discount_rate: float) -> float:
+        """The equal yearly payment that repays its investment over its life."""
         return self.investment_usd * annuity_factor(discount_rate, self.life_years)
 
 
 @dataclass(frozen=True, eq=False)
 class Option:
-    """One way to supply the load named `load`. Added gensets run at `power_factor`."""
+    """One way to supply a load.
+
+    Attributes
+    ----------
+    name : str
+        What tables call it.
+    load : str
+        The name of the load that it serves.
+    items : tuple of Item
+        Its units and assets.
+    power_factor : float
+        The power factor at which added gensets run.
+    """
 
     name: str
     load: str
@@ -82,4 +118,5 @@ class Option:
 
     def plus(self, *items: Item) -> "Option":
         # Items are told apart by identity, so a repeated one is copied.
+        """The same option with more items."""
         return replace(self, items=(*self.items, *map(replace, items)))

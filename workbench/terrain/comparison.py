@@ -64,10 +64,24 @@ def check_ends(surface: CostSurface, ends: Ends) -> None:
 
 
 def compare_routes(surface: CostSurface, ends: Ends, split: bool = True) -> gpd.GeoDataFrame:
-    """Each route under each router. One that crosses a forbidden zone costs infinity.
+    """Route named lines by each of the three routers, and price them alike.
 
-    With `split`, `slope_km`, `altitude_km`, `zones_km` and `access_km` (distance from roads and,
-    in OnSSET's model, land cover and substations) add up with `length_km` to the effective length.
+    Parameters
+    ----------
+    surface : CostSurface
+        The ground.
+    ends : mapping of str to ndarray
+        Each route's [start, end] by its name, in metres in the surface's CRS.
+    split : bool
+        Add `slope_km`, `altitude_km`, `zones_km` and `access_km`, which add up with `length_km` to
+        the effective length. Access is the distance from roads and, in OnSSET's model, also land
+        cover and the distance from substations.
+
+    Returns
+    -------
+    GeoDataFrame
+        A line for each `route` and `method`, with `length_km`, `effective_length_km`,
+        `routing_cost_km` and `bends`. A line that crosses a forbidden zone costs infinity.
     """
     check_ends(surface, ends)
     start, end = np.array(list(ends.values())).reshape(-1, 2, 2).transpose(1, 0, 2)
@@ -81,9 +95,23 @@ def compare_routes(surface: CostSurface, ends: Ends, split: bool = True) -> gpd.
 def vary_zone_penalty(
     surface: CostSurface, ends: Ends, penalties: Sequence[float] = (0, 10, 100)
 ) -> gpd.GeoDataFrame:
-    """The least-cost routes with each penalty on every zone that is not forbidden.
+    """Show how the least-cost routes move as the zones' penalty changes.
 
-    All are priced on the study's own surface, so that their costs can be compared.
+    All the routes are priced on the given surface, so that their costs can be compared.
+
+    Parameters
+    ----------
+    surface : CostSurface
+        The ground.
+    ends : mapping of str to ndarray
+        Each route's [start, end] by its name, in metres in the surface's CRS.
+    penalties : sequence of float
+        Each is put in turn on every zone that is not forbidden.
+
+    Returns
+    -------
+    GeoDataFrame
+        A line for each `route` and `zone_penalty`, with its prices and its length `in_zones_km`.
     """
     start, end = np.array(list(ends.values())).reshape(-1, 2, 2).transpose(1, 0, 2)
     found = Routes.join([route_many(surface.with_penalties(p), start, end) for p in penalties])
@@ -99,7 +127,18 @@ def vary_zone_penalty(
 
 
 def ground_summary(surface: CostSurface) -> pd.DataFrame:
-    """The area and mean multiplier of each kind of ground. A cell counts under its dearest zone."""
+    """Sum up a surface by kind of ground. A cell in several zones counts under the dearest.
+
+    Parameters
+    ----------
+    surface : CostSurface
+        The ground.
+
+    Returns
+    -------
+    DataFrame
+        `area_km2`, `area_share` and `mean_multiplier` for each zone and class of gradient.
+    """
     known, cliff = ~np.isnan(surface.elevation_m), surface.settings.cliff_gradient
     kinds = [(zone.name, zone.mask) for zone in sorted(surface.zones, key=lambda z: -z.penalty)]
     kinds += [

@@ -119,11 +119,33 @@ def search(
     came: ndarray,
     links: ndarray,
 ) -> tuple[int, int, int, int]:
-    """Least cost from `seeds` (whose `cost` is set) to every cell, or by A* to `goal` if >= 0.
+    """Find the least cost from the seeds to every cell (Dijkstra), or to one goal (A*).
 
     The queue is Dial's: linked buckets of cost, and one more for all that lies beyond them.
     A cell is queued again if it improves, so order within a bucket does not affect the result.
-    Returns the first and last row and column that were expanded.
+    Cells are numbered row by row, and costs are in cell widths.
+
+    Parameters
+    ----------
+    cells : ndarray
+        `CostSurface.cells`.
+    moves, weights : ndarray
+        The moves between cells, from `routing.move_table`.
+    least : float
+        The lowest multiplier, which bounds the cost still to come.
+    seeds : ndarray
+        The cells to start from, whose `cost` is already set.
+    goal : int
+        The cell to reach, or -1 for all.
+    cost, came : ndarray
+        Filled with each cell's cost and the move that reached it. `came` must start as UNSEEN.
+    links : ndarray
+        Working space for the queue, from `routing.search_arrays`.
+
+    Returns
+    -------
+    top, left, bottom, right : int
+        The first and last row and column that were expanded.
     """
     rows, columns = cells.shape[0], cells.shape[1]
     ring = rows * columns
@@ -235,9 +257,29 @@ def route(
     path: ndarray,
     offsets: ndarray,
 ) -> int:
-    """Write each route between `ends` into `path`; return how many there was room for.
+    """Write the cheapest route that is found between each pair of ends.
 
-    A route is the midpoint one, unless a search between `end_cells` (-1 for none) beats it.
+    A route is the midpoint search's, unless the straightened path of `search` beats it.
+
+    Parameters
+    ----------
+    cells, moves, weights, least, cost, came, links
+        As for `search`.
+    bend : float
+        What a bend must save, in cell widths.
+    bends : int
+        The most bends that the midpoint search may add.
+    ends : ndarray, shape (n, 2, 2)
+        Each route's start and end, as fractional (column, row).
+    end_cells : ndarray, shape (n, 2)
+        The cells of those ends, or -1 to skip `search`.
+    path, offsets : ndarray
+        Filled so that route k is `path[offsets[k]:offsets[k + 1]]`.
+
+    Returns
+    -------
+    int
+        The number of routes that `path` had room for.
     """
     rows, columns = cells.shape[0], cells.shape[1]
     for k in range(len(ends)):

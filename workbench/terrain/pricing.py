@@ -10,7 +10,7 @@ from numpy import ndarray
 
 from workbench.jit import compiled
 
-ROUTING, PRICING, TILT_X, TILT_Y = range(4)
+ROUTING, PRICING, TILT_X, TILT_Y = range(4)  # the last axis of `cells`
 CORNER = 1e-6  # a line this near to a cell's corner touches all four cells there
 
 kernel = compiled(cache=True, error_model="numpy")
@@ -22,10 +22,24 @@ inner = compiled(error_model="numpy", no_cpython_wrapper=True)
 def span(
     cells: ndarray, x0: float, y0: float, x1: float, y1: float, limit: float
 ) -> tuple[float, float, float]:
-    """True length, effective length and routing cost of a straight span: the one price.
+    """Price a straight span. Every price of a line over terrain comes from here.
 
     Each cell is a tilted plane, and the span is cut exactly at cell edges. Off the raster lies
-    flat open ground. The walk stops early once the routing cost passes `limit`.
+    flat open ground.
+
+    Parameters
+    ----------
+    cells : ndarray
+        `CostSurface.cells`.
+    x0, y0, x1, y1 : float
+        The span's ends, as fractional columns and rows.
+    limit : float
+        The walk stops early once the routing cost passes this.
+
+    Returns
+    -------
+    length, effective, routing : float
+        The true length, the effective length and the routing cost, in cell widths.
     """
     rows, columns = cells.shape[0], cells.shape[1]
     run = math.sqrt((x1 - x0) * (x1 - x0) + (y1 - y0) * (y1 - y0))

@@ -40,7 +40,10 @@ class Sources:
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """The cheapest way to any source. Where there is none, the cost is infinite."""
+    """The cheapest way from anywhere to a set of sources, such as the grid. `sweep` makes one.
+
+    `routing_cost_km` is the cost at each cell's centre, and is infinite where there is no way.
+    """
 
     surface: CostSurface | None
     sources: Sources = field(repr=False)
@@ -50,10 +53,22 @@ class Reach:
     taps: Routes = field(repr=False)  # from a source to each seed's centre
 
     def lookup(self, xy: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Each point's effective length to the sources in km, and its tap point.
+        """Estimate quickly what it takes to reach each point from the sources.
 
-        This is the better of the straight line and the way from cell to cell. It is quick;
-        `routes` straightens that way, which as a rule saves a few per cent more.
+        The answer is the better of the straight line and the way from cell to cell. `routes`
+        straightens that way, which as a rule saves a few per cent more.
+
+        Parameters
+        ----------
+        xy : array_like, shape (n, 2)
+            Points, in metres.
+
+        Returns
+        -------
+        effective_km : ndarray, shape (n,)
+            The effective length of each way.
+        tap_xy : ndarray, shape (n, 2)
+            Where each way leaves a source.
         """
         points = as_points(xy)
         direct = self._direct(points)
@@ -70,7 +85,7 @@ class Reach:
         return effective_km, tap_xy
 
     def routes(self, xy: Any) -> Routes:
-        """The route from its tap to each point."""
+        """The straightened route to each of the points `xy`, in metres, from its tap on a source."""
         points = as_points(xy)
         direct = self._direct(points)
         rows, cells = self._swept(points)
@@ -129,9 +144,19 @@ class Reach:
 
 
 def sweep(surface: CostSurface | None, geometries: Any) -> Reach:
-    """Dijkstra's search outward from points and lines, which may be tapped anywhere.
+    """Find the cheapest way to the sources from every cell, by one run of Dijkstra's search.
 
-    A source off the raster is reached in a straight line over flat open ground from its edge.
+    Parameters
+    ----------
+    surface : CostSurface or None
+        The ground. With None, and off the surface's edge, it is flat and open.
+    geometries : array_like of shapely geometries
+        The sources, in the surface's CRS. A line may be tapped anywhere along it.
+
+    Returns
+    -------
+    Reach
+        Ask it for the cost or the route to any point.
     """
     sources = Sources(geometries)
     if surface is None or not len(sources.shapes):

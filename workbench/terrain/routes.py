@@ -13,11 +13,23 @@ from workbench.terrain.surface import CostSurface
 
 @dataclass(frozen=True, eq=False)
 class Routes:
-    """Route k runs through `xy[offsets[k]:offsets[k + 1]]`.
+    """Many lines across a surface, with their prices.
 
-    `length_km` is three-dimensional. `effective_length_km` is Σ multiplier × true length over
-    the cells crossed (Drouin 2018, A13), and `routing_cost_km` the same with zone penalties
-    uncapped. Both are infinite for a route that is blocked.
+    Attributes
+    ----------
+    length_km : ndarray
+        The true length of each line, up and down hill.
+    effective_length_km : ndarray
+        The length of line on flat open ground that would cost as much: Σ multiplier × true length
+        over the cells crossed. It is infinite for a route that is blocked.
+    routing_cost_km : ndarray
+        The same with the zones' penalties uncapped. This is what the routers minimise.
+    xy, offsets : ndarray
+        Route k runs through the points `xy[offsets[k]:offsets[k + 1]]`, in metres.
+
+    References
+    ----------
+    .. [1] Drouin (2018), equation A13.
     """
 
     length_km: np.ndarray
@@ -31,14 +43,17 @@ class Routes:
 
     @property
     def blocked(self) -> np.ndarray:
+        """Whether each route crosses forbidden ground."""
         return np.isinf(self.routing_cost_km)
 
     @property
     def start_xy(self) -> np.ndarray:
+        """Each route's first point."""
         return self.xy[self.offsets[:-1]]
 
     @property
     def end_xy(self) -> np.ndarray:
+        """Each route's last point."""
         return self.xy[self.offsets[1:] - 1]
 
     def geometries(self) -> np.ndarray:
@@ -109,7 +124,20 @@ def straight(surface: CostSurface | None, start: np.ndarray, end: np.ndarray) ->
 
 
 def price_lines(surface: CostSurface | None, lines: Any) -> Routes:
-    """Price shapely lines as they are drawn, such as those of somebody else's plan."""
+    """Price lines as they are drawn, such as those of somebody else's plan.
+
+    Parameters
+    ----------
+    surface : CostSurface or None
+        The ground. With None, and off the surface's edge, it is flat and open.
+    lines : array_like of LineString
+        Single lines, in the surface's CRS.
+
+    Returns
+    -------
+    Routes
+        The same lines with their true and effective lengths.
+    """
     shapes = np.atleast_1d(np.asarray(lines, object))
     if (shapely.get_num_points(shapes) < 2).any():
         raise InputError("Only single lines can be priced. Split multi-part shapes first.")

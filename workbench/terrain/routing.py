@@ -21,10 +21,29 @@ _MOST_THREADS = 8  # each holds search arrays as large as the surface
 def route_many(
     surface: CostSurface | None, start_xy: Any, end_xy: Any, method: str = "least_cost"
 ) -> Routes:
-    """A route for each pair of points, the same whichever way round the pair is given.
+    """Find a route between each pair of points.
 
-    With no surface, and off its edge, the ground is flat and open. Where there is no way, as from
-    a forbidden cell or an island, the route is the straight line and `blocked`.
+    A pair gets the same route whichever way round it is given, and on any number of cores.
+
+    Parameters
+    ----------
+    surface : CostSurface or None
+        The ground. With None, and off the surface's edge, it is flat and open.
+    start_xy, end_xy : array_like, shape (n, 2)
+        The ends, in metres in the surface's CRS. Either may be a single point.
+    method : str
+        `straight` draws one span. `midpoint` bends spans sideways, as the Reference Network Model
+        does. `least_cost` searches the cells by A* and straightens the path.
+
+    Returns
+    -------
+    Routes
+        Where there is no way, as from a forbidden cell or an island, the route is the straight
+        line and is marked `blocked`.
+
+    References
+    ----------
+    .. [1] Drouin (2018), section 3.3.1.4.
     """
     if method not in METHODS:
         raise InputError(f"There is no router '{method}'. {suggest(method, METHODS)}")

@@ -28,10 +28,33 @@ class ZoneCells:
 
 @dataclass(frozen=True, eq=False)
 class CostSurface:
-    """Multiplier = (0.5·K + 0.5 + Z) × 1.1 away from roads (Drouin 2018, A14).
+    """Square cells, each with a multiplier on the cost of a line. `read_surface` makes one.
 
-    Z is the highest zone penalty on the cell. `routing` takes it as given, with infinity where
-    forbidden, and `pricing` caps it. `elevation_m` is NaN where unknown, and such a cell is flat.
+    By default the multiplier is 0.5·K + 0.5 + Z, and 10% more away from roads. K grows with slope
+    and altitude, and Z is the highest penalty of any zone on the cell.
+
+    Attributes
+    ----------
+    lattice : Lattice
+        The place, size and number of the cells.
+    elevation_m : ndarray
+        Each cell's height. It is NaN where unknown, and such a cell counts as flat.
+    gradient : ndarray
+        Each cell's steepest rise or fall to a neighbour, in m per m.
+    settings : TerrainSettings
+        The study's `[terrain]`.
+    zones : tuple of ZoneCells
+        The penalised and forbidden zones.
+    by_road : ndarray of bool or None
+        The cells near a road, if the study has roads.
+    land_penalty : ndarray or None
+        What land cover and remoteness add, in OnSSET's model only.
+    crs : pyproj.CRS
+        The projection of all coordinates.
+
+    References
+    ----------
+    .. [1] Drouin (2018), equations A14 and A15.
     """
 
     lattice: Lattice
@@ -54,9 +77,22 @@ class CostSurface:
         by_road: np.ndarray | None = None,
         crs: Any = None,
     ) -> "CostSurface":
-        """A surface of `settings.cell_m` cells; by default its south-west corner is at (0, 0).
+        """Make a surface from an array of heights.
 
-        `zones` gives each zone's mask and penalty by its name.
+        Parameters
+        ----------
+        elevation_m : ndarray, shape (rows, columns)
+            Heights in m, from north to south and from west to east.
+        west_m, north_m : float
+            The north-west corner. By default the south-west corner is at (0, 0).
+        settings : TerrainSettings, optional
+            The penalty model and the size of a cell.
+        zones : mapping, optional
+            Each zone's (mask, penalty) by its name. An infinite penalty forbids the zone.
+        by_road : ndarray of bool, optional
+            The cells near a road.
+        crs : optional
+            The projection of the coordinates.
         """
         settings = settings or TerrainSettings()
         heights = np.ascontiguousarray(elevation_m, np.float32)
@@ -77,18 +113,22 @@ class CostSurface:
 
     @property
     def bounds(self) -> Bounds:
+        """West, south, east and north, in metres."""
         return self.lattice.bounds
 
     @property
     def cell_m(self) -> float:
+        """The side of a cell."""
         return self.lattice.cell_m
 
     @property
     def routing(self) -> np.ndarray:
+        """The multipliers that steer routes: penalties as given, and infinity where forbidden."""
         return self.cells[..., ROUTING]
 
     @property
     def pricing(self) -> np.ndarray:
+        """The multipliers that price lines, with penalties capped at `terrain.zone_price_cap`."""
         return self.cells[..., PRICING]
 
     def forbidden_at(self, xy: np.ndarray) -> np.ndarray:
@@ -160,6 +200,7 @@ class CostSurface:
 
     @cached_property
     def least_multiplier(self) -> float:
+        """The lowest routing multiplier of any cell."""
         return float(self.routing.min())
 
     @cached_property

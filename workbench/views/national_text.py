@@ -5,7 +5,7 @@ import pandas as pd
 
 from workbench.national import Comparison, Solution
 from workbench.national.case import greenfield_wait_years
-from workbench.views.style import usd
+from workbench.views.style import counted, usd
 
 __all__ = [
     "caveats",
@@ -45,9 +45,9 @@ def scope_text(plan: Solution) -> str:
     """The country, the main case and the resolution."""
     country, time, case = plan.country, plan.timeline, plan.case
     text = (
-        f"The study has {_count(len(country.regions), 'region')}, "
-        f"{_count(len(country.generators), 'generator type')} and "
-        f"{_count(len(country.corridors), 'corridor')}, from {country.years[0]} to "
+        f"The study has {counted(len(country.regions), 'region')}, "
+        f"{counted(len(country.generators), 'generator type')} and "
+        f"{counted(len(country.corridors), 'corridor')}, from {country.years[0]} to "
         f"{country.years[-1]}. Today {country.access_share:.0%} of demand is met. The main case "
         f"reaches full access in {case.full_access_year}, with the share rising "
         f"{_POLICY_WORDS[case.policy]} (policy {case.policy})"
@@ -56,7 +56,7 @@ def scope_text(plan: Solution) -> str:
     if len(time.years) < len(country.years) or len(time.block_starts) < 24:
         text += (
             f" The model solves {len(time.years)} of the {len(country.years)} years and "
-            f"{_count(len(time.block_starts), 'block')} of hours a day, weighted to stand for the "
+            f"{counted(len(time.block_starts), 'block')} of hours a day, weighted to stand for the "
             "rest. Costs from so coarse a model can be a few percent from those of the annual, "
             "hourly one, either way. Lower national.years_per_period and national.hours_per_block "
             "for a finer answer."
@@ -97,7 +97,7 @@ def caveats(comparison: Comparison) -> list[str]:
     loose = [s for s in outcomes.values() if isinstance(s, Solution) and s.approximate]
     if loose:
         notes.append(
-            f"Approximate: {_count(len(loose), 'plan')} came from the first-order solver. The "
+            f"Approximate: {counted(len(loose), 'plan')} came from the first-order solver. The "
             f"largest violation of any constraint is {max(s.largest_violation for s in loose):.2g} "
             "MW, and small differences in cost between cases may be the solver's."
         )
@@ -196,7 +196,7 @@ def transmission_text(plan: Solution) -> str:
         return "The plan adds no transmission to speak of."
     text = (
         f"The plan adds {_mw(added.sum())} of transmission, on {(added > 0.05).sum()} of the "
-        f"{_count(len(added), 'corridor')}."
+        f"{counted(len(added), 'corridor')}."
     )
     if plan.discounted_cost_usd > 0:
         share = plan.costs_usd["transmission"] / plan.discounted_cost_usd
@@ -247,10 +247,6 @@ def _changes(share: float) -> str:
     if abs(share) < 5e-4:
         return "costs the same"
     return f"costs {abs(share):.{int(abs(share) < 0.1)}%} {'more' if share > 0 else 'less'}"
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _mw(mw: float) -> str:

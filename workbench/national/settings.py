@@ -1,8 +1,6 @@
 """National expansion: what to ask of the model, how finely, and its few constants."""
 
-from typing import Annotated, Any, Literal
-
-from pydantic import BeforeValidator
+from typing import Annotated, Literal
 
 from workbench.settings import ONE_OR_MORE, InputFile, Section, data, setting
 

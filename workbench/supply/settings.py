@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from workbench.settings import Positive, KASULU, InputFile, Section, data, setting
+from workbench.settings import KASULU, InputFile, Positive, Section, data, setting
 
 _PV = f"{KASULU}, 3.7"
 _PRICES = f"{KASULU}, tables B.3 to B.5"

@@ -9,10 +9,11 @@ import pandas as pd
 import shapely
 
 from workbench.errors import Problems
+from workbench.terrain.lattice import TILT_X
 from workbench.terrain.reach import Sources
 from workbench.terrain.routes import Routes, price_lines
 from workbench.terrain.routing import METHODS, route_many
-from workbench.terrain.surface import TILT_X, CostSurface
+from workbench.terrain.surface import CostSurface
 
 Ends = Mapping[str, np.ndarray]  # by route name: [start, end] in metres
 VILLAGE_M = 500  # buildings in one square of this side count as a village

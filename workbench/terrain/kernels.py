@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy import ndarray
 
-from workbench.terrain.pricing import ROUTING, TILT_X, TILT_Y, inner, kernel, span
+from workbench.terrain.lattice import ROUTING, TILT_X, TILT_Y
+from workbench.terrain.pricing import inner, kernel, span
 
 UNSEEN, SEED = 0, 127  # in `came`; any other value is 1 + the move that reached the cell
 BUCKETS = 512

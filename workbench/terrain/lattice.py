@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+ROUTING, PRICING, TILT_X, TILT_Y = range(4)  # the last axis of CostSurface.cells
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 
 

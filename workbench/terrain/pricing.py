@@ -9,8 +9,8 @@ import math
 from numpy import ndarray
 
 from workbench.jit import compiled
+from workbench.terrain.lattice import PRICING, ROUTING, TILT_X, TILT_Y
 
-ROUTING, PRICING, TILT_X, TILT_Y = range(4)  # the last axis of `cells`
 CORNER = 1e-6  # a line this near to a cell's corner touches all four cells there
 
 kernel = compiled(cache=True, error_model="numpy")

@@ -85,7 +85,7 @@ class Reach:
         return effective_km, tap_xy
 
     def routes(self, xy: Any) -> Routes:
-        """The straightened route to each of the points `xy`, in metres, from its tap on a source."""
+        """The straightened route from a tap on a source to each point of `xy`, in metres."""
         points = as_points(xy)
         direct = self._direct(points)
         rows, cells = self._swept(points)

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import InputError, suggest
-from workbench.terrain.lattice import Bounds, Lattice, seal_corners
+from workbench.terrain.lattice import PRICING, ROUTING, TILT_X, TILT_Y, Bounds, Lattice, seal_corners
 from workbench.terrain.penalties import ground_multiplier, steepest_gradient, tilt
 from workbench.terrain.settings import MAX_PENALTY, TerrainSettings
 
 MAX_CELLS = 64_000_000
-ROUTING, PRICING, TILT_X, TILT_Y = range(4)  # the last axis of CostSurface.cells
 _BLOCK_CELLS = 250_000  # worked on at a time, to keep temporaries small
 
 

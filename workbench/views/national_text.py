@@ -160,6 +160,7 @@ def cost_parts(plan: Solution) -> pd.DataFrame:
 
 
 def sources_text(plan: Solution) -> str:
+    """A sentence on which generator types the plan draws on."""
     last = plan.by_source().query("year == year.max()")
     if not last["output_gwh"].sum() > 0:
         return "Nothing is generated in the last year."
@@ -178,6 +179,7 @@ def sources_text(plan: Solution) -> str:
 
 
 def dispatch_text(plan: Solution) -> str:
+    """A sentence on how the representative day is supplied."""
     demand = plan.country.demand_mw[-1].sum(axis=(1, 2))
     text = (
         f"In {plan.country.years[-1]} demand peaks at {_mw(demand.max())}, in the hour from "
@@ -189,6 +191,7 @@ def dispatch_text(plan: Solution) -> str:
 
 
 def transmission_text(plan: Solution) -> str:
+    """A sentence on the transmission capacity that the plan adds."""
     added = plan.decisions.line_built_mw.sum(axis=(0, 2))
     if not len(added):
         return "The study has no corridors, so each region supplies itself."
@@ -205,6 +208,7 @@ def transmission_text(plan: Solution) -> str:
 
 
 def prices_text(plan: Solution, capped: Solution | None = None) -> str:
+    """A sentence on the shadow prices of access and of CO₂."""
     years = plan.by_year()
     first, last = years.iloc[0], years.iloc[-1]
     full_year = max(plan.case.full_access_year, _first_year_of_access(plan))

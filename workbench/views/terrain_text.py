@@ -19,6 +19,7 @@ _NEGLIGIBLE = 0.005
 
 
 def describe_surface(surface: CostSurface) -> str:
+    """A paragraph on the surface's size and its ground."""
     west, south, east, north = surface.bounds
     settings = surface.settings
     model = {"rnm": "RNM's", "arctangent": "the arctangent", "onsset": "OnSSET's"}[settings.model]

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import InputError, suggest
-from workbench.terrain.lattice import PRICING, ROUTING, TILT_X, TILT_Y, Bounds, Lattice, seal_corners
+from workbench.terrain.lattice import (
+    PRICING,
+    ROUTING,
+    TILT_X,
+    TILT_Y,
+    Bounds,
+    Lattice,
+    seal_corners,
+)
 from workbench.terrain.penalties import ground_multiplier, steepest_gradient, tilt
 from workbench.terrain.settings import MAX_PENALTY, TerrainSettings
 

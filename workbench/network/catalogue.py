@@ -69,6 +69,10 @@ class Catalogue:
         """Price of the cheapest MV line."""
         return float(self.arrays["usd_per_km"][self.arrays["level"] == "mv"].min())
 
+    @cached_property
+    def has_three_phase_lv(self) -> bool:
+        return bool((self.arrays["phases"][self.arrays["level"] == "lv"] == 3).any())
+
     def choose_transformers(self, kva: Any) -> tuple[np.ndarray, np.ndarray]:
         """The row and the number of like units that carry `kva` most cheaply."""
         size, price = self.arrays["transformers"].T

@@ -1,6 +1,5 @@
 """Radial networks down to each building, for the grid and for mini-grids."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,14 +9,18 @@ from numpy import ndarray
 
 from workbench.demand.consumers import Consumers, ConsumerTypes
 from workbench.finance import FinanceSettings
-from workbench.network import sizing, zones
+from workbench.network import rules, sizing, zones
 from workbench.network.catalogue import Catalogue
-from workbench.network.equipment import Rules, combine, equip
+from workbench.network.equipment import combine, equip
+from workbench.network.forest import EXISTING_TRANSFORMER, GENERATOR, TRANSFORMER
 from workbench.network.ground import Ground
 from workbench.network.layout import Draft, Layout
-from workbench.network.networks import GENERATOR, TRANSFORMER, Networks
-from workbench.network.points import Loads, Members, Points
+from workbench.network.networks import Networks
+from workbench.network.points import Loads, Members, Points, Taps
+from workbench.network.poles import greatest, place_poles
 from workbench.network.settings import NetworkSettings
+from workbench.network.standards import Standards
+from workbench.runner import cores, in_threads
 from workbench.terrain import CostSurface, Reach
 
 SERVICE_DROP_SHARE = 0.2  # of the allowed voltage drop; a load that would spend more gets a line
@@ -25,7 +28,25 @@ _WORTH_A_THREAD = 300  # consumers
 
 
 class Designer:
-    """Designs networks for any subset of `consumers`. `grid` is the shapes that may be tapped."""
+    """Lays out and sizes networks for any subset of the consumers, for least yearly cost.
+
+    Every design keeps the rules of practice in `settings`: reach, path, consumers on a transformer,
+    design load, voltage drop, three-phase supply and protection.
+
+    Parameters
+    ----------
+    consumers : Consumers
+        Their places, in metres. The methods take rows of these.
+    types : ConsumerTypes
+    catalogue : Catalogue
+        The conductors and transformers that may be used.
+    settings : NetworkSettings
+    finance : FinanceSettings
+    surface : CostSurface, optional
+        The terrain. Left out, the ground is flat and open.
+    grid : sequence of shapely geometries, optional
+        The lines and points of the existing grid that may be tapped.
+    """
 
     def __init__(
         self,
@@ -50,13 +71,15 @@ class Designer:
             )
         )
         common = catalogue, settings, share, lv
-        self._grid = Rules(*common, grid_mv, settings.grid_connection_usd)
-        self._minigrid = Rules(*common, minigrid_mv, settings.minigrid_connection_usd)
-        self.loads = Loads(consumers, types, self.ground)
-        spent = self.loads.peak_kw * lv[0, sizing.DROP] * settings.service_max_m
-        self._may_drop = (spent <= SERVICE_DROP_SHARE) & (
-            self.loads.peak_kw <= lv[0, sizing.MOST_KW]
-        )
+        self._grid = Standards(*common, grid_mv, settings.grid_connection_usd, settings.tap_usd)
+        self._minigrid = Standards(*common, minigrid_mv, settings.minigrid_connection_usd, 0.0)
+        self.loads = loads = Loads(consumers, types, settings, self.ground)
+        loads.three_phase &= catalogue.has_three_phase_lv
+        alone = np.where(loads.households > 0, rules.diversity(loads.households, settings), 1)
+        kw, drop = loads.peak_kw * alone, lv[0]
+        self._may_drop = kw * drop[sizing.DROP] * settings.service_max_m <= SERVICE_DROP_SHARE
+        self._may_drop &= kw <= drop[sizing.MOST_KW]
+        self._may_drop &= ~loads.three_phase | (drop[sizing.THREE_PHASE] == 0)
         self._may_drop &= settings.service_max_m > 1 and lv[0, sizing.PRICE] < lv[1, sizing.PRICE]
 
     @property
@@ -64,10 +87,15 @@ class Designer:
         """The cheapest way to the existing grid from anywhere."""
         return self.ground.reach
 
-    @cached_property
+    @property
     def tap_km(self) -> ndarray:
         """Each consumer's effective length to the existing grid; infinite where there is no way."""
-        return np.where(self.loads.region > 0, self.reach.lookup(self.loads.xy)[0], np.inf)
+        return self._taps.km
+
+    @cached_property
+    def _taps(self) -> Taps:
+        km, xy = self.reach.lookup(self.loads.xy)
+        return Taps(np.where(self.loads.region > 0, km, np.inf), xy)
 
     def repriced(
         self,
@@ -80,20 +108,31 @@ class Designer:
         """A designer for other demand or prices on the same ground, whose routes it keeps."""
         other = Designer(consumers, types, catalogue, settings, finance, self.surface)
         other.ground = other.loads.ground = self.ground
-        if "tap_km" in vars(self) and np.array_equal(consumers.xy, self.consumers.xy):
-            other.tap_km = self.tap_km
+        if "_taps" in vars(self) and np.array_equal(consumers.xy, self.consumers.xy):
+            other._taps = self._taps
         return other
 
     def line_arrays(self, loss_usd_per_kwh: float, grid: bool = True) -> tuple[Any, Any, float]:
         """What `sizing.line_usd` reads. Losses follow the consumers' own daily shape."""
-        rules = self._grid if grid else self._minigrid
+        own = self._grid if grid else self._minigrid
         hours = (self.loads.rms.sum() / max(self.loads.peak_kw.sum(), 1e-12)) ** 2
-        return rules.lv, rules.mv, float(hours * loss_usd_per_kwh)
+        return own.lv, own.mv, float(hours * loss_usd_per_kwh)
 
     def grid(self, rows: Any, loss_usd_per_kwh: float, group: Any = None) -> Networks:
-        """Extend the grid to the consumers at `rows`. No LV line joins two values of `group`.
+        """Extend the grid to the consumers at `rows`.
 
-        Each tap starts a system. A consumer that no line can reach is marked `unreachable`.
+        Parameters
+        ----------
+        rows : array_like of int
+        loss_usd_per_kwh : float
+            The price of the energy that lines lose.
+        group : array_like, optional
+            A label for each of `rows`. No LV line joins two labels.
+
+        Returns
+        -------
+        Networks
+            Each tap starts a system. A consumer that no line can reach is marked `unreachable`.
         """
         rows = np.asarray(rows, np.int64)
         label = self.loads.region[rows]
@@ -110,8 +149,22 @@ class Designer:
     ) -> Networks:
         """A network for each value of `system`, from 0, designed apart from all the others.
 
-        The generator stands at the centre of demand, or at `generator_xy` where that is finite.
-        A system gets an MV backbone where that is cheaper than LV alone.
+        A system gets an MV backbone where one LV network would break a rule, or would cost more.
+
+        Parameters
+        ----------
+        rows : array_like of int
+        system : array_like of int
+            The mini-grid of each of `rows`.
+        loss_usd_per_kwh : float or array_like
+            The price of the energy that lines lose: one for all, or one for each system.
+        generator_xy : array_like, optional
+            Each generator's place in metres. Where this is left out or not finite, it stands at
+            the centre of demand, or as near to that as brings every consumer within reach.
+
+        Returns
+        -------
+        Networks
         """
         rows, system = np.asarray(rows, np.int64), np.asarray(system, np.int64)
         count = int(system.max(initial=-1)) + 1
@@ -122,96 +175,160 @@ class Designer:
         price = price[:count] if price.ndim else np.full(count, price)
         within = self.loads.region[rows] > 0
         while True:
-            networks = self._in_halves(rows, system, within, sites, price)
+            networks = self._in_shares(rows, system, within, sites, price)
             if not _cut_off(networks, within):
                 whole = np.bincount(system, networks.unreachable, count) == 0
                 return replace(networks, feasible=networks.feasible & whole)
 
-    def _extend(self, rows: ndarray, within: ndarray, label: ndarray, price: float) -> Networks:
-        rules, layout = self._grid, _NOTHING
-        if within.any():
-            members = self.loads.on_grid(rows, within, label, self.tap_km, price)
-            poles, pole = self._poles(members)
-            draft = self._zoned(poles, rules, None)
-            layout = self._finish(draft, members.rows, pole, members.entries)
-        roots = layout.parent < 0
-        return self._equip(layout, np.cumsum(roots) - 1, rows, np.full(roots.sum(), price), rules)
+    def from_transformers(
+        self, rows: Any, site: Any, site_xy: Any, loss_usd_per_kwh: Any, capacity_kva: Any = None
+    ) -> Networks:
+        """LV networks from transformers that are already there, and so cost nothing.
 
-    def _in_halves(
+        Parameters
+        ----------
+        rows : array_like of int
+        site : array_like of int
+            The transformer of each of `rows`, numbered from 0. Each is the root of one system.
+        site_xy : array_like
+            Each transformer's place, in metres.
+        loss_usd_per_kwh : float or array_like
+            The price of the energy that lines lose: one for all, or one for each transformer.
+        capacity_kva : array_like, optional
+            Each transformer's rating, which sets its fault currents. Its load is not checked.
+
+        Returns
+        -------
+        Networks
+            A consumer that cannot be served within the limits is marked `unreachable`.
+        """
+        rows, site = np.asarray(rows, np.int64), np.asarray(site, np.int64)
+        site_xy = np.asarray(site_xy, float).reshape(-1, 2)
+        price = np.zeros(len(site_xy)) + loss_usd_per_kwh
+        kva = np.nan_to_num(np.zeros(len(site_xy)) + (0 if capacity_kva is None else capacity_kva))
+        within = np.hypot(*(self.loads.xy[rows] - site_xy[site]).T) < self.loads.reach_m
+        region = self.loads.region[rows]
+        within &= (region > 0) & (region == self.ground.regions(site_xy)[site])
+        while within.any():
+            members, sources = self.loads.in_minigrids(rows, within, site, site_xy, price)
+            poles, pole = self._poles(members, from_origin=True)
+            draft = self._one_tree(poles, sources, self._grid, EXISTING_TRANSFORMER)
+            stranded = draft.lv.stranded[pole]
+            within[members.entries[stranded]] = False
+            if not stranded.any():
+                layout = self._finish(draft, members, pole)
+                networks = self._equip(layout, sources.label, rows, price, self._grid, kva)
+                if not _cut_off(networks, within):
+                    return networks
+        return self._equip(_NOTHING, _NONE, rows, price, self._grid)
+
+    def _extend(self, rows: ndarray, within: ndarray, label: ndarray, price: float) -> Networks:
+        layout = _NOTHING
+        if within.any():
+            members = self.loads.on_grid(rows, within, label, self._taps, price)
+            poles, pole = self._poles(members)
+            layout = self._finish(self._zoned(poles, self._grid, None), members, pole)
+        taps = int(np.sum(layout.parent < 0))
+        return self._equip(layout, np.arange(taps), rows, np.full(taps, price), self._grid)
+
+    def _in_shares(
         self, rows: ndarray, system: ndarray, within: ndarray, sites: ndarray, price: ndarray
     ) -> Networks:
-        """Share the systems between two cores, the largest first."""
+        """Share the systems between the cores, the largest first."""
         size = np.bincount(system, within, len(sites))
-        if size.sum() - size.max(initial=0) < _WORTH_A_THREAD:
+        shares = min(cores(), 1 + int(size.sum() - size.max(initial=0)) // _WORTH_A_THREAD)
+        if shares == 1:
             return self._isolate(rows, system, within, sites, price)
-        half, totals = np.zeros(len(size), np.int64), [0.0, 0.0]
+        share, totals = np.zeros(len(size), np.int64), [0.0] * shares
         for each in np.argsort(-size, kind="stable").tolist():
-            half[each] = lighter = int(totals[1] < totals[0])
-            totals[lighter] += size[each]
+            share[each] = lightest = totals.index(min(totals))
+            totals[lightest] += size[each]
 
         def design(k: int) -> Networks:
-            return self._isolate(rows, system, within & (half[system] == k), sites, price)
+            return self._isolate(rows, system, within & (share[system] == k), sites, price)
 
-        with ThreadPoolExecutor(2) as pool:
-            return combine(list(pool.map(design, range(2))), half, system)
+        return combine(in_threads(design, range(shares)), share, system)
 
     def _isolate(
         self, rows: ndarray, system: ndarray, within: ndarray, sites: ndarray, price: ndarray
     ) -> Networks:
-        rules, ground = self._minigrid, self.ground
+        """Design each mini-grid as one LV network, with an MV backbone, or both ways."""
+        own, settings = self._minigrid, self.settings
         if not within.any():
-            return self._equip(_NOTHING, _NOTHING.parent, rows, price, rules)
+            return self._equip(_NOTHING, _NONE, rows, price, own)
         members, generators = self.loads.in_minigrids(rows, within, system, sites, price)
-        poles, pole = self._poles(members)
-        label, live = members.points.label, generators.label
+        points, live = members.points, generators.label
 
-        def equipped(draft: Draft, these: Any, pole: ndarray, ids: ndarray) -> Networks:
-            layout = self._finish(draft, members.rows[these], pole, members.entries[these])
-            return self._equip(layout, ids[np.cumsum(layout.parent < 0) - 1], rows, price, rules)
+        def design(chosen: ndarray, backbone: bool) -> Networks:
+            these, sources = members.take(chosen[points.label]), generators.take(chosen[live])
+            if not len(sources):
+                return self._equip(_NOTHING, _NONE, rows, price, own)
+            poles, pole = self._poles(these, from_origin=not backbone)
+            if backbone:
+                draft = self._zoned(poles, own, sources)
+            else:
+                draft = self._one_tree(poles, sources, own, GENERATOR)
+            return self._equip(self._finish(draft, these, pole), sources.label, rows, price, own)
 
-        both = poles.plus(generators)
-        lv = zones.one_tree(both, np.arange(len(poles), len(both)), rules.lv, ground)
-        networks = equipped(Draft(both, lv, GENERATOR, ground), slice(None), pole, live)
+        wide = np.zeros(len(sites), bool)
+        wide[live] = greatest(points.label, np.hypot(*points.uv.T))[live] > self.loads.reach_m
+        consumers = np.bincount(points.label, points.consumers, len(sites))
+        wide |= consumers > (settings.transformer_max_consumers or np.inf)
+        networks = design(~wide, backbone=False)
+        wide |= ~networks.feasible
 
         # MV can win only where heavier LV and its losses cost more than stepping up and down.
-        cheapest = 1000 * min(rules.lv[1, sizing.PRICE], rules.mv[1, sizing.PRICE])
+        cheapest = 1000 * min(own.lv[1, sizing.PRICE], own.mv[1, sizing.PRICE])
         extra = networks.line_usd * self.yearly_share + networks.loss_usd
-        extra = np.maximum(extra - cheapest * networks.effective_length_km, 0)
-        step_usd = self.catalogue.transformer_usd(networks.peak_kw / rules.kw_per_kva)
-        wide = networks.by_system(extra) > 2 * step_usd * self.yearly_share
-        wide |= ~networks.feasible
-        if not wide.any():
+        extra = np.maximum(extra - cheapest * np.minimum(networks.effective_length_km, 1e6), 0)
+        kva = networks.design_peak_kw / rules.kw_per_kva(settings)
+        steps_usd = 2 * self.catalogue.transformer_usd(kva) * self.yearly_share
+        tried = wide | (networks.by_system(extra) > steps_usd)
+        if not tried.any():
             return networks
-        these, kept = wide[label], wide[poles.system]
-        draft = self._zoned(poles.take(kept), rules, generators.take(wide[live]))
-        other = equipped(draft, these, (np.cumsum(kept) - 1)[pole[these]], np.flatnonzero(wide))
+        other = design(tried, backbone=True)
         cheaper = other.by_system(other.annual_usd) < networks.by_system(networks.annual_usd)
-        chosen = wide & other.feasible & (cheaper | ~networks.feasible)
+        chosen = wide | (tried & other.feasible & cheaper)
         return combine([networks, other], chosen, system) if chosen.any() else networks
 
-    def _poles(self, members: Members) -> tuple[Points, ndarray]:
-        may_drop, drop_m = self._may_drop[members.rows], float(self.settings.service_max_m)
-        return zones.place_poles(members.points, members.axis, may_drop, drop_m, self.ground)
+    def _poles(self, members: Members, from_origin: bool = False) -> tuple[Points, ndarray]:
+        """Poles, and each member's. Where their source is known, their reach from it is exact."""
+        poles, pole = place_poles(members, self._may_drop[members.rows], self.settings, self.ground)
+        if from_origin:
+            farthest_m = greatest(pole, np.hypot(*members.points.uv.T))
+            poles = replace(poles, radius_m=farthest_m - np.hypot(*poles.uv.T))
+        return poles, pole
 
-    def _zoned(self, poles: Points, rules: Rules, generators: Points | None) -> Draft:
-        mv_weight = float(rules.mv[1, sizing.PRICE])
-        lv = zones.form_zones(poles, rules.lv, rules.transformers, mv_weight, self.ground)
-        draft = Draft(poles, lv, TRANSFORMER, self.ground)
-        draft.feed(poles, mv_weight, generators)
+    def _one_tree(self, poles: Points, sources: Points, own: Standards, kind: int) -> Draft:
+        roots = len(poles) + np.arange(len(sources))
+        lv = zones.one_tree(poles.plus(sources), roots, own, self.ground)
+        return Draft(lv, kind, self.ground)
+
+    def _zoned(self, poles: Points, own: Standards, generators: Points | None) -> Draft:
+        draft = Draft(zones.form_zones(poles, own, self.ground), TRANSFORMER, self.ground)
+        draft.feed(float(own.mv[1, sizing.PRICE]), own.tap_m, generators)
         return draft
 
-    def _finish(self, draft: Draft, members: ndarray, pole: ndarray, entries: ndarray) -> Layout:
+    def _finish(self, draft: Draft, members: Members, pole: ndarray) -> Layout:
         service, line = self._grid.lv[:2, sizing.PRICE]
-        may_drop = self._may_drop[members]
-        weight = np.where(may_drop, service, np.maximum(draft.lv_weight[pole], line))
-        reach_m = np.where(may_drop, float(self.settings.service_max_m), np.inf)
-        layout = draft.finish(self.loads.xy[members], pole, weight, reach_m, line)
-        return replace(layout, entry=np.append(entries, -1)[layout.entry])
+        may_drop, path_m = self._may_drop[members.rows], self.settings.lv_path_m - zones.MARGIN_M
+        weight = np.where(may_drop, service, np.maximum(draft.lv.weight[pole], line))
+        most_m = np.where(may_drop, float(self.settings.service_max_m), np.inf)
+        layout = draft.finish(members.points.xy, pole, weight, most_m, line, path_m)
+        return replace(layout, entry=np.append(members.entries, -1)[layout.entry])
 
     def _equip(
-        self, layout: Layout, system: ndarray, rows: ndarray, price: ndarray, rules: Rules
+        self,
+        layout: Layout,
+        ids: ndarray,
+        rows: ndarray,
+        price: ndarray,
+        own: Standards,
+        existing_kva: ndarray | None = None,
     ) -> Networks:
-        return equip(layout, system, rows, price, self.consumers, self.types, rules, self.ground)
+        """Size and price a layout, whose trees are the systems `ids` in order."""
+        system, given = ids[np.cumsum(layout.parent < 0) - 1], (self.consumers, self.types)
+        return equip(layout, system, rows, price, *given, own, self.ground, existing_kva)
 
 
 _NONE = np.empty(0, np.int64)

@@ -12,6 +12,7 @@ from workbench import graphs
 from workbench.network import spans
 from workbench.terrain import CostSurface, Reach, Routes, route_many, sweep
 
+NO_WAY_M = 1e9  # the effective length of a line that crosses forbidden ground
 MOST_ROUTES_KEPT = 500_000
 # A straight span is routed only where it costs this much more than the best ground would.
 DOUBTFUL_RATIO, DOUBTFUL_M = 1.5, 20.0  # while choosing between lines
@@ -39,10 +40,10 @@ class Ground:
     @property
     def land(self) -> spans.Land:
         if self.surface is None:
-            return np.empty((0, 0, 4), np.float32), 0.0, 0.0, 1.0
+            return spans.Land(np.empty((0, 0, 4), np.float32), 0.0, 0.0, 1.0)
         lattice = self.surface.lattice
         corner = float(lattice.west_m), float(lattice.north_m)
-        return self.surface.cells, *corner, float(lattice.cell_m)
+        return spans.Land(self.surface.cells, *corner, float(lattice.cell_m))
 
     def straight(self, start: ndarray, end: ndarray) -> ndarray:
         """Rows of true length, effective length and routing cost, in metres."""
@@ -70,9 +71,11 @@ class Ground:
         return found
 
     def ways(self, start: ndarray, end: ndarray) -> list[Way]:
-        """The least-cost route between each pair of points."""
-        ends = np.hstack([start, end])
-        return self._kept(ends, lambda new: route_many(self.surface, new[:, :2], new[:, 2:]))
+        """The least-cost route between each pair of points. It is the same in both directions."""
+        back = start[:, 0] + 1j * start[:, 1] > end[:, 0] + 1j * end[:, 1]
+        ends = np.where(back[:, None], np.hstack([end, start]), np.hstack([start, end]))
+        ways = self._kept(ends, lambda new: route_many(self.surface, new[:, :2], new[:, 2:]))
+        return [w._replace(xy=w.xy[::-1]) if b else w for w, b in zip(ways, back, strict=True)]
 
     def taps(self, xy: ndarray) -> list[Way]:
         """The least-cost route from the existing grid to each point."""
@@ -111,10 +114,10 @@ class Ground:
             ways = self.ways(start[rows], end[rows])
             length[rows] = [way.length_m for way in ways]
             weight[rows] = [way.effective_m for way in ways]
-        return length, np.minimum(weight, 1e9)
+        return length, np.minimum(weight, NO_WAY_M)
 
-    def bends(self, start: ndarray, end: ndarray) -> tuple[ndarray, list[ndarray]]:
-        """Which chosen lines are better not straight, and the vertices of their routes."""
+    def bends(self, start: ndarray, end: ndarray) -> tuple[ndarray, list[Way]]:
+        """Which chosen lines are better not straight, and their routes."""
         if self.surface is None:
             return np.empty(0, np.int64), []
         length, _, routing = self.straight(start, end).T
@@ -122,7 +125,7 @@ class Ground:
         rows = np.flatnonzero(
             routing > np.minimum(CHOSEN_RATIO * best + DOUBTFUL_M, best + CHOSEN_M)
         )
-        return rows, [way.xy for way in self.ways(start[rows], end[rows])]
+        return rows, self.ways(start[rows], end[rows])
 
 
 def _as_ways(routes: Routes) -> list[Way]:

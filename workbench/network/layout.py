@@ -7,9 +7,10 @@ from numpy import ndarray
 
 from workbench import delaunay, graphs
 from workbench.network import spans
+from workbench.network.forest import CONSUMER, GENERATOR, JUNCTION, TAP
 from workbench.network.ground import Ground
-from workbench.network.networks import CONSUMER, GENERATOR, JUNCTION, TAP
 from workbench.network.points import Points
+from workbench.network.spans import JOINT, Sketch
 from workbench.network.zones import Trees
 
 
@@ -25,13 +26,13 @@ class Layout:
 
 
 class Draft:
-    """A forest under construction: the poles, in their own order, and then whatever is added."""
+    """A forest under construction: the LV trees, in their own order, and whatever is added."""
 
-    def __init__(self, poles: Points, lv: Trees, root_kind: int, ground: Ground) -> None:
-        self.ground, self.lv_weight = ground, lv.weight
-        self.xy, self.parent, self.weight = poles.xy, lv.parent.copy(), lv.weight.copy()
+    def __init__(self, lv: Trees, root_kind: int, ground: Ground) -> None:
+        self.ground, self.lv = ground, lv
+        self.xy, self.parent, self.weight = lv.points.xy, lv.parent.copy(), lv.weight.copy()
         self.kind = np.where(lv.parent < 0, root_kind, JUNCTION)
-        self.is_mv = np.zeros(len(poles), bool)
+        self.is_mv = np.zeros(len(lv.parent), bool)
 
     def add(
         self,
@@ -48,11 +49,14 @@ class Draft:
         self.weight = np.concatenate([self.weight, same * weight])
         return np.arange(first, len(self.xy))
 
-    def feed(self, poles: Points, mv_weight: float, generators: Points | None) -> None:
-        """Join the transformers by MV to the existing grid, or else to their generators."""
+    def feed(self, mv_weight: float, tap_m: float, generators: Points | None) -> None:
+        """Join the transformers by MV to the existing grid, or else to their generators.
+
+        `tap_m` is the price of a tap's switchgear, in metres of MV.
+        """
         ground, sites = self.ground, np.flatnonzero(self.parent < 0)
-        points = poles.take(sites)
-        root_m = points.tap_m
+        points = self.lv.points.take(sites)
+        root_m = points.tap_m + tap_m
         if generators is not None:
             points = points.plus(generators)
             root_m = np.where(np.arange(len(points)) < len(sites), np.inf, 0.0)
@@ -77,37 +81,61 @@ class Draft:
         self._bend(roots, paths)
 
     def finish(
-        self, xy: ndarray, pole: ndarray, weight: ndarray, reach_m: ndarray, unit: float
+        self,
+        xy: ndarray,
+        pole: ndarray,
+        weight: ndarray,
+        most_m: ndarray,
+        unit: float,
+        path_m: float,
     ) -> Layout:
-        """Route the lines, hang the consumers at `xy` on their poles, and shorten the whole."""
-        ground = self.ground
-        lines = np.flatnonzero(self.parent >= 0)
-        rows, paths = ground.bends(self.xy[self.parent[lines]], self.xy[lines])
-        self._bend(lines[rows], paths)
+        """Route the lines, hang the consumers at `xy` on their poles, and shorten the whole.
+
+        `weight` and `most_m` are the yearly price of a metre of each consumer's line, and its
+        greatest length. `unit` is the weight of the cheapest LV line, and `path_m` the path limit.
+        """
+        self._route()
         first = self.add(xy, pole, CONSUMER, False, weight)[0]
         count = len(self.xy)
         # Each new junction takes a line from a given node, so there are fewer than two for each.
-        nodes = np.empty((3 * count + 1, spans.COST + 1))
-        links = np.empty((len(nodes), spans.STALE + 1), np.int64)
-        nodes[:count, :2], nodes[:count, spans.WEIGHT] = self.xy, self.weight
-        nodes[:first, spans.REACH], nodes[first:count, spans.REACH] = np.inf, reach_m
-        links[:count, spans.PARENT] = self.parent
-        links[:count, spans.FREE], links[:count, spans.IS_MV] = self.kind == JUNCTION, self.is_mv
-        star = np.empty((np.bincount(self.parent + 1).max() + 4, nodes.shape[1]))
+        nodes = np.empty(3 * count + 1, JOINT)
+        given = nodes[:count]
+        (given["x"], given["y"]), given["weight"] = self.xy.T, self.weight
+        given["most_m"][:first], given["most_m"][first:] = np.inf, most_m
+        given["parent"], given["is_mv"] = self.parent, self.is_mv
+        given["free"] = self.kind == JUNCTION
+        star = np.empty(np.bincount(self.parent + 1).max() + 4, JOINT)
         order = np.empty(len(nodes), np.int64)
-        order = order[: spans.shorten(ground.land, nodes, links, count, unit, star, order)]
+        sketch = Sketch(self.ground.land, nodes, star, float(unit), float(path_m))
+        order = order[: spans.shorten(sketch, count, order)]
         place = np.full(order.max() + 2, -1)
         place[order] = np.arange(len(order))
         kind = np.append(self.kind, JUNCTION)[np.minimum(order, count)]
         layout = Layout(
-            nodes[order, :2],
-            place[links[order, spans.PARENT]],
+            np.column_stack([nodes["x"][order], nodes["y"][order]]),
+            place[nodes["parent"][order]],
             kind,
-            links[order, spans.IS_MV] > 0,
+            nodes["is_mv"][order] > 0,
             np.where(kind == CONSUMER, order - first, -1),
         )
         self._tap_again(layout)
         return layout
+
+    def _route(self) -> None:
+        """Lead lines round dear ground. An LV line stays straight if its zone has no path to spare."""
+        lines = np.flatnonzero(self.parent >= 0)
+        rows, ways = self.ground.bends(self.xy[self.parent[lines]], self.xy[lines])
+        if not len(rows):
+            return
+        lines, bent = lines[rows], np.ones(len(rows), bool)
+        lv = np.flatnonzero(~self.is_mv[lines])
+        nodes, zone = lines[lv], self.lv.zone[lines[lv]]
+        longer_m = np.array([way.length_m for way in ways])[lv] - self.lv.length_m[nodes]
+        longer_m[longer_m < 1e-6] = 0  # the search has already priced this route
+        fits = np.bincount(zone, longer_m)[zone] <= self.lv.spare_m[zone]
+        blocked = np.isinf(self.ground.straight(self.xy[self.parent[nodes]], self.xy[nodes])[:, 2])
+        bent[lv] = fits | blocked | (longer_m == 0)
+        self._bend(lines[bent], [ways[k].xy for k in np.flatnonzero(bent)])
 
     def _bend(self, lines: ndarray, paths: list[ndarray]) -> None:
         """Put a junction at each inner vertex of the path that each line is to follow."""

@@ -1,7 +1,6 @@
-"""Designed networks, as arrays, and the tables and maps that are drawn from them."""
+"""Designed networks, and the tables and map layers that are drawn from them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,131 +8,40 @@ import pandas as pd
 import shapely
 from numpy import ndarray
 
-from workbench.network.catalogue import Catalogue
+from workbench.network.forest import (
+    CONSUMER,
+    EXISTING_TRANSFORMER,
+    GENERATOR,
+    JUNCTION,
+    KINDS,
+    TAP,
+    TRANSFORMER,
+    Forest,
+)
+from workbench.network.rules import source_ohm
+from workbench.network.spans import SHORTEST_M
 
-TAP, GENERATOR, TRANSFORMER, JUNCTION, CONSUMER = range(5)
-KINDS = ("tap", "generator", "transformer", "junction", "consumer")
-SHORTEST_M = 1.0  # of any line, since a power flow cannot solve one of no impedance
+__all__ = [
+    "CONSUMER",
+    "EXISTING_TRANSFORMER",
+    "GENERATOR",
+    "JUNCTION",
+    "KINDS",
+    "TAP",
+    "TRANSFORMER",
+    "Networks",
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Networks:
-    """A forest of radial networks, with parents before children.
+class Networks(Forest):
+    """Radial networks down to each building, as `Designer` returns them.
 
-    A node's line is the straight span from its parent. Consumers are leaves. Voltages are those
-    of an AC flow in the system's peak hour, each counted from its own source or transformer.
+    Each tap, generator or existing transformer is the root of one system. Arrays such as `parent`,
+    `flow_kw` and `annual_usd` have one value for each node, and a node's line is the straight span
+    from its parent. `lv_path_m`, `lv_reach_m` and `fault_a` have one for each consumer in `rows`.
+    The methods below give the same as tables and map layers.
     """
-
-    catalogue: Catalogue
-    power_factor: float
-    yearly_share: float  # annuity and maintenance, per dollar invested
-    # One value a node
-    xy: ndarray
-    parent: ndarray  # -1 at a tap or generator
-    kind: ndarray
-    system: ndarray
-    row: ndarray  # of the designer's consumers, or -1
-    conductor: ndarray  # row of the catalogue, or -1
-    circuits: ndarray
-    is_mv: ndarray
-    length_km: ndarray
-    effective_length_km: ndarray
-    flow_kw: ndarray  # the coincident peak of all that lies downstream
-    energy_kwh: ndarray  # a year, downstream
-    households: ndarray
-    loss_kwh: ndarray
-    voltage_drop_pct: ndarray
-    source_kva: ndarray  # what a tap or generator delivers at the peak, losses included
-    transformer_kva: ndarray  # on a generator, its step-up
-    transformer_units: ndarray
-    line_usd: ndarray
-    transformer_usd: ndarray
-    connection_usd: ndarray
-    loss_usd: ndarray  # a year
-    # One value for each consumer asked for, in the order asked
-    rows: ndarray
-    consumer_node: ndarray  # -1 where no line can reach
-    design_kw: ndarray  # in the system's peak hour
-    # One value a system
-    feasible: ndarray
-    peak_hour: ndarray
-    peak_kw: ndarray
-
-    def __len__(self) -> int:
-        return len(self.parent)
-
-    def __repr__(self) -> str:
-        return f"Networks({self.n_systems:,} systems, {len(self.rows):,} consumers)"
-
-    @property
-    def n_systems(self) -> int:
-        return len(self.feasible)
-
-    @property
-    def unreachable(self) -> ndarray:
-        return self.consumer_node < 0
-
-    @property
-    def all_feasible(self) -> bool:
-        return bool(self.feasible.all() and not self.unreachable.any())
-
-    @property
-    def consumer_system(self) -> ndarray:
-        return self._at_consumers(self.system, -1)
-
-    @property
-    def consumer_drop_pct(self) -> ndarray:
-        return self._at_consumers(self.voltage_drop_pct, np.nan)
-
-    @cached_property
-    def investment_usd(self) -> ndarray:
-        return self.line_usd + self.transformer_usd + self.connection_usd
-
-    @cached_property
-    def annual_usd(self) -> ndarray:
-        return self.investment_usd * self.yearly_share + self.loss_usd
-
-    @property
-    def network_usd(self) -> ndarray:
-        """Each system's yearly cost without its connections."""
-        return self.by_system(self.annual_usd - self.connection_usd * self.yearly_share)
-
-    @cached_property
-    def is_service(self) -> ndarray:
-        return self.conductor == len(self.catalogue.conductors) - 1
-
-    @cached_property
-    def zone(self) -> ndarray:
-        """The transformer or generator that starts each node's LV network; -1 on MV."""
-        starts = self.kind == TRANSFORMER
-        starts |= (self.kind == GENERATOR) & (self.transformer_kva == 0)
-        return self.upstream(starts * (np.arange(len(self)) + 1)).astype(np.int64) - 1
-
-    def by_system(self, values: ndarray) -> ndarray:
-        return np.bincount(self.system, values, self.n_systems).astype(float)
-
-    def downstream(self, values: ndarray) -> ndarray:
-        """Sums over each node's subtree, itself included."""
-        from workbench import graphs
-
-        return graphs.downstream(self.parent, values)
-
-    def upstream(self, values: ndarray) -> ndarray:
-        """Sums over each node's path from its source, itself included."""
-        from workbench import graphs
-
-        return graphs.upstream(self.parent, values)
-
-    def consumer_share(self, values: ndarray) -> ndarray:
-        """Share each node's value among the consumers downstream, by their energy."""
-        energy = np.where(self.kind == CONSUMER, np.maximum(self.energy_kwh, 1e-9), 0)
-        return self._at_consumers(self.upstream(values / self.downstream(energy)) * energy, 0.0)
-
-    def consumer_annual_usd(self) -> ndarray:
-        return self.consumer_share(self.annual_usd)
-
-    def consumer_investment_usd(self) -> ndarray:
-        return self.consumer_share(self.investment_usd)
 
     def systems(self) -> pd.DataFrame:
         """One row a system. `lv_km` leaves out service drops, and `max_drop_pct` is that of LV."""
@@ -156,11 +64,16 @@ class Networks:
             **{name: self.by_system(values) for name, values in sums.items()},
             "max_drop_pct": worst,
             "feasible": self.feasible,
+            "design_peak_kw": self.design_peak_kw,
         }
         return pd.DataFrame(table).astype({"transformers": int}).rename_axis("system_id")
 
     def lines(self, crs: Any = None, node_offset: int = 0, system_offset: int = 0) -> Any:
-        """The `lines` layer of plan.gpkg. Parallel circuits are one row, of joint impedance."""
+        """The `lines` layer of plan.gpkg. Parallel circuits are one row, of joint impedance.
+
+        `flow_kw` is the design load, and `fuse_a` the rating of a fuse at the line's start. The
+        neutral has the impedance of a phase.
+        """
         import geopandas as gpd
 
         nodes = np.flatnonzero(self.parent >= 0)
@@ -173,7 +86,7 @@ class Networks:
         """The `sources` layer of plan.gpkg. A generator with MV has its step-up's capacity."""
         import geopandas as gpd
 
-        nodes = np.flatnonzero(self.kind <= TRANSFORMER)
+        nodes = np.flatnonzero((self.kind != JUNCTION) & (self.kind != CONSUMER))
         delivered = np.ceil(1.01 * self.source_kva[nodes] * 10 + 1e-3) / 10  # 1% to spare
         rated = self.transformer_kva[nodes]
         table = {
@@ -183,12 +96,40 @@ class Networks:
             "capacity_kva": np.where(rated > 0, rated, delivered),
             "flow_kw": self.flow_kw[nodes],
             "transformers": self.transformer_units[nodes],
-            "investment_usd": self.transformer_usd[nodes],
+            "investment_usd": self.transformer_usd[nodes] + self.tap_usd[nodes],
+            "source_ohm": self._source_ohm()[nodes],
         }
         return gpd.GeoDataFrame(table, geometry=shapely.points(self.xy[nodes]), crs=crs)
 
+    def poles(self, crs: Any = None, node_offset: int = 0, system_offset: int = 0) -> Any:
+        """The `poles` layer of plan.gpkg.
+
+        A pole stands at every source, bend and fork. More are spaced evenly along each line, so
+        that no span is longer than `network.lv_span_m` or `mv_span_m`. Such a pole has the `node`
+        at the far end of its line, and the kind `intermediate`.
+        """
+        import geopandas as gpd
+
+        at_node, between, is_mv = self._pole_counts()
+        own, line = np.flatnonzero(at_node), np.repeat(np.arange(len(self)), between)
+        share = (np.arange(len(line)) - np.searchsorted(line, line) + 1) / (between[line] + 1)
+        start = self.xy[self.parent[line]]
+        xy = np.vstack([self.xy[own], start + share[:, None] * (self.xy[line] - start)])
+        nodes = np.append(own, line)
+        table = {
+            "system_id": self.system[nodes] + system_offset,
+            "node": nodes + node_offset,
+            "level": np.where(np.append(is_mv[own], self.is_mv[line]), "mv", "lv"),
+            "kind": np.append(np.array(KINDS)[self.kind[own]], ["intermediate"] * len(line)),
+        }
+        return gpd.GeoDataFrame(table, geometry=shapely.points(xy), crs=crs)
+
     def quantities(self) -> pd.DataFrame:
-        """The bill of quantities. Parallel circuits count each in full."""
+        """The bill of quantities. Parallel circuits count each in full.
+
+        Poles are counted, but their price is in that of the lines. Likewise the price of a
+        feeder's fuse is in that of its transformer or generator.
+        """
         lines, names = self.parent >= 0, self.catalogue.arrays["name"]
         km, usd = (
             np.bincount(self.conductor[lines], values[lines], len(names))
@@ -201,6 +142,16 @@ class Networks:
                 these = (self.kind == kind) & (size == kva)
                 totals = self.transformer_units[these].sum(), self.transformer_usd[these].sum()
                 rows.append((f"{name} {kva:g} kVA", "each", *totals))
+        at_node, between, is_mv = self._pole_counts()
+        at_source = self.zone[self.parent] == self.parent
+        counted = {
+            "MV pole (priced with its line)": (at_node @ (1 * is_mv) + between @ self.is_mv, 0),
+            "LV pole (priced with its line)": (at_node @ (1 - is_mv) + between @ ~self.is_mv, 0),
+            "Tap switchgear": (np.sum(self.kind == TAP), self.tap_usd.sum()),
+            "Feeder fuse (priced with its source)": (np.sum(self.fuse_a[at_source] > 0), 0),
+            "Sectional fuse": (np.sum(self.fuse_a[~at_source] > 0), self.fuse_usd.sum()),
+        }
+        rows += [(item, "each", *totals) for item, totals in counted.items() if totals[0]]
         if len(self):
             rows.append(("Connection", "each", self.households.sum(), self.connection_usd.sum()))
         table = pd.DataFrame(rows, columns=["item", "unit", "quantity", "investment_usd"])
@@ -230,8 +181,21 @@ class Networks:
             graph.add_edge(*ends, **line)
         return graph
 
-    def _at_consumers(self, values: ndarray, missing: float) -> ndarray:
-        return np.append(values, missing)[self.consumer_node]
+    def _pole_counts(self) -> tuple[ndarray, ndarray, ndarray]:
+        """Which nodes have a pole, how many more each line has, and which nodes carry MV."""
+        has_line, is_mv = self.parent >= 0, self.is_mv.copy()
+        is_mv[self.parent[self.is_mv]] = True
+        # A node that is at its parent's place shares its pole.
+        shares = has_line & (np.hypot(*(self.xy - self.xy[self.parent]).T) < 0.005)
+        span_m = np.where(self.is_mv, self.settings.mv_span_m, self.settings.lv_span_m)
+        between = np.maximum(np.ceil(1000 * self.length_km / span_m - 1e-9) - 1, 0)
+        return (self.kind != CONSUMER) & ~shares, between.astype(np.int64), is_mv
+
+    def _source_ohm(self) -> ndarray:
+        """At the start of each LV network, the impedance of one phase of its source."""
+        kva = np.where(self.kind == GENERATOR, 0, self.transformer_kva)
+        ohm = source_ohm(kva, self.flow_kw, self.catalogue, self.settings)
+        return np.where(self.zone == np.arange(len(self)), ohm, np.nan)
 
     def _line_table(self, nodes: ndarray) -> pd.DataFrame:
         listed, row, circuits = self.catalogue.arrays, self.conductor[nodes], self.circuits[nodes]
@@ -255,7 +219,8 @@ class Networks:
                 "flow_kw": self.flow_kw[nodes],
                 "power_factor": np.full(len(nodes), self.power_factor),
                 "circuits": circuits,
-                "investment_usd": self.line_usd[nodes],
+                "investment_usd": self.line_usd[nodes] + self.fuse_usd[nodes],
+                "fuse_a": np.where(self.fuse_a[nodes] > 0, self.fuse_a[nodes], np.nan),
             }
         )
 

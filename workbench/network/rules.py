@@ -75,11 +75,16 @@ def design_load_kw(counts: Any, types: ConsumerTypes, settings: NetworkSettings)
     ndarray
         The design load of each group, in kW.
     """
+    return peak_of(counts, design_curves(types, settings), types.household, settings)
+
+
+def peak_of(counts: Any, curves: ndarray, household: ndarray, settings: NetworkSettings) -> ndarray:
+    """`design_load_kw`, for the types that have these `design_curves`."""
     counts = np.asarray(counts, float)
-    households = counts @ types.household
+    households = counts @ household
     factor = diversity(households, settings)
-    scaled = counts * np.where(types.household, factor[..., None], 1.0)
-    hourly_kw = np.tensordot(design_curves(types, settings).T, scaled, (1, -1))
+    scaled = counts * np.where(household, factor[..., None], 1.0)
+    hourly_kw = np.tensordot(curves.T, scaled, (1, -1))
     return np.maximum(hourly_kw.max(axis=0), households * factor * settings.household_design_kw)
 
 
@@ -91,6 +96,20 @@ def needs_three_phases(types: ConsumerTypes, settings: NetworkSettings) -> ndarr
 def kw_per_kva(settings: NetworkSettings) -> float:
     """The design load that a transformer may carry per kVA, leaving room for the LV losses."""
     return settings.power_factor * (1 - settings.lv_drop_limit)
+
+
+def source_ohm(
+    kva: ndarray, design_kw: ndarray, catalogue: Catalogue, settings: NetworkSettings
+) -> ndarray:
+    """The impedance in Ω of one phase of an LV source, z·U² / S.
+
+    z is `network.transformer_impedance`, U the voltage between phases and S the rating `kva`. A
+    generator, whose `kva` is 0, is taken to be like a transformer that just carries its `design_kw`.
+    """
+    listed = catalogue.arrays
+    squared_kv = 3 * listed["voltage_kv"][0] ** 2 / listed["phases"][0]
+    kva = np.where(kva > 0, kva, np.maximum(design_kw / kw_per_kva(settings), 1.0))
+    return settings.transformer_impedance * 1000 * squared_kv / kva
 
 
 def zone_radius_m(settings: NetworkSettings) -> float:

@@ -5,6 +5,7 @@ S²·r·l/U² (B.6). A single-phase line counts both its conductors.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy import ndarray
@@ -16,9 +17,21 @@ from workbench.network.settings import NetworkSettings
 # An option is a conductor in so many parallel circuits. Row 0 is the service drop; the others
 # rise in price. Per metre: yearly USD; share of the allowed drop per kW; kW lost per kW².
 PRICE, DROP, LOSS, MOST_KW, STRONGER, THREE_PHASE, CONDUCTOR, CIRCUITS, R_PU, X_PU = range(10)
-# A line. HEAT is the yearly price of Σ kW², and SHADOW the worth of the whole allowed drop.
-LENGTH, EFFECTIVE, FLOW, HEAT, SERVICE, COST, SPENT, SHADOW = range(8)
-PARENT, CHOICE, TIGHT = range(3)
+
+
+def record(real: str, whole: str) -> np.dtype:
+    """The type of a table that kernels read by name, as in `lines[i].flow_kw`."""
+    columns = [(name, "f8") for name in real.split()] + [(name, "i8") for name in whole.split()]
+    return np.dtype((np.record, np.dtype(columns, align=True)), align=True)
+
+
+LINE = record(
+    "length_m effective_m flow_kw "
+    "heat_usd "  # the yearly price of Σ kW²
+    "spent shadow "  # the share of the allowed drop used at its end, and the worth of the whole
+    "path_m households household_kw",  # for the zone search
+    whole="parent service three_phase choice tight node",
+)
 
 # The shadow prices that are tried, in metres of the cheapest line.
 STEPS = 28
@@ -75,100 +88,127 @@ def option_table(
 
 
 @inner
-def _cost(options: ndarray, k: int, lines: ndarray, i: int) -> float:
-    losses = options[k, LOSS] * lines[i, LENGTH] * lines[i, HEAT]
-    return options[k, PRICE] * lines[i, EFFECTIVE] + losses
+def _cost(options: ndarray, k: int, line: Any) -> float:
+    losses = options[k, LOSS] * line.length_m * line.heat_usd
+    return options[k, PRICE] * line.effective_m + losses
 
 
 @inner
-def _worth(options: ndarray, k: int, lines: ndarray, i: int) -> float:
-    """The shadow price above which line i is better off with the next option after k."""
+def _drop(options: ndarray, k: int, line: Any) -> float:
+    return options[k, DROP] * line.length_m * line.flow_kw
+
+
+@inner
+def _worth(options: ndarray, k: int, line: Any) -> float:
+    """The shadow price above which a line is better off with the next option after k."""
     other = int(options[k, STRONGER])
-    saved = (options[k, DROP] - options[other, DROP]) * lines[i, LENGTH] * lines[i, FLOW]
+    saved = _drop(options, k, line) - _drop(options, other, line)
     if other < 0 or saved <= 0:
         return math.inf
-    dearer = _cost(options, other, lines, i) - _cost(options, k, lines, i)
-    return dearer / (saved * options[1, PRICE])
+    return (_cost(options, other, line) - _cost(options, k, line)) / (saved * options[1, PRICE])
+
+
+@inner
+def _cheapest(options: ndarray, line: Any) -> int:
+    """The option of least cost that carries a line's load, whatever its drop."""
+    best, choice = math.inf, len(options) - 1
+    for k in range(0 if line.service else 1, len(options)):
+        if options[k, PRICE] * line.effective_m >= best:
+            break
+        fits = options[k, MOST_KW] >= line.flow_kw
+        if fits and (options[k, THREE_PHASE] == k or not line.three_phase):
+            cost = _cost(options, k, line)
+            if cost < best:
+                best, choice = cost, k
+    return choice
+
+
+@inner
+def _share_drop(need: ndarray, parent: int, branch: int) -> None:
+    """Add a branch's needs to its parent's. Branches share one drop; their shadow prices add up."""
+    a = b = 0
+    spare = len(need) - 1
+    for j in range(STEPS - 1):
+        afford = _SHADOW_M[j] * 1.3
+        while True:
+            first = need[parent, a] >= need[branch, b]
+            if _SHADOW_M[a + first] + _SHADOW_M[b + 1 - first] > afford:
+                break
+            a, b = a + first, b + 1 - first
+        need[spare, j] = max(need[parent, a], need[branch, b])
+    need[spare, STEPS - 1] = max(need[parent, STEPS - 1], need[branch, STEPS - 1])
+    for j in range(STEPS):
+        need[parent, j] = need[spare, j]
 
 
 @kernel
-def size_lines(
-    options: ndarray, count: int, lines: ndarray, links: ndarray, need: ndarray
-) -> float:
-    """Choose an option for each line of a forest, parents first. Returns the yearly cost.
+def size_lines(options: ndarray, count: int, lines: ndarray, need: ndarray) -> float:
+    """Choose an option for each line of a forest, within the thermal and voltage limits.
 
     Each line starts with its cheapest option. Where that spends too much voltage, `need[i, j]`
     is the drop that line i and its subtree need if voltage is worth the jth shadow price. Going
     down again, each line takes the lowest price whose need it can afford, so the limit holds.
+
+    Parameters
+    ----------
+    options : ndarray
+        From `option_table`.
+    count : int
+        How many of `lines` are in use.
+    lines : ndarray of LINE
+        Parents come first. Each line's `choice` and `shadow` are filled in.
+    need : ndarray
+        Work space of `STEPS` columns, with at least one row more than `count`.
+
+    Returns
+    -------
+    float
+        The yearly cost of the lines and their losses, in USD.
     """
-    unit, spare = options[1, PRICE], len(need) - 1
     for i in range(count):
-        lines[i, SPENT] = lines[i, SHADOW] = lines[i, COST] = 0.0
-        links[i, TIGHT] = 0
-        if links[i, PARENT] >= 0:
-            best, choice = math.inf, len(options) - 1
-            for k in range(0 if lines[i, SERVICE] else 1, len(options)):
-                if options[k, PRICE] * lines[i, EFFECTIVE] >= best:
-                    break
-                if options[k, MOST_KW] >= lines[i, FLOW] and _cost(options, k, lines, i) < best:
-                    best, choice = _cost(options, k, lines, i), k
-            links[i, CHOICE] = choice
-            own = options[choice, DROP] * lines[i, LENGTH] * lines[i, FLOW]
-            lines[i, SPENT] = lines[links[i, PARENT], SPENT] + own
+        line = lines[i]
+        line.spent, line.shadow, line.tight = 0.0, 0.0, False
+        if line.parent >= 0:
+            line.choice = _cheapest(options, line)
+            line.spent = lines[line.parent].spent + _drop(options, line.choice, line)
 
     for i in range(count - 1, -1, -1):
-        parent, tight = links[i, PARENT], links[i, TIGHT]
-        if parent < 0 or not (tight or lines[i, SPENT] > 1):
+        line = lines[i]
+        if line.parent < 0 or not (line.tight or line.spent > 1):
             continue
-        links[i, TIGHT] = 1
-        k, j, alone = links[i, CHOICE], 0, not links[parent, TIGHT]
-        copy = parent if alone else i
+        above, k, j = lines[line.parent], line.choice, 0
+        copy = i if above.tight else line.parent
         while j < STEPS:
-            worth = _worth(options, k, lines, i)
-            own = options[k, DROP] * lines[i, LENGTH] * lines[i, FLOW]
+            worth, own = _worth(options, k, line), _drop(options, k, line)
             while j < STEPS and _SHADOW_M[j] <= worth:
-                need[i, j] = need[copy, j] = own + (need[i, j] if tight else 0.0)
+                need[i, j] = need[copy, j] = own + (need[i, j] if line.tight else 0.0)
                 j += 1
             k = int(options[k, STRONGER])
-        links[parent, TIGHT] = 1
-        if alone or links[parent, PARENT] < 0:
-            continue
-        # Branches share their parent's drop, and their shadow prices add up.
-        a = b = 0
-        for j in range(STEPS - 1):
-            afford = _SHADOW_M[j] * 1.3
-            while True:
-                first = need[parent, a] >= need[i, b]
-                if _SHADOW_M[a + first] + _SHADOW_M[b + 1 - first] > afford:
-                    break
-                a, b = a + first, b + 1 - first
-            need[spare, j] = max(need[parent, a], need[i, b])
-        need[spare, STEPS - 1] = max(need[parent, STEPS - 1], need[i, STEPS - 1])
-        for j in range(STEPS):
-            need[parent, j] = need[spare, j]
+        if above.tight and above.parent >= 0:
+            _share_drop(need, line.parent, i)
+        line.tight = above.tight = True
 
     for i in range(count):
-        parent, k = links[i, PARENT], links[i, CHOICE]
-        if parent >= 0:
-            if links[i, TIGHT]:
+        line = lines[i]
+        if line.parent >= 0:
+            if line.tight:
                 j = 0
-                while j < STEPS - 1 and need[i, j] + lines[parent, SPENT] > 1:
+                while j < STEPS - 1 and need[i, j] + lines[line.parent].spent > 1:
                     j += 1
-                while _SHADOW_M[j] > _worth(options, k, lines, i):
-                    k = int(options[k, STRONGER])
-                links[i, CHOICE], lines[i, SHADOW] = k, unit * _SHADOW_M[min(j, STEPS - 2)]
-            own = options[k, DROP] * lines[i, LENGTH] * lines[i, FLOW]
-            lines[i, SPENT] = lines[parent, SPENT] + own
+                while _SHADOW_M[j] > _worth(options, line.choice, line):
+                    line.choice = int(options[line.choice, STRONGER])
+                line.shadow = options[1, PRICE] * _SHADOW_M[min(j, STEPS - 2)]
+            line.spent = lines[line.parent].spent + _drop(options, line.choice, line)
 
     total = 0.0
     for i in range(count - 1, -1, -1):
-        parent, k = links[i, PARENT], links[i, CHOICE]
-        if parent >= 0:
-            lines[i, COST] = _cost(options, k, lines, i)
-            total += lines[i, COST]
+        line = lines[i]
+        if line.parent >= 0:
+            total += _cost(options, line.choice, line)
+            above = lines[line.parent]
             # Three phases cannot be fed from one.
-            if options[k, THREE_PHASE] == k and links[parent, PARENT] >= 0:
-                links[parent, CHOICE] = int(options[links[parent, CHOICE], THREE_PHASE])
+            if options[line.choice, THREE_PHASE] == line.choice and above.parent >= 0:
+                above.choice = int(options[above.choice, THREE_PHASE])
     return total
 
 
@@ -180,15 +220,19 @@ def choose(
     flow_kw: ndarray,
     heat_usd: ndarray,
     service: ndarray,
+    three_phase: ndarray | bool = False,
 ) -> ndarray:
-    """Each line's row of `options`. A node whose parent is -1 has no line."""
-    count = len(parent)
-    lines, links = np.empty((count, SHADOW + 1)), np.zeros((count, TIGHT + 1), np.int64)
-    for column, values in enumerate((length_m, effective_m, flow_kw, heat_usd, service)):
-        lines[:, column] = values
-    links[:, PARENT] = parent
-    size_lines(options, count, lines, links, np.empty((count + 1, STEPS)))
-    return links[:, CHOICE]
+    """Each line's row of `options`. A node whose parent is -1 has no line.
+
+    `service` marks the lines that may be service drops, and `three_phase` those that may not be
+    single-phase. `heat_usd` is the yearly price of each line's Σ kW².
+    """
+    lines = np.zeros(len(parent), LINE)
+    lines["parent"], lines["length_m"], lines["effective_m"] = parent, length_m, effective_m
+    lines["flow_kw"], lines["heat_usd"] = flow_kw, heat_usd
+    lines["service"], lines["three_phase"] = service, three_phase
+    size_lines(options, len(lines), lines, np.empty((len(lines) + 1, STEPS)))
+    return lines["choice"].copy()
 
 
 @kernel

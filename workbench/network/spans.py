@@ -1,27 +1,59 @@
-"""The compiled geometry: the price of a straight span, and junctions that shorten a forest."""
+"""The compiled geometry: the price of a straight span, and junctions that shorten a forest.
+
+Three lines that meet cost least where their pulls balance, each pulling with its price per metre.
+`shorten` moves every free junction to that point, takes out those that only bend a line, and adds
+one (a Steiner point) where two lines leave a node at a narrow angle. No move may make a service
+drop, or an LV path, longer than its limit.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
 
 from workbench.jit import ZERO, inner, kernel, once
+from workbench.network.sizing import record
 from workbench.terrain.pricing import span
 
-# Of a node and its supply line: WEIGHT is yearly USD a metre, and REACH the most it may measure.
-X, Y, WEIGHT, REACH, COST = range(5)
-PARENT, FREE, IS_MV, FIRST, NEXT, STALE = range(6)
-GONE: Any = np.int64(-2)  # as a parent
-Land = tuple[ndarray, float, float, float]  # the surface's cells, west, north and cell size
-
+SHORTEST_M = 1.0  # of any line, since a power flow cannot solve one of no impedance
 SWEEPS = 4
 MOST_PAIRED = 8  # of a node's lines; only a block of flats has more
 LEAST_GAIN_M = 2.0  # of the cheapest LV line, for a junction to be worth having
+GONE: Any = np.int64(-2)  # the parent of a junction that has been taken out
+
+# A node and the line from its parent. Its children are `first`, and then each one's `next`.
+JOINT = record(
+    "x y "
+    "weight "  # yearly USD a metre
+    "most_m length_m cost_m "  # the longest that the line may be, its true length and routing cost
+    "tail_m",  # the longest LV path on from the node
+    whole="parent first next is_mv free stale",  # a free node may move; a stale one is worth a look
+)
+
+
+class Land(NamedTuple):
+    """A cost surface as the kernels read it. Flat open ground has no cells."""
+
+    cells: ndarray
+    west_m: float
+    north_m: float
+    cell_m: float
+
+
+class Sketch(NamedTuple):
+    """A forest that is being shortened."""
+
+    land: Land
+    nodes: ndarray  # JOINT, with room for those that are added
+    star: ndarray  # JOINT: the far ends of the lines that meet at one node, its supply line first
+    unit: float  # the weight of the cheapest LV line
+    path_m: float  # the longest that an LV path may be
 
 
 @inner
-def _span(land: Land, x0: float, y0: float, x1: float, y1: float) -> tuple[float, float, float]:
+def straight(land: Land, x0: float, y0: float, x1: float, y1: float) -> tuple[float, float, float]:
+    """True length, effective length and routing cost of a straight span, in metres."""
     cells, west, north, size = land
     if x1 < x0:  # so that grazing a corner counts the same either way
         x0, y0, x1, y1 = x1, y1, x0, y0
@@ -32,140 +64,174 @@ def _span(land: Land, x0: float, y0: float, x1: float, y1: float) -> tuple[float
 
 @kernel
 def measure(land: Land, start: ndarray, end: ndarray, metres: ndarray) -> None:
-    """True length, effective length and routing cost of straight spans."""
+    """Fill each row of `metres` with `straight` of one span."""
     for k in range(len(start)):
-        a, b, c = _span(land, start[k, 0], start[k, 1], end[k, 0], end[k, 1])
+        a, b, c = straight(land, start[k, 0], start[k, 1], end[k, 0], end[k, 1])
         metres[k, 0], metres[k, 1], metres[k, 2] = a, b, c
 
 
 @inner
-def _line(land: Land, nodes: ndarray, node: int, x: float, y: float, reach: float) -> float:
-    length, _, routing = _span(land, nodes[node, X], nodes[node, Y], x, y)
-    return routing if length <= reach else math.inf
+def _stretch(land: Land, line: Any, x: float, y: float) -> None:
+    """Measure a line as if its other end were at (x, y)."""
+    length, _, routing = straight(land, line.x, line.y, x, y)
+    line.length_m = max(length, SHORTEST_M)
+    line.cost_m = routing if length <= line.most_m else math.inf
 
 
 @inner
-def _hang(links: ndarray, node: int, parent: int) -> None:
-    old = links[node, PARENT]
-    if links[old, FIRST] == node:
-        links[old, FIRST] = links[node, NEXT]
+def _room_m(s: Sketch, node: int, is_mv: bool) -> float:
+    """How far a line may run on from a node."""
+    if is_mv:
+        return math.inf
+    room_m = s.path_m
+    while s.nodes[node].parent >= 0 and not s.nodes[node].is_mv:
+        room_m, node = room_m - s.nodes[node].length_m, s.nodes[node].parent
+    return room_m
+
+
+@inner
+def _mend_tails(nodes: ndarray, node: int) -> None:
+    """Bring `tail_m` up to date, from a node towards its source."""
+    while node >= 0 and not nodes[node].is_mv:
+        tail_m, child = 0.0, nodes[node].first
+        while child >= 0:
+            tail_m = max(tail_m, nodes[child].length_m + nodes[child].tail_m)
+            child = nodes[child].next
+        nodes[node].tail_m, node = tail_m, nodes[node].parent
+
+
+@inner
+def _hang(nodes: ndarray, node: int, parent: int) -> None:
+    own, old = nodes[node], nodes[nodes[node].parent]
+    if old.first == node:
+        old.first = own.next
     else:
-        before = links[old, FIRST]
-        while links[before, NEXT] != node:
-            before = links[before, NEXT]
-        links[before, NEXT] = links[node, NEXT]
-    links[node, PARENT], links[old, STALE] = parent, 1
+        before = old.first
+        while nodes[before].next != node:
+            before = nodes[before].next
+        nodes[before].next = own.next
+    own.parent, old.stale = parent, True
     if parent >= 0:
-        links[node, NEXT], links[parent, FIRST] = links[parent, FIRST], node
-        links[node, STALE] = links[parent, STALE] = 1
+        own.next, nodes[parent].first = nodes[parent].first, node
+        own.stale = nodes[parent].stale = True
 
 
 @inner
-def _arm(nodes: ndarray, star: ndarray, k: int, end: int, line: int) -> None:
-    """Make row k of `star` the line of node `line`, which ends at node `end`."""
-    star[k, X], star[k, Y] = nodes[end, X], nodes[end, Y]
-    star[k, WEIGHT], star[k, REACH] = nodes[line, WEIGHT], nodes[line, REACH]
-    star[k, COST] = nodes[line, COST]
+def _arm(s: Sketch, k: int, line: int, end: int) -> None:
+    """Make arm k of the star the line that feeds node `line`, with its far end at node `end`."""
+    s.star[k] = s.nodes[line]
+    s.star[k].x, s.star[k].y = s.nodes[end].x, s.nodes[end].y
+
+
+@inner
+def _take(node: Any, arm: Any) -> None:
+    node.weight, node.length_m, node.cost_m = arm.weight, arm.length_m, arm.cost_m
 
 
 @inner
 def _meet(
-    land: Land, star: ndarray, arms: int, x0: float, y0: float, enough: float
+    s: Sketch, arms: int, x0: float, y0: float, source: int, enough: float
 ) -> tuple[bool, float, float]:
-    """Seek a place where the arms of `star` meet more cheaply than at (x0, y0), by `enough`.
+    """Seek a place where the star's arms meet more cheaply than at (x0, y0), by `enough`.
 
-    This is Weiszfeld's iteration, kept within each arm's reach. Terrain only judges the result,
-    whose costs are left in `star`.
+    This is Weiszfeld's iteration, kept within each arm's greatest length. Terrain only judges the
+    result, whose lengths are left in the star. `source` is the node at the end of the first arm.
     """
+    star = s.star
     x, y, near, before, promised = x0, y0, 10.0, 0.0, 0.0
     for _ in range(12):
         sum_x = sum_y = total = 0.0
         for k in range(arms):
-            dx, dy = star[k, X] - x, star[k, Y] - y
-            pull = (star[k, WEIGHT] + 1e-12) / math.sqrt(dx * dx + dy * dy + near * near)
+            dx, dy = star[k].x - x, star[k].y - y
+            pull = (star[k].weight + 1e-12) / math.sqrt(dx * dx + dy * dy + near * near)
             sum_x, sum_y, total = sum_x + pull * dx, sum_y + pull * dy, total + pull
         x, y, near = x + 1.3 * sum_x / total, y + 1.3 * sum_y / total, 0.75 * near
         for k in range(arms):
-            dx, dy, reach = x - star[k, X], y - star[k, Y], 0.98 * star[k, REACH]
-            if dx * dx + dy * dy > reach * reach:
-                back = 1 - reach / math.sqrt(dx * dx + dy * dy)
+            dx, dy, most = x - star[k].x, y - star[k].y, 0.98 * star[k].most_m
+            if dx * dx + dy * dy > most * most:
+                back = 1 - most / math.sqrt(dx * dx + dy * dy)
                 x, y = x - back * dx, y - back * dy
     for k in range(arms):
-        before += star[k, WEIGHT] * star[k, COST]
-        dx, dy = star[k, X] - x, star[k, Y] - y
-        promised += star[k, WEIGHT] * math.sqrt(dx * dx + dy * dy)
-        dx, dy = star[k, X] - x0, star[k, Y] - y0
-        promised -= star[k, WEIGHT] * math.sqrt(dx * dx + dy * dy)
-    for _ in range(3 if promised < -0.5 * enough else 0):
-        after = 0.0
+        arm = star[k]
+        before += arm.weight * arm.cost_m
+        promised += arm.weight * math.sqrt((arm.x - x0) ** 2 + (arm.y - y0) ** 2)
+        promised -= arm.weight * math.sqrt((arm.x - x) ** 2 + (arm.y - y) ** 2)
+    for _ in range(3 if promised > 0.5 * enough else 0):
+        after = tail_m = 0.0
         for k in range(arms):
-            star[k, COST] = _line(land, star, k, x, y, star[k, REACH])
-            after += star[k, WEIGHT] * star[k, COST]
-        if after < before - enough:
+            _stretch(s.land, star[k], x, y)
+            after += star[k].weight * star[k].cost_m
+            if k:
+                tail_m = max(tail_m, star[k].length_m + star[k].tail_m)
+        if after < before - enough and (
+            star[0].length_m + tail_m <= _room_m(s, source, star[0].is_mv)
+        ):
             return True, x, y
         x, y = (x + x0) / 2, (y + y0) / 2
     return False, x0, y0
 
 
 @once
-def _settle(
-    land: Land, nodes: ndarray, links: ndarray, star: ndarray, node: int, unit: float
-) -> None:
+def _settle(s: Sketch, node: int) -> None:
     """Take out a junction that is not needed, or move it to where its lines cost least."""
-    parent, child = links[node, PARENT], links[node, FIRST]
-    if links[child, NEXT] < 0:
-        direct = _line(land, nodes, child, nodes[parent, X], nodes[parent, Y], nodes[child, REACH])
-        bent = nodes[node, WEIGHT] * nodes[node, COST] + nodes[child, WEIGHT] * nodes[child, COST]
-        if nodes[child, WEIGHT] * direct <= bent + 0.5 * unit:
-            nodes[child, COST] = direct
-            _hang(links, child, parent)
-            _hang(links, node, GONE)
+    nodes, star, own = s.nodes, s.star, s.nodes[node]
+    parent, child, arms = own.parent, own.first, ZERO + 1
+    if nodes[child].next < 0:
+        only, direct = nodes[child], star[0]
+        _arm(s, ZERO, child, child)
+        _stretch(s.land, direct, nodes[parent].x, nodes[parent].y)
+        bent = own.weight * own.cost_m + only.weight * only.cost_m
+        if only.weight * direct.cost_m <= bent + 0.5 * s.unit and (
+            direct.length_m + only.tail_m <= _room_m(s, parent, own.is_mv)
+        ):
+            _take(only, direct)
+            _hang(nodes, child, parent)
+            _hang(nodes, node, GONE)
+            _mend_tails(nodes, parent)
             return
-    arms = ZERO
-    while True:
-        _arm(nodes, star, arms, child if child >= 0 else parent, child if child >= 0 else node)
-        arms += 1
-        if child < 0:
-            break
-        child = links[child, NEXT]
-    better, x, y = _meet(land, star, arms, nodes[node, X], nodes[node, Y], 0.3 * unit)
+    _arm(s, ZERO, node, parent)
+    while child >= 0:
+        _arm(s, arms, child, child)
+        arms, child = arms + 1, nodes[child].next
+    better, own.x, own.y = _meet(s, arms, own.x, own.y, parent, 0.3 * s.unit)
     if better:
-        nodes[node, X], nodes[node, Y], nodes[node, COST] = x, y, star[arms - 1, COST]
-        child = links[node, FIRST]
-        for k in range(arms - 1):
-            nodes[child, COST], links[child, STALE] = star[k, COST], 1
-            child = links[child, NEXT]
-        links[node, STALE] = links[parent, STALE] = 1
+        _take(own, star[0])
+        child = own.first
+        for k in range(1, arms):
+            _take(nodes[child], star[k])
+            nodes[child].stale, child = True, nodes[child].next
+        own.stale = nodes[parent].stale = True
+        _mend_tails(nodes, node)
 
 
 @once
-def _fork(
-    land: Land, nodes: ndarray, links: ndarray, star: ndarray, node: int, new: int, unit: float
-) -> bool:
-    """Let the two lines that leave `node` most alike share a trunk, to a Steiner point `new`."""
-    x0, y0, parent = nodes[node, X], nodes[node, Y], links[node, PARENT]
+def _narrowest(s: Sketch, node: int) -> tuple[float, int, int, float]:
+    """The two lines at a node that would gain most by sharing a trunk.
+
+    Returns a measure of the gain, the nodes that the two lines feed, and the trunk's weight. The
+    second line may be the node's own supply line.
+    """
+    nodes, unit, own = s.nodes, s.unit, s.nodes[node]
     best, first, second, trunk = 0.0, -1, -1, 0.0
-    a, heaviest, next_heaviest = links[node, FIRST], unit, unit
+    a, heaviest, next_heaviest = own.first, unit, unit
     while a >= 0:
-        next_heaviest = max(next_heaviest, min(heaviest, nodes[a, WEIGHT]))
-        heaviest, a = max(heaviest, nodes[a, WEIGHT]), links[a, NEXT]
-    a = links[node, FIRST]
-    if a < 0 or links[a, NEXT] < 0:
-        return False
+        next_heaviest = max(next_heaviest, min(heaviest, nodes[a].weight))
+        heaviest, a = max(heaviest, nodes[a].weight), nodes[a].next
+    a = own.first
     for _ in range(MOST_PAIRED):
         b = a
         for _ in range(MOST_PAIRED):
-            b = links[b, NEXT]
-            end, line = (b, b) if b >= 0 else (parent, node)
-            if end >= 0 and links[line, IS_MV] == links[a, IS_MV]:
-                wa, wb = nodes[a, WEIGHT], nodes[line, WEIGHT]
+            b = nodes[b].next
+            end, line = (b, b) if b >= 0 else (own.parent, node)
+            if end >= 0 and nodes[line].is_mv == nodes[a].is_mv:
+                wa, wb = nodes[a].weight, nodes[line].weight
                 if b < 0:  # the trunk is what remains of the supply line
                     shared = min(wb, next_heaviest if wa == heaviest else heaviest)
                 else:
                     shared = max(max(wa, wb), unit)
-                    shared += 0.0 if links[a, IS_MV] else 0.5 * max(min(wa, wb) - unit, 0.0)
-                ax, ay = nodes[a, X] - x0, nodes[a, Y] - y0
-                bx, by = nodes[end, X] - x0, nodes[end, Y] - y0
+                    shared += 0.0 if nodes[a].is_mv else 0.5 * max(min(wa, wb) - unit, 0.0)
+                ax, ay = nodes[a].x - own.x, nodes[a].y - own.y
+                bx, by = nodes[end].x - own.x, nodes[end].y - own.y
                 la, lb = math.sqrt(ax * ax + ay * ay) + 1e-3, math.sqrt(bx * bx + by * by) + 1e-3
                 px, py = wa * ax / la + wb * bx / lb, wa * ay / la + wb * by / lb
                 promise = (math.sqrt(px * px + py * py) - shared) * min(la, lb)
@@ -173,71 +239,95 @@ def _fork(
                     best, first, second, trunk = promise, a, line, shared
             if b < 0:
                 break
-        a = links[a, NEXT]
+        a = nodes[a].next
         if a < 0:
             break
-    if best < LEAST_GAIN_M * unit:
+    return best, first, second, trunk
+
+
+@once
+def _fork(s: Sketch, node: int, new: int) -> bool:
+    """Let the two lines that leave `node` most alike share a trunk, to a Steiner point `new`."""
+    nodes, star, own = s.nodes, s.star, s.nodes[node]
+    if own.first < 0 or nodes[own.first].next < 0:
         return False
-    arms = ZERO
-    for line in (first, second, node):
-        _arm(nodes, star, arms, parent if arms == 1 and line == node else line, line)
-        arms += 1
-    star[2, WEIGHT], star[2, REACH], star[2, COST] = trunk, math.inf, 0.0
-    better, x, y = _meet(land, star, arms, x0, y0, LEAST_GAIN_M * unit)
+    promise, first, second, weight = _narrowest(s, node)
+    if promise < LEAST_GAIN_M * s.unit:
+        return False
+    # The trunk joins the node to the new point. It feeds the node if the supply line is shared.
+    source, trunk = (own.parent, star[2]) if second == node else (node, star[0])
+    _arm(s, ZERO, node, source)
+    _arm(s, ZERO + 1, first, first)
+    _arm(s, ZERO + 2, second, second)
+    trunk.weight, trunk.most_m, trunk.cost_m = weight, math.inf, 0.0
+    trunk.is_mv = nodes[first].is_mv
+    better, x, y = _meet(s, ZERO + 3, own.x, own.y, source, LEAST_GAIN_M * s.unit)
     if not better:
         return False
-    up, own, other = (parent, 1, 2) if second == node else (node, 2, 1)
-    nodes[new, X], nodes[new, Y], nodes[new, REACH] = x, y, math.inf
-    nodes[new, WEIGHT], nodes[new, COST] = star[own, WEIGHT], star[own, COST]
-    nodes[second, WEIGHT], nodes[second, COST] = star[other, WEIGHT], star[other, COST]
-    nodes[first, COST] = star[0, COST]
-    links[new, PARENT], links[new, FREE], links[new, IS_MV] = up, 1, links[first, IS_MV]
-    links[new, FIRST], links[new, NEXT], links[up, FIRST] = -1, links[up, FIRST], new
-    _hang(links, first, new)
-    _hang(links, second, new)
+    nodes[new] = star[0]
+    added = nodes[new]
+    added.x, added.y, added.most_m, added.free, added.parent = x, y, math.inf, True, source
+    added.first, added.next, nodes[source].first = -1, nodes[source].first, new
+    for k, each in ((1, first), (2, second)):
+        _take(nodes[each], star[k])
+        _hang(nodes, each, new)
+    _mend_tails(nodes, node if second == node else new)
     return True
 
 
-@kernel
-def shorten(
-    land: Land,
-    nodes: ndarray,
-    links: ndarray,
-    count: int,
-    unit: float,
-    star: ndarray,
-    order: ndarray,
-) -> int:
-    """Add, move and remove junctions. `order` gets the nodes that remain, parents first.
-
-    `unit` is the weight of the cheapest LV line.
-    """
-    given = count
-    for node in range(count):
-        links[node, FIRST], links[node, STALE] = -1, 1
-    for node in range(count - 1, -1, -1):
-        parent = links[node, PARENT]
-        if parent >= 0:
-            links[node, NEXT], links[parent, FIRST] = links[parent, FIRST], node
-            x, y = nodes[parent, X], nodes[parent, Y]
-            nodes[node, COST] = _line(land, nodes, node, x, y, nodes[node, REACH])
-    for _ in range(SWEEPS):
-        for node in range(count):
-            if links[node, STALE] and links[node, PARENT] != GONE:
-                links[node, STALE] = 0
-                if links[node, FREE]:
-                    _settle(land, nodes, links, star, node, unit)
-                if node < given and _fork(land, nodes, links, star, node, count, unit):
-                    count += 1
+@inner
+def _list_nodes(nodes: ndarray, given: int, order: ndarray) -> int:
+    """List the nodes in `order`, tree by tree and parents first. Returns how many there are."""
     done = listed = 0
     for root in range(given):
-        if links[root, PARENT] == -1:
+        if nodes[root].parent == -1:
             order[listed] = root
             listed += 1
             while done < listed:
-                child = links[order[done], FIRST]
+                child = nodes[order[done]].first
                 done += 1
                 while child >= 0:
                     order[listed] = child
-                    listed, child = listed + 1, links[child, NEXT]
+                    listed, child = listed + 1, nodes[child].next
     return listed
+
+
+@kernel
+def shorten(s: Sketch, given: int, order: ndarray) -> int:
+    """Add, move and remove junctions wherever that makes a forest cheaper.
+
+    Parameters
+    ----------
+    s : Sketch
+        Its first `given` nodes need `x`, `y`, `weight`, `most_m`, `parent`, `is_mv` and `free`.
+    given : int
+    order : ndarray
+        Is filled with the nodes that remain, parents first.
+
+    Returns
+    -------
+    int
+        How many nodes remain.
+    """
+    nodes, count = s.nodes, given
+    for node in range(given):
+        nodes[node].first, nodes[node].stale, nodes[node].tail_m = -1, True, 0.0
+    for node in range(given - 1, -1, -1):
+        own = nodes[node]
+        if own.parent >= 0:
+            own.next, nodes[own.parent].first = nodes[own.parent].first, node
+            _stretch(s.land, own, nodes[own.parent].x, nodes[own.parent].y)
+    for k in range(_list_nodes(nodes, given, order) - 1, -1, -1):
+        own = nodes[order[k]]
+        if own.parent >= 0:
+            above = nodes[own.parent]
+            above.tail_m = max(above.tail_m, own.length_m + own.tail_m)
+    for _ in range(SWEEPS):
+        for node in range(count):
+            if nodes[node].stale and nodes[node].parent != GONE:
+                nodes[node].stale = False
+                if nodes[node].free:
+                    _settle(s, node)
+                if node < given and nodes[node].parent != GONE and _fork(s, node, count):
+                    count += 1
+    return _list_nodes(nodes, given, order)

@@ -1,175 +1,250 @@
-"""From consumers to poles, and from poles to LV trees and transformer zones."""
+"""From poles to LV trees and transformer zones: this sets up and drives the compiled search."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy import ndarray
 
 from workbench import delaunay, graphs
-from workbench.network import sizing, trees
-from workbench.network import zone_search as z
-from workbench.network.ground import Ground
+from workbench.graphs import find, flatten
+from workbench.jit import kernel
+from workbench.network import sizing, zone_search
+from workbench.network import zone_state as state
+from workbench.network.ground import NO_WAY_M, Ground
 from workbench.network.points import Points
+from workbench.network.spans import SHORTEST_M
+from workbench.network.standards import Standards
 
-POLE_GAP = 2.0  # neighbours up to this many service drops apart may share a pole
 SEED_DROP = 0.5  # of the allowed drop, were a starting zone's whole load at the end of its lines
-MOST_ROUNDS = 30
-TRIES_WHILE_MERGING, TRIES, PASSES = 2, 8, 2  # branch exchanges a zone
 MV_DETOUR = 2.0  # the most that a straight MV link is taken to cost, over the ground at its ends
+MARGIN_M = 0.05  # kept from each limit, since the search works to the millimetre
+# The stages of the search: whether sites are shifted, branch exchanges a zone, and most rounds.
+STAGES = [(False, 2, 30), (True, 4, 6)]
+LAST_TRIES, LAST_PASSES = 8, 2
+TUNE = np.zeros(32)
+TUNE[:18] = 8, 3, 0.9, 3, 0.1, 3, 0.5, 2, 5, 1, 0.3, 0.6, 0.25, 0, 0.6, 3, 1, 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class Trees:
-    """The LV trees over poles: each pole's parent, and the yearly worth of a metre of its line."""
+    """LV trees. Their nodes are the poles, in order, and then the sites that are at no pole."""
 
-    parent: ndarray
-    weight: ndarray
+    points: Points
+    parent: ndarray  # -1 at a site
+    weight: ndarray  # the yearly worth of a metre of each node's line
+    length_m: ndarray  # of that line, as the search took it
+    zone: ndarray
+    spare_m: ndarray  # for each zone, how much longer its longest path may become
+    stranded: ndarray  # the poles that cannot be fed within the limits
 
 
-def place_poles(
-    consumers: Points, axis: ndarray, may_drop: ndarray, drop_m: float, ground: Ground
-) -> tuple[Points, ndarray]:
-    """Poles within a service drop of every consumer, and each consumer's pole.
+def one_tree(poles: Points, roots: ndarray, rules: Standards, ground: Ground) -> Trees:
+    """One LV tree for each label, fed at its pole in `roots`. Labels must rise along `roots`."""
+    zone = np.searchsorted(poles.label[roots], poles.label)
+    search, stranded = _start(poles, *_candidates(poles, ground), zone, roots, rules, ground, False)
+    sound = np.flatnonzero(np.bincount(zone, stranded) == 0)
+    for _ in range(3 * LAST_PASSES):
+        zone_search.improve(search, sound, False, False, LAST_TRIES)
+    search.zones["anchor"] = roots
+    return _trees(search, poles, stranded)
 
-    `axis` is the direction of each consumer's u axis, as a complex number.
+
+def form_zones(poles: Points, rules: Standards, ground: Ground) -> Trees:
+    """LV trees, each fed by a transformer, that cover the poles within every limit.
+
+    The search starts from many small zones. In each round the MV tree is drawn afresh, and then
+    transformers are taken away and shifted wherever that pays.
     """
-    count = len(consumers)
-    pairs = delaunay.neighbours(consumers.uv, consumers.label)
-    gap_m = graphs.distance_m(consumers.uv, pairs)
-    near = np.flatnonzero((gap_m <= POLE_GAP * drop_m) & may_drop[pairs].all(axis=1))
-    near = near[np.argsort(gap_m[near], kind="stable")]
-    circles, leader = np.zeros((count, 3)), np.arange(count)
-    circles[:, :2] = consumers.uv
-    trees.gather(pairs[near], circles, np.array([0.97 * drop_m]), leader, True)
-    uv = circles[leader, :2]
-    shift = (uv - consumers.uv[leader]).view(complex)[:, 0] * axis
-    xy = consumers.xy[leader] + shift[:, None].view(float)
-    if ground.surface is not None:
-        length, _, routing = ground.straight(xy, consumers.xy).T
-        spoilt = np.bincount(leader, (length > drop_m) | np.isinf(routing), count)[leader] > 0
-        xy[spoilt], uv[spoilt] = consumers.xy[spoilt], consumers.uv[spoilt]
-        leader[spoilt] = np.flatnonzero(spoilt)
-    leads = leader == np.arange(count)
-    pole, first = (np.cumsum(leads) - 1)[leader], np.flatnonzero(leads)
-    loads = np.bincount(pole, consumers.peak_kw), np.bincount(pole, consumers.rms)
-    labels = consumers.system[first], consumers.label[first]
-    return Points(xy[first], uv[first], *labels, *loads, consumers.tap_m[first]), pole
-
-
-def one_tree(poles: Points, roots: ndarray, options: ndarray, ground: Ground) -> Trees:
-    """One LV tree a label, fed at its pole in `roots`."""
     pairs, edges = _candidates(poles, ground)
-    used = graphs.spanning(len(poles), pairs, edges[:, 1])
-    search = _search(poles, pairs, edges, used, roots, options, np.empty((0, 2)), 0.0)
-    for _ in range(3 * PASSES):
-        z.improve(search, np.arange(len(roots)), np.empty(0, np.int64), False, TRIES)
-    return _trees(search)
-
-
-def form_zones(
-    poles: Points, options: ndarray, transformers: ndarray, mv_usd_per_m: float, ground: Ground
-) -> Trees:
-    """LV trees, each fed by a transformer: small zones are merged for as long as that pays."""
-    count = len(poles)
-    pairs, edges = _candidates(poles, ground)
-    links = np.flatnonzero(graphs.spanning(count, pairs, edges[:, 1]))
-    links = links[edges[links, 1] * options[1, sizing.PRICE] < transformers[:, 1].min()]
-    links = links[np.argsort(edges[links, 1], kind="stable")]
-    sums, leader = np.zeros((count, 3)), np.arange(count)
-    sums[:, 0] = poles.peak_kw
-    limits = np.append(SEED_DROP / options[1, sizing.DROP], edges[links, 0])
-    trees.gather(pairs[links], sums, limits, leader, False)
-    used = np.zeros(len(pairs), bool)
-    used[links] = leader[pairs[links, 0]] == leader[pairs[links, 1]]
-    roots = np.flatnonzero(leader == np.arange(count))
-    search = _search(poles, pairs, edges, used, roots, options, transformers, mv_usd_per_m)
-
-    search.poles[:, z.MULTIPLIER] = ground.multipliers(poles.xy)
-    search.poles[:, z.TAP] = poles.tap_m
-
-    site, system = search.zones[:-1, z.SITE], poles.system[roots]
-    order, ups = np.arange(len(roots)), np.empty(0, np.int64)
-    z.improve(search, order, ups, False, 0)
-    for tries, rounds in ((TRIES_WHILE_MERGING, MOST_ROUNDS), (TRIES, PASSES)):
-        search.zones[:, z.TIDIED] = -1
-        active = np.flatnonzero(site >= 0)
+    roots, zone = np.unique(_seeds(poles, pairs, edges, rules), return_inverse=True)
+    search, stranded = _start(poles, pairs, edges, zone, roots, rules, ground, True)
+    zones, system = search.zones, poles.system[roots]
+    for shift, tries, rounds in STAGES:
+        active = np.flatnonzero(zones["dropped"] == 0)
         for _ in range(rounds):
-            began = search.clock[0]
-            ups = _mv_tree(search, active, poles, ground)
-            by_load = np.argsort(search.poles[site[active], z.CARRIED], kind="stable")
-            z.improve(search, active[by_load], ups[by_load], True, tries)
+            began = search.counts["clock"][0]
+            _draw_mv(search, active, poles, ground)
+            by_load = active[np.argsort(zones["kw"][active].round(9), kind="stable")]
+            zone_search.improve(search, by_load, True, shift, tries)
             # Each system stops by itself, so that its design does not depend on the others.
-            changed = search.zones[active, z.CHANGED] > began
-            going = changed if tries == TRIES else site[active] < 0
-            active = active[np.isin(system[active], system[active[going]]) & (site[active] >= 0)]
+            dropped = zones["dropped"][active] > 0
+            going = zones["changed"][active] > began if shift else dropped
+            active = active[np.isin(system[active], system[active[going]]) & ~dropped]
             if not len(active):
                 break
-    return _trees(search)
-
-
-def _mv_tree(search: z.Search, zones: ndarray, poles: Points, ground: Ground) -> ndarray:
-    """The zone that feeds each of `zones` in a spanning tree of straight MV links."""
-    site, source = search.zones[zones, z.SITE], len(search.zones) - 1
-    if len(zones) == 1:
-        search.costs[zones, z.DETOUR] = 0
-        return np.array([source])
-    uv = poles.uv[site]
-    pairs = delaunay.neighbours(uv, poles.system[site])
-    multiplier = search.poles[site, z.MULTIPLIER]
-    weight = graphs.distance_m(uv, pairs) * (multiplier[pairs[:, 0]] + multiplier[pairs[:, 1]]) / 2
-    if ground.surface is not None:
-        routing = ground.straight(poles.xy[site[pairs[:, 0]]], poles.xy[site[pairs[:, 1]]])[:, 2]
-        weight = np.minimum(routing, MV_DETOUR * weight)
-    parent, weight = graphs.rooted(pairs, weight, poles.tap_m[site])
-    detour_m = weight - np.hypot(*(uv - uv[parent]).T) * (multiplier + multiplier[parent]) / 2
-    search.costs[zones, z.DETOUR] = np.where(parent < 0, 0, detour_m)
-    return np.where(parent < 0, source, zones[parent])
+    zones["exchanged"] = -1
+    for _ in range(LAST_PASSES):
+        zone_search.improve(search, np.flatnonzero(zones["dropped"] == 0), False, False, LAST_TRIES)
+    return _trees(search, poles, stranded)
 
 
 def _candidates(poles: Points, ground: Ground) -> tuple[ndarray, ndarray]:
+    """The pairs of poles that a line may join, and the true and effective length of each."""
     pairs = delaunay.neighbours(poles.uv, poles.label)
-    return pairs, np.column_stack(ground.weigh(poles.xy, poles.uv, pairs))
+    length_m, effective_m = ground.weigh(poles.xy, poles.uv, pairs)
+    edges = np.column_stack([np.maximum(length_m, SHORTEST_M), effective_m])
+    return pairs[effective_m < NO_WAY_M], edges[effective_m < NO_WAY_M]
 
 
-def _search(
+def _seeds(poles: Points, pairs: ndarray, edges: ndarray, rules: Standards) -> ndarray:
+    """Pieces of the spanning tree so small that any of their poles could feed them.
+
+    Returns the first pole of each pole's piece.
+    """
+    settings, lightest = rules.settings, rules.lv[1]
+    links = np.flatnonzero(graphs.spanning(len(poles), pairs, edges[:, 1]))
+    links = links[edges[links, 1] * lightest[sizing.PRICE] < rules.transformers[:, 1].min()]
+    links = links[np.argsort(edges[links, 1], kind="stable")]
+    kw = poles.household_kw + poles.other_kw
+    sums, leader = np.column_stack([kw, poles.drop_m, poles.consumers]), np.arange(len(poles))
+    most = (
+        SEED_DROP / lightest[sizing.DROP],
+        min(settings.lv_reach_m, settings.lv_path_m) - 1.0,
+        float(settings.transformer_max_consumers or math.inf),
+    )
+    _join_small(pairs[links], edges[links, 0], most, sums, leader)
+    return leader
+
+
+@kernel
+def _join_small(
+    pairs: ndarray,
+    length_m: ndarray,
+    most: tuple[float, float, float],
+    sums: ndarray,
+    leader: ndarray,
+) -> None:
+    """Join sets along `pairs`, in order, within the `most` kW·m, metres and consumers.
+
+    A row of `sums` is a set's kW, its metres of line and longest drop, and its consumers.
+    """
+    for k in range(len(pairs)):
+        a, b = find(leader, pairs[k, 0]), find(leader, pairs[k, 1])
+        kw, consumers = sums[a, 0] + sums[b, 0], sums[a, 2] + sums[b, 2]
+        metres = sums[a, 1] + sums[b, 1] + length_m[k]
+        if kw * metres <= most[0] and metres <= most[1] and consumers <= most[2]:
+            a, leader[max(a, b)] = min(a, b), min(a, b)
+            sums[a, 0], sums[a, 1], sums[a, 2] = kw, metres, consumers
+    flatten(leader)
+
+
+def _start(
     poles: Points,
     pairs: ndarray,
     edges: ndarray,
-    used: ndarray,
+    zone: ndarray,
     roots: ndarray,
-    options: ndarray,
-    transformers: ndarray,
-    mv_usd_per_m: float,
-) -> z.Search:
-    count, ends = len(poles), pairs.ravel()
+    rules: Standards,
+    ground: Ground,
+    with_transformers: bool,
+) -> tuple[state.Search, ndarray]:
+    """A search in which each `zone` is fed at its pole in `roots`, and the poles left stranded."""
+    count, settings, ends = len(poles), rules.settings, pairs.ravel()
     by_pole = np.argsort(ends, kind="stable")
-    table = np.zeros((count, z.PATH_DROP + 1))
-    table[:, : z.RMS + 1] = np.column_stack([poles.uv, poles.peak_kw, poles.rms])
-    zones = np.full((len(roots) + 1, z.TIDIED + 1), -1)
-    zones[:-1, z.SITE] = roots
-    room = int(np.bincount(poles.system).max()) + 8
-    return z.Search(
-        options,
-        transformers,
-        mv_usd_per_m,
+    arcs = np.zeros(len(ends), state.ARC)
+    arcs["end"], (arcs["length_m"], arcs["effective_m"]) = ends[by_pole ^ 1], edges[by_pole >> 1].T
+
+    given = np.zeros(count, state.POLE)
+    (given["x"], given["y"]), (given["tap_u"], given["tap_v"]) = poles.xy.T, poles.tap_uv.T
+    given["cos"], given["sin"] = poles.axis.real, poles.axis.imag
+    given["multiplier"] = ground.multipliers(poles.xy)
+    for name in state.POLE.names or ():
+        if hasattr(poles, name):
+            given[name] = getattr(poles, name)
+
+    nodes = np.zeros(count + len(roots), state.NODE)
+    nodes["u"], nodes["v"] = np.concatenate([poles.uv, poles.uv[roots]]).T
+    nodes["index"] = np.arange(len(nodes))
+    nodes["zone"] = np.append(np.full(count, -1), np.arange(len(roots)))
+    zones = np.zeros(len(roots), state.ZONE)
+    zones["index"], zones["site"] = np.arange(len(roots)), count + np.arange(len(roots))
+    zones["anchor"] = roots
+    for name in ("parent", "first", "next", "kept_parent"):
+        nodes[name] = -1
+
+    mv_usd_per_m = float(rules.mv[1, sizing.PRICE])
+    room = 2 * int(np.bincount(poles.system).max()) + 2
+    search = state.Search(
+        state.Limits(
+            settings.lv_reach_m - MARGIN_M,
+            settings.lv_path_m - MARGIN_M,
+            float(settings.transformer_max_consumers or math.inf),
+            float(settings.diversity_factor),
+            mv_usd_per_m,
+            rules.tap_m,
+        ),
+        ground.land,
+        rules.lv,
+        rules.transformers if with_transformers else np.empty((0, 2)),
         first_arc=np.searchsorted(ends[by_pole], np.arange(count + 1)),
-        arcs=np.column_stack([ends[by_pole ^ 1], by_pole >> 1]),
-        edges=edges,
-        used=used,
-        poles=table,
-        tree=np.zeros((count, z.DEPTH + 1), np.int64),
+        arcs=arcs,
+        poles=given,
+        nodes=nodes,
+        margins=np.zeros(len(nodes), state.MARGIN),
         zones=zones,
-        costs=np.zeros((len(zones), z.SAVING + 1)),
-        lines=np.zeros((room, sizing.SHADOW + 1)),
-        links=np.zeros((room, z.VIA + 1), np.int64),
+        offers=np.zeros(count, state.OFFER),
+        counts=np.zeros(1, state.COUNTS),
+        saved_nodes=np.empty(room, state.NODE),
+        saved_zones=np.empty(room, state.ZONE),
+        members=np.empty(room, np.int64),
+        near=np.empty(room, np.int64),
+        waiting=np.empty(room, np.int64),
+        lines=np.zeros(room, sizing.LINE),
         need=np.empty((room, sizing.STEPS)),
-        notes=np.zeros((room, z.MOVED + 1), np.int64),
-        scores=np.zeros(room),
-        clock=np.zeros(1, np.int64),
+        tune=TUNE,
     )
+    order, stranded = np.argsort(zone, kind="stable"), np.zeros(count, bool)
+    zone_search.plant(search, order, np.append(0, np.cumsum(np.bincount(zone))), stranded)
+    return search, stranded
 
 
-def _trees(search: z.Search) -> Trees:
-    table = search.poles
-    voltage = table[:, z.VALUE] * table[:, z.CARRIED] * table[:, z.LINE_DROP]
-    return Trees(search.tree[:, z.ABOVE], table[:, z.LINE_PRICE] + voltage)
+def _sites(search: state.Search, zones: ndarray, poles: Points) -> Points:
+    """The sites of `zones`, each with the system, tap and axes of the pole nearest to it."""
+    own = search.zones[zones]
+    anchors, nodes = poles.take(own["anchor"]), search.nodes[own["site"]]
+    uv = np.column_stack([nodes["u"], nodes["v"]])
+    shift = (uv - anchors.uv).view(complex)[:, 0] * anchors.axis
+    return replace(anchors, xy=anchors.xy + shift[:, None].view(float), uv=uv)
+
+
+def _draw_mv(search: state.Search, zones: ndarray, poles: Points, ground: Ground) -> None:
+    """Join `zones` by a spanning tree of straight MV links, in which any may have a tap."""
+    multiplier = search.poles["multiplier"][search.zones["anchor"][zones]]
+    if len(zones) == 1:
+        search.zones["up"][zones], search.zones["ground"][zones] = -1, multiplier
+        return
+    sites = _sites(search, zones, poles)
+    pairs = delaunay.neighbours(sites.uv, sites.system)
+    weight = graphs.distance_m(sites.uv, pairs) * multiplier[pairs].mean(axis=1)
+    if ground.surface is not None:
+        routing = ground.straight(sites.xy[pairs[:, 0]], sites.xy[pairs[:, 1]])[:, 2]
+        weight = np.minimum(routing, MV_DETOUR * weight)
+    parent, weight = graphs.rooted(pairs, weight.round(3), sites.tap_m + search.limits.tap_m)
+    flat_m = np.hypot(*(sites.uv - sites.uv[parent]).T)
+    measured = (parent >= 0) & (flat_m > 10) & (ground.surface is not None)
+    search.zones["ground"][zones] = np.divide(weight, flat_m, multiplier, where=measured)
+    search.zones["up"][zones] = np.where(parent < 0, -1, zones[parent])
+
+
+def _trees(search: state.Search, poles: Points, stranded: ndarray) -> Trees:
+    count, margins, zones = len(poles), search.margins, search.zones
+    nodes, live = search.nodes[:count], np.flatnonzero(zones["dropped"] == 0)
+    sites, anchor = _sites(search, live, poles), zones["anchor"][live]
+    # A site that is at a pole is that pole. Any other is a node of its own.
+    apart = np.hypot(*(sites.uv - poles.uv[anchor]).T) > MARGIN_M / 2
+    place = np.arange(len(search.nodes))
+    place[count + live] = np.where(apart, count + np.cumsum(apart) - 1, anchor)
+    parent = np.append(place[nodes["parent"]], np.full(apart.sum(), -1))
+    parent[anchor[~apart]] = -1
+    weight = margins["price"] + margins["value"] * margins["kw"] * margins["drop"]
+    none = np.zeros(apart.sum())
+    return Trees(
+        poles.plus(sites.take(apart)),
+        parent,
+        np.append(weight[:count], none),
+        np.append(nodes["length_m"], none),
+        np.append(nodes["zone"], live[apart]),
+        search.limits.path_m - margins["tail_m"][count:],
+        stranded,
+    )

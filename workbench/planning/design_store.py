@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench.network import Designer, Networks
-from workbench.planning.network_parts import ENTRIES, NODES, SYSTEMS
+from workbench.network.forest import ENTRIES, NODES, SYSTEMS
 
 _MOST_NODES = 1_000_000
 

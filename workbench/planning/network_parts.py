@@ -1,17 +1,13 @@
 """Put separately designed networks together."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from workbench.network import Networks
-
-_NAMES = [column.name for column in fields(Networks)]
-NODES = _NAMES[_NAMES.index("parent") : _NAMES.index("rows")]
-ENTRIES = ["consumer_node", "design_kw"]
-SYSTEMS = _NAMES[_NAMES.index("feasible") :]
+from workbench.network.forest import ENTRIES, NODES, SYSTEMS
 
 
 def joined(parts: Sequence[Networks], rows: Sequence[np.ndarray]) -> Networks:

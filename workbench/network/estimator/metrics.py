@@ -1,9 +1,7 @@
 """What drives the cost of a mini-grid network (Ciller and others 2021, section 2)."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +10,11 @@ from numpy import ndarray
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import breadth_first_order
 
-if TYPE_CHECKING:
-    from workbench.network.designer import Designer
-    from workbench.network.points import Points
+from workbench import delaunay, graphs
+from workbench.network.designer import Designer
+from workbench.network.points import Points
+from workbench.network.poles import circles
+from workbench.runner import in_threads
 
 _BATCH = 50_000  # consumers
 _POWERS = {order: [(p, order - p) for p in range(order, -1, -2)] for order in (2, 4, 6)}
@@ -31,7 +31,7 @@ LEVELS = (
 METRICS = tuple(name for level in LEVELS for name in level)
 
 
-def minigrid_metrics(designer: "Designer", rows: Any, system: Any) -> pd.DataFrame:
+def minigrid_metrics(designer: Designer, rows: Any, system: Any) -> pd.DataFrame:
     """One row of `METRICS` for each value of `system`, from 0. A row may be in several systems.
 
     Lengths of the spanning tree, which includes the generator, are effective ones. Moments weigh
@@ -69,16 +69,11 @@ def in_batches(
         members = order[firsts[ids][own] + np.arange(len(own)) - np.searchsorted(own, own)]
         results[these] = work(rows[members], own, ids)
 
-    batches = [places[batch == k] for k in np.unique(batch)]
-    if len(batches) == 1:
-        run(batches[0])
-    else:
-        with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-            list(pool.map(run, batches))
+    in_threads(run, [places[batch == k] for k in np.unique(batch)])
     return results
 
 
-def _measure(designer: "Designer", rows: ndarray, system: ndarray, count: int) -> ndarray:
+def _measure(designer: Designer, rows: ndarray, system: ndarray, count: int) -> ndarray:
     table, loads = np.zeros((count, len(METRICS))), designer.loads
     within = loads.region[rows] > 0
     if not within.any():
@@ -101,14 +96,12 @@ def _measure(designer: "Designer", rows: ndarray, system: ndarray, count: int) -
     return table
 
 
-def _tree(designer: "Designer", points: "Points", label: ndarray) -> dict[str, ndarray]:
+def _tree(designer: Designer, points: Points, label: ndarray) -> dict[str, ndarray]:
     """The spanning tree's length, what service drops save of it, and its length by √kW carried.
 
     The last stands for heavier conductors and MV, whose cost rises more slowly than load does.
     `points` are the consumers, whose systems are `label`, and then the generators.
     """
-    from workbench import delaunay, graphs
-
     count, size = len(label), len(points)
     pairs = delaunay.neighbours(points.uv, points.label)
     weight_m = designer.ground.weigh(points.xy, points.uv, pairs)[1]
@@ -129,24 +122,20 @@ def _tree(designer: "Designer", points: "Points", label: ndarray) -> dict[str, n
     }
 
 
-def _with_drops(designer: "Designer", uv: ndarray, parent: ndarray, metres: ndarray) -> ndarray:
+def _with_drops(designer: Designer, uv: ndarray, parent: ndarray, metres: ndarray) -> ndarray:
     """Each link's worth in metres of LV line, once neighbours share poles and take drops."""
-    from workbench import graphs
-    from workbench.network import trees
-
     reach_m, count = float(designer.settings.service_max_m), len(parent)
     share = min(1000 * designer.settings.service_usd_per_m / designer.catalogue.lv_usd_per_km, 1)
     links = np.column_stack([np.arange(count), parent])
     flat_m = graphs.distance_m(uv, links)
     near = np.flatnonzero((flat_m <= 2 * reach_m) & (parent < count))
-    circles, pole = np.column_stack([uv, np.zeros(len(uv))]), np.arange(len(uv))
     near = near[np.argsort(flat_m[near], kind="stable")]
-    trees.gather(links[near], circles, np.array([reach_m]), pole, True)
-    ends, at = pole[links], circles[:, :2]
+    pole, at, radius_m = circles(uv, links[near], reach_m, np.zeros(len(uv)))
+    ends = pole[links]
     span_m = graphs.distance_m(at, ends)
     # A pole with no line beyond it can stand back as far as its drops allow.
     last = np.bincount(ends[ends[:, 0] != ends[:, 1], 1], minlength=len(uv)) == 0
-    spare_m = np.minimum((reach_m - circles[:, 2]) * np.where(last, 1, 0.25), reach_m)[ends[:, 0]]
+    spare_m = np.minimum((reach_m - radius_m) * np.where(last, 1, 0.25), reach_m)[ends[:, 0]]
     drop_m = np.hypot(*(uv[:count] - at[ends[:, 0]]).T)
     worth_m = span_m - (1 - share) * np.minimum(spare_m, span_m) + share * drop_m
     return worth_m * np.where(flat_m > 1, metres / np.maximum(flat_m, 1), 1)

@@ -53,7 +53,7 @@ class Upstream:
         flow, new = self.outcome.flow, self._new_options
         lines = np.arange(mv.sum()), flow.option[len(self.stretches.parent) :]
         network = options.restrung(network, mv, new.conductor[lines], new.circuits[lines])
-        on_mv, node = mv | (network.kind == TAP), self._circuit_node
+        on_mv, node = mv | (network.kind == TAP), self.circuit_node
         drop_pct = np.where(on_mv, 100 * (1 - flow.volts[node]), network.voltage_drop_pct)
         sent = np.zeros(len(network), complex)
         np.add.at(sent, network.parent[mv], flow.power[node[mv]])
@@ -180,7 +180,7 @@ class Upstream:
     def loading(self) -> Loading:
         network, feeders = self.designed, self.existing.feeders
         starts = (network.kind == TRANSFORMER) | (network.parent < 0)
-        zone, node = network.zone[network.consumer_node], self._circuit_node
+        zone, node = network.zone[network.consumer_node], self.circuit_node
         zone_kw = np.bincount(zone, network.design_kw, len(network))[zone]
         power = options.sent_power(network, starts)[zone] * network.design_kw / (zone_kw + 1e-300)
         return Loading(
@@ -213,7 +213,7 @@ class Upstream:
         circuit = Circuit(
             self.settings,
             self.rules.mv_drop_limit,
-            np.append(stretches.parent, self._circuit_node[network.parent[mv]]),
+            np.append(stretches.parent, self.circuit_node[network.parent[mv]]),
             np.append(np.nan_to_num(arrays["voltage_kv"][stretches.section], nan=1.0), kv),
             np.vstack([old.impedance * checked, new.impedance]),
             np.vstack([np.where(checked, old.rating_kva, np.inf), new.rating_kva]),
@@ -235,7 +235,7 @@ class Upstream:
         return options.new_options(self.designed, self.rules)
 
     @cached_property
-    def _circuit_node(self) -> ndarray:
+    def circuit_node(self) -> ndarray:
         """For each root and MV node of the new networks, its node in the circuit."""
         network, stretches = self.designed, self.stretches
         numbered = len(stretches.parent) + np.cumsum(network.is_mv) - 1

@@ -84,7 +84,14 @@ def divide(cells: Cells, areas: np.ndarray) -> tuple[Cells, np.ndarray]:
     if not len(areas):
         return cells, np.zeros(len(cells), np.int64)
     around = shapely.box(*shapely.total_bounds(areas)).buffer(1e7, cap_style="square")
-    parts = [clip(cells, area) for area in (*areas, around - shapely.union_all(areas))]
+    drawn = ~shapely.is_missing(cells.shape)
+    plain, polygons = cells.take(np.flatnonzero(~drawn)), cells.take(np.flatnonzero(drawn))
+    plain, tree = plain.take(np.argsort(plain.xy[:, 0])), shapely.STRtree(polygons.shape)
+    x, reach_m, parts = plain.xy[:, 0].copy(), np.abs(plain.sides).max(initial=0), []
+    for area in (*areas, around - shapely.union_all(areas)):
+        west, _, east, _ = area.bounds
+        strip = np.arange(*np.searchsorted(x, (west - reach_m, east + reach_m)))
+        parts.append(clip(Cells.joined([plain.take(strip), polygons.take(tree.query(area))]), area))
     return Cells.joined(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
 
 
@@ -109,7 +116,7 @@ def around_points(xy: np.ndarray, households: np.ndarray, sides: np.ndarray | No
     return Cells.whole(xy, sides, households)
 
 
-def spread(cells: Cells, homes: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def spread(cells: Cells, homes: np.ndarray, seed: int) -> np.ndarray:
     """Place homes at random inside their cells, so that a plan pays for the wiring between them.
 
     Parameters
@@ -123,10 +130,8 @@ def spread(cells: Cells, homes: np.ndarray, seed: int) -> tuple[np.ndarray, np.n
 
     Returns
     -------
-    xy : ndarray
+    ndarray
         Each home's modelled position, in metres.
-    cell : ndarray
-        The cell that it stands in.
     """
     order = np.lexsort((homes, *cells.xy.T[::-1]))
     cell = np.repeat(order, homes[order].astype(np.int64))
@@ -136,7 +141,7 @@ def spread(cells: Cells, homes: np.ndarray, seed: int) -> tuple[np.ndarray, np.n
     if drawn.any():
         used, which = np.unique(cell[drawn], return_inverse=True)
         xy[drawn] = _inside(cells.shape[used], which, draws[drawn])
-    return xy, cell
+    return xy
 
 
 def _inside(shapes: np.ndarray, which: np.ndarray, draws: np.ndarray) -> np.ndarray:

@@ -60,7 +60,7 @@ def group_structures(structures: pd.DataFrame, rules: FootprintSettings) -> pd.D
             left_out[rows], kept[rows] = REPEAT, False
 
     main = np.where(kept, np.arange(len(xy)), -1)
-    sites, rows = np.flatnonzero(kept & facility), np.flatnonzero(kept & ~facility)
+    sites, rows = np.flatnonzero(kept & facility & (year == 0)), np.flatnonzero(kept & ~facility)
     if len(sites):
         taken = _taken_by(ordered["grounds"].to_numpy()[sites], xy[sites], xy[rows], area[rows])
         main[rows[taken >= 0]] = sites[taken[taken >= 0]]

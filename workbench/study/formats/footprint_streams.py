@@ -81,6 +81,12 @@ def is_geojson_line(line: str) -> bool:
         return False
 
 
+def is_line_a_record(first_line: bytes) -> bool:
+    """Whether a file is a table or lines of GeoJSON, so that its lines count its records."""
+    line = first_line.decode("utf-8-sig", "replace").strip("\x1e \t\r\n")
+    return is_geojson_line(line) or not (line.startswith(("{", "<", "SQLite")) or "\0\0" in line)
+
+
 def csv_header(line: str) -> tuple[list[str], str]:
     """The names in a first line, and what separates them."""
     delimiter = max(",;\t|", key=line.count)
@@ -122,7 +128,7 @@ def _numbers(text: pa.Array) -> np.ndarray:
     return text.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def geojson_line_batches(path: Path) -> Iterator[Batch]:
+def geojson_line_batches(path: Path, crs: CRS) -> Iterator[Batch]:
     """One GeoJSON feature a line, as Microsoft publishes its footprints."""
     with unpacked(path) as file:
         stripped = (line.strip(b"\xef\xbb\xbf\x1e \t\r\n") for line in file)
@@ -133,7 +139,7 @@ def geojson_line_batches(path: Path) -> Iterator[Batch]:
                 features = [json.loads(line) for line in lines]
                 frame = pd.DataFrame([feature.get("properties") or {} for feature in features])
                 shapes = shapely.from_geojson(np.array(lines, object), on_invalid="ignore")
-            yield Batch(frame, *points_and_areas(shapes), WGS84)
+            yield Batch(frame, *points_and_areas(shapes), crs)
 
 
 def _plain_polygons(lines: list[bytes]) -> tuple[pd.DataFrame, np.ndarray]:

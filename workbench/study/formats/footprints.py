@@ -1,17 +1,21 @@
 """Opens a file of buildings as it was downloaded, and keeps those near the study's boundary."""
 
 import csv
+import os
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet
 import pyogrio
 import shapely
 from pyproj import CRS, Transformer
@@ -19,13 +23,14 @@ from pyproj import CRS, Transformer
 from workbench.errors import InputError
 from workbench.study.formats import coordinates
 from workbench.study.formats import footprint_streams as streams
-from workbench.study.formats.columns import Column, match
+from workbench.study.formats.columns import Column
 from workbench.study.formats.coordinates import WGS84, Source, from_table, parse_crs
 from workbench.study.formats.file_settings import FileSettings, StudyFiles, file_settings
 from workbench.study.formats.footprint_streams import Batch, NotStreamable
 from workbench.study.formats.layers import open_layer
 from workbench.study.formats.table import Table, from_frame
-from workbench.study.formats.text import require_file, split_layer
+from workbench.study.formats.text import split_layer
+from workbench.study.formats.words import key
 
 LARGE_BYTES = 50_000_000  # a smaller file goes to the ordinary reader, which forgives more
 MOST_LISTED = 200_000  # with more than this outside the boundary, they are counted and not kept
@@ -46,7 +51,7 @@ class Limit:
         """Refuse too many. `stopped` says that the rest were not counted."""
         if count > self.most:
             raise InputError(
-                f"{label}: {'its first ' * stopped}{count:,} buildings are over the limit of "
+                f"{label}: {'at least ' * stopped}{count:,} buildings are over the limit of "
                 f"{self.most:,}. {self.cure}"
             )
 
@@ -63,6 +68,14 @@ class Footprints:
     source: Source | None
     outline_area: np.ndarray
     unlisted: int = 0
+
+
+class _Stream(NamedTuple):
+    batches: Iterator[Batch]
+    row_word: str = "feature"
+    name: str = ""  # of a format that the ordinary reader cannot take over
+    first_row: int = 1
+    delimiter: str = ""
 
 
 def open_footprints(
@@ -93,20 +106,27 @@ def stream_footprints(
 ) -> Footprints | None:
     """A footprint download or a large file, read in batches; None for any other file."""
     file, label, settings = split_layer(path)[0], study.label(path), file_settings(study, path)
-    require_file(file, study.label(file))
-    name = None
+    if not os.path.isfile(file):
+        return None  # the layer reader says why
+    stream = None
     try:
-        name, word, first, batches = _batches(file, settings, region)
-        return _gather(limit, label, settings, batches, word, first, region)
+        if region is None:
+            limit.check(label, _count(file, settings, limit.most), stopped=True)
+        stream = _open_stream(file, settings, region)
+        return _gather(stream, label, settings, region, limit)
     except InputError:
         raise
     except _FAULTS:
-        if name:
+        if stream and stream.name:
             raise InputError(
-                f"{label}: cannot be read as {name}; it may be damaged or only partly copied. "
-                "Download it again."
+                f"{label}: cannot be read as {stream.name}; it may be damaged or only partly "
+                "copied. Download it again."
             ) from None
-    _refuse_long_table(file, label, limit.most)
+    if region is not None and _count(file, settings, limit.most) > limit.most:
+        raise InputError(
+            f"{label}: over the limit of {limit.most:,} buildings, and not regular enough to clip "
+            "while reading. Save it as a GeoPackage, or raise district.max_records."
+        )
     return None
 
 
@@ -132,20 +152,18 @@ def outline_in(region: gpd.GeoSeries, crs: CRS, swap_xy: bool = False) -> shapel
     return outline
 
 
-def _batches(
-    file: Path, settings: FileSettings, region: gpd.GeoSeries | None
-) -> tuple[str | None, str, int, Iterator[Batch]]:
-    """The format's name if only we can read it; the word for a row, the first's number; batches."""
+def _open_stream(file: Path, settings: FileSettings, region: gpd.GeoSeries | None) -> _Stream:
+    """Tell the format by its content where its name misleads, as Microsoft's `.csv.gz` does."""
     suffix = file.suffix.lower()
     crs = parse_crs(settings.crs, file.name) if settings.crs else None
     if suffix in (".pbf", ".osm"):
-        return "an OpenStreetMap extract", "feature", 1, streams.osm_batches(file)
+        return _Stream(streams.osm_batches(file), name="an OpenStreetMap extract")
     if suffix in (".parquet", ".geoparquet"):
         if not (found := streams.parquet_geometry(file)):
             raise NotStreamable
         crs = crs or found[1]
         box = None if region is None else outline_in(region, crs, settings.swap_xy).bounds
-        return None, "row", 1, streams.parquet_batches(file, found[0], crs, box, MOST_LISTED)
+        return _Stream(streams.parquet_batches(file, found[0], crs, box, MOST_LISTED), "row")
     inner, size, source = suffix, file.stat().st_size, str(file)
     if suffix == ".zip":
         with zipfile.ZipFile(file) as archive:
@@ -160,21 +178,21 @@ def _batches(
         if not settings.layer and len(pyogrio.list_layers(source)) > 1:
             raise NotStreamable
         options = {"layer": settings.layer, "encoding": settings.encoding}
-        return None, "feature", 1, streams.gdal_batches(source, crs, **options)
+        return _Stream(streams.gdal_batches(source, crs, **options))
     if inner not in _TEXT:
         raise NotStreamable
     with streams.unpacked(file) as text:
         line = text.readline(1 << 20).decode("utf-8-sig").strip("\x1e \t\r\n")
     if streams.is_geojson_line(line):
-        return "lines of GeoJSON", "feature", 1, streams.geojson_line_batches(file)
+        return _Stream(streams.geojson_line_batches(file, crs or WGS84), name="lines of GeoJSON")
     names, delimiter = streams.csv_header(line)
     if streams.is_open_buildings_row(line):
         names = [*streams.OPEN_BUILDINGS[: len(names) - 1], "full_plus_code"]
-        return "Open Buildings", "row", 1, _csv(file, names, delimiter, 0, crs)
+        return _Stream(_csv(file, names, delimiter, 0, crs), "row", "Open Buildings", 1, delimiter)
     placed = {"x", "y", "lon", "lat", "wkt"} & {name.casefold() for name in settings.columns}
     if not _is_large(file) or placed or settings.header_row or settings.encoding:
         raise NotStreamable
-    return None, "row", 2, _csv(file, names, delimiter, 1, crs)
+    return _Stream(_csv(file, names, delimiter, 1, crs), "row", "", 2, delimiter)
 
 
 def _csv(
@@ -193,7 +211,8 @@ def _csv(
 def _place(headers: Sequence[str], name: str) -> int | None:
     """Where a header plainly names a coordinate, with no unit or hemisphere to reckon with."""
     column = next(column for column in coordinates.COLUMNS if column.name == name)
-    return next((i for i, h in enumerate(headers) if h.isidentifier() and match(column, h)), None)
+    names = {key(name) for name in (column.name, *column.aliases)}
+    return next((place for place, header in enumerate(headers) if key(header) in names), None)
 
 
 def _is_large(file: Path) -> bool:
@@ -203,30 +222,21 @@ def _is_large(file: Path) -> bool:
 
 
 def _gather(
-    limit: Limit,
-    label: str,
-    settings: FileSettings,
-    batches: Iterator[Batch],
-    word: str,
-    row: int,
-    region: gpd.GeoSeries | None,
+    stream: _Stream, label: str, settings: FileSettings, region: gpd.GeoSeries | None, limit: Limit
 ) -> Footprints:
     """Join the batches. Those outside the region are kept, to be accounted for, while few."""
     near: list[tuple[pd.DataFrame, np.ndarray]] = []
     far: list[tuple[pd.DataFrame, np.ndarray]] = []
     inside = outside = 0
-    outline, crs = None, WGS84
-    for batch in batches:
+    outline, crs, row = None, WGS84, stream.first_row
+    for batch in stream.batches:
         crs, row, outside = batch.crs, row + batch.passed, outside + batch.passed
         frame = batch.attributes.set_axis(pd.RangeIndex(row, row + len(batch.xy)))
         frame = frame.drop(columns="", errors="ignore")
         row += len(frame)
         placed = np.isfinite(batch.xy).all(axis=1)
-        blank = ~placed
-        if word == "row":
-            blank[blank] = frame[blank].fillna("").eq("").all(axis=1)
-        else:
-            blank[:] = False
+        blank = ~placed & bool(stream.delimiter)  # an empty line is no record
+        blank[blank] = frame[blank].eq("").all(axis=1)
         away = np.zeros(len(frame), bool)
         if region is not None:
             outline = outline or outline_in(region, crs, settings.swap_xy)
@@ -237,31 +247,35 @@ def _gather(
         near.append((frame[~away & ~blank], numbers[~away & ~blank]))
         far = [*far, (frame[away], numbers[away])] if outside <= MOST_LISTED else []
     if not inside + outside:
+        if not stream.name:
+            raise NotStreamable
         raise InputError(f"{label}: holds no buildings. Check the file.")
     parts = [part for part in near + far if len(part[0])] or near[:1]
     frame, numbers = pd.concat(p[0] for p in parts), np.concatenate([p[1] for p in parts])
     order = np.argsort(frame.index.to_numpy(), kind="stable")
     frame, xy, area = frame.iloc[order], numbers[order, :2], numbers[order, 2]
-    table = from_frame(frame, label, settings, word)
-    table.cells.index = frame.index
+    table = from_frame(frame, label, settings, stream.row_word)
+    table = replace(table, cells=table.cells.set_axis(frame.index), delimiter=stream.delimiter)
     if np.isnan(xy).any():  # as geometries, so that the layer reader names the empty ones
         xy = np.where(np.isnan(xy).any(axis=1), None, shapely.points(xy))
     return Footprints(table, Source(xy, crs), area, outside * (outside > MOST_LISTED))
 
 
-def _refuse_long_table(file: Path, label: str, limit: int) -> None:
-    """Count the lines of a large table that has to be loaded whole, before it is."""
-    lines = -1
-    try:
-        if file.suffix.lower() not in (".csv", ".txt", ".tsv", ".gz") or not _is_large(file):
-            return
-        with streams.unpacked(file) as content:
-            while lines <= limit and (block := content.read(1 << 24)):
-                lines += block.count(b"\n")
-    except _BROKEN:
-        return  # the table reader says what is wrong
-    if lines > limit:
-        raise InputError(
-            f"{label}: over the limit of {limit:,} buildings. Save it as a plain UTF-8 "
-            "CSV with lon and lat, which district.boundary can clip, or raise district.max_records."
-        )
+def _count(file: Path, settings: FileSettings, most: int) -> int:
+    """A large file's records, as far as just past `most`, where counting is quick; else 0."""
+    suffix = file.suffix.lower()
+    with suppress(*_FAULTS):  # whoever reads the file says what is wrong with it
+        if suffix in (".parquet", ".geoparquet"):
+            return pyarrow.parquet.read_metadata(file).num_rows
+        if suffix in (".gpkg", ".shp", ".fgb") and _is_large(file):
+            if settings.layer or len(pyogrio.list_layers(file)) == 1:
+                return pyogrio.read_info(file, layer=settings.layer)["features"]
+        elif suffix in _TEXT and _is_large(file):
+            with streams.unpacked(file) as content:
+                if not streams.is_line_a_record(content.readline(1 << 20)):
+                    return 0
+                lines = 0
+                while lines <= most and (block := content.read(1 << 24)):
+                    lines += block.count(b"\n")
+            return lines
+    return 0

@@ -24,6 +24,7 @@ class Typing:
         self.study, given = study, study.settings.district
         self.known = {type_key(name): name for name in type_names(study)}
         self.headers: set[str] = set()
+        self.has_areas = False
 
         def named(text: str, setting: str, also: dict[str, str]) -> str | None:
             if (name := (also | self.known).get(type_key(text))) is None:
@@ -43,36 +44,58 @@ class Typing:
             for i, rule in enumerate(given.type_rules)
         ]
 
-    def of(self, table: Table, part: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    def of(self, table: Table, part: pd.DataFrame, facility: bool) -> tuple[np.ndarray, np.ndarray]:
         """Each record's type, and whether a label or a rule gave it.
 
         A label that is a type, or that the study maps, comes first. Then come the rules in order,
-        and then the default. A label that nothing accounts for is refused.
+        and then the default. A label that nothing accounts for is refused. A facility is never
+        taken for a home: if it has no label, its file's name stands in, as in schools.shp.
         """
         written = part["type"]
         by_label = self.known | self.labels
         names = {text: by_label.get(type_key(text)) for text in written.dropna().unique()}
         types = written.map(names).to_numpy(object, copy=True)
         self.headers.update(table.headers)
+        self.has_areas |= bool(part["area_m2"].notna().any())
         for rule, name in self.rules:
+            if facility and not rule.column:
+                continue
             labelled = _holds(table, rule.column, rule.values, part.index) if rule.column else True
             types[pd.isna(types) & meets(rule, part["area_m2"].to_numpy(), labelled)] = name
         unknown = pd.isna(types) & written.notna().to_numpy() & part["left_out"].isna().to_numpy()
-        if "*" in self.labels:
+        if "*" in self.labels and (not facility or self.labels["*"] == NONE):
             types[unknown] = self.labels["*"]
         elif unknown.any():
             self._refuse(table, written[unknown], part.attrs["found"].get("type"))
+        if facility and (blank := pd.isna(types) & part["left_out"].isna().to_numpy()).any():
+            types[blank] = self._by_file_name(table, part.index[blank])
         typed = pd.notna(types) & (types != self.default)
         return np.where(pd.isna(types), self.default, types), typed | written.notna() & ~unknown
 
     def require_rule_columns(self) -> None:
-        """Refuse a rule on a column that none of the files has."""
+        """Refuse a rule on a column, or on roof areas, that none of the files has."""
         for i, (rule, _) in enumerate(self.rules):
+            if (rule.min_area_m2 or rule.max_area_m2) and not self.has_areas:
+                raise InputError(
+                    f"{self.study.path.name}, district.type_rules.{i}: the buildings have no roof "
+                    "areas. Give their outlines or a column area_m2, or remove the rule."
+                )
             if rule.column and key(rule.column) not in map(key, self.headers):
                 raise InputError(
                     f"{self.study.path.name}, district.type_rules.{i}.column: the buildings have "
                     f"no column '{rule.column}'. {suggest(rule.column, filter(None, self.headers))}"
                 )
+
+    def _by_file_name(self, table: Table, rows: pd.Index) -> str | None:
+        stem, by_label = table.label.rpartition("/")[2].partition(".")[0], self.known | self.labels
+        for name in (type_key(stem), type_key(stem).removesuffix("s")):
+            if name in by_label:
+                return by_label[name]
+        raise InputError(
+            f"{table.label}, {list_rows(rows, table.row_word)}: a facility needs a type. Give it "
+            f'in a column type, or write "{stem}" = "school" under [district.type_labels] if all '
+            "in this file are of that type."
+        )
 
     def _refuse(self, table: Table, written: pd.Series, header: str) -> None:
         labels = written.unique()
@@ -88,7 +111,7 @@ class Typing:
             )
         # OpenStreetMap and Overture have a column of this name that means something else.
         unknown[-1] += (
-            f' To map labels to types, write "{labels[0]}" = "{self.default}" under '
+            f' To map labels to types, write "{labels[0]}" = "tier2" under '
             '[district.type_labels], where "*" stands for all the rest. To leave the column '
             f'unread, set columns = {{ type = "" }} {under(table.label)}.'
         )

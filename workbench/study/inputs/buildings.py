@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from workbench.demand.structures import NO_POSITION, NO_TYPE, OUTSIDE
-from workbench.errors import InputError, Problems, warn
+from workbench.demand.structures import NO_POSITION, NO_TYPE, OUTSIDE, REPEAT
+from workbench.errors import DataWarning, InputError, Problems, warn
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.footprints import Footprints, Limit, area_m2, open_footprints
 from workbench.study.formats.layers import read_layer
@@ -29,7 +29,9 @@ _START_YEAR = Column("start_year", "integer", required=False, default=0, ge=0)
 _ENERGY = Column(
     "energy_kwh_per_year", required=False, ge=0, le=1e9, aliases=("consumption_kwh_per_year",)
 )
-_HOUSEHOLDS = Column("households", required=False, gt=0, aliases=("consumers",))
+_HOUSEHOLDS = Column(
+    "households", required=False, gt=0, aliases=("consumers",), fallback="1 for each building"
+)
 _AREA = Column("area_m2", required=False, ge=0, aliases=("area_in_meters", "roof_area_m2"))
 _CONFIDENCE = Column("confidence", required=False, ge=-1, le=1)  # Microsoft's -1 is "not known"
 BUILDING_COLUMNS = (
@@ -44,8 +46,8 @@ BUILDING_COLUMNS = (
 )
 FACILITY_COLUMNS = (
     _ID,
-    replace(_TYPE, required=True, aliases=("consumer_type", "facility_type", "amenity")),
-    replace(_HOUSEHOLDS, name="consumers", aliases=()),
+    replace(_TYPE, aliases=("consumer_type", "facility_type", "amenity")),
+    Column("consumers", required=False, gt=0),
     _CONNECTED,
     _START_YEAR,
     _ENERGY,
@@ -94,7 +96,7 @@ def read_structures(
                 if boundary is not None:
                     outside = ~shapely.intersects_xy(boundary, part["x"], part["y"])
                     part.loc[outside & part["left_out"].isna(), "left_out"] = OUTSIDE
-                part["type"], part["typed"] = typing.of(opened.table, part)
+                part["type"], part["typed"] = typing.of(opened.table, part, facility)
                 part.loc[(part["type"] == NONE) & part["left_out"].isna(), "left_out"] = NO_TYPE
                 parts.append(part.assign(source=source, facility=facility))
     problems.raise_any()
@@ -102,6 +104,13 @@ def read_structures(
     records = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
     records.attrs = {"unlisted": unlisted}
     return records
+
+
+def check_buildings(study: Study, path: Path) -> None:
+    """Raise the faults of one file of buildings, where no projection could be chosen for it."""
+    opened = open_footprints(study, path, BUILDING_COLUMNS, None, record_limit(study))
+    both = opened.table, opened.source
+    read_layer(study, path, None, "points", BUILDING_COLUMNS, ignored=_OTHERS, opened=both)
 
 
 def _read_file(
@@ -163,9 +172,9 @@ def _measures(study: Study, table: Table) -> list[Column]:
     columns = [_CONFIDENCE] if given.footprints.min_confidence else []
     if not (by_area or given.footprints.min_area_m2 or given.footprints.merge_m):
         try:
-            with warnings.catch_warnings(action="ignore"):
-                convert(table, (_AREA,))
-        except InputError:
+            with warnings.catch_warnings(action="error", category=DataWarning):
+                convert(table, (_AREA,), ignored=table.headers)
+        except (InputError, DataWarning):
             return columns
     return [*columns, _AREA]
 
@@ -175,7 +184,7 @@ def settle_ids(study: Study, records: pd.DataFrame) -> pd.Series:
     given, written = study.settings.district, records["id"]
     late = records["facility"] | (records["left_out"] == NO_POSITION)
     labels = dict(enumerate(study.label(path) for path in given.buildings or given.population))
-    ids = _ids(written[~late].reset_index(drop=True), records["source"][~late].to_numpy(), labels)
+    ids = _ids(records.loc[~late, ["id", "source", "left_out"]].reset_index(drop=True), labels)
     if late.any():
         own = written[late]
         if own.notna().all() and own.is_unique and not own.isin(ids.astype(str)).any():
@@ -189,14 +198,17 @@ def settle_ids(study: Study, records: pd.DataFrame) -> pd.Series:
     return ids.set_axis(records.index[np.argsort(late.to_numpy(), kind="stable")]).sort_index()
 
 
-def _ids(written: pd.Series, source: np.ndarray, labels: dict[int, str]) -> pd.Series:
+def _ids(records: pd.DataFrame, labels: dict[int, str]) -> pd.Series:
     """The users' ids, as whole numbers where they all are; else each record's place, from 1."""
+    written, source = records["id"], records["source"]
     place = pd.Series(np.arange(1, len(written) + 1))
     if written.isna().all():
         return place
-    if written.isna().any() or written.duplicated().any():
+    # A building that two tiles list has one id in both, rightly.
+    once = written[records["left_out"] != REPEAT]
+    unclear = written.isna() | written.isin(once[once.duplicated()])
+    if unclear.any():
         ids = written.fillna("no id")
-        unclear = ids.duplicated(keep=False) | written.isna()
         warn(
             f"{', '.join(labels[i] for i in np.unique(source[unclear]))}: {unclear.sum():,} ids "
             f"are missing or repeated, such as '{ids[unclear].iloc[0]}'. Each got '#' and its "

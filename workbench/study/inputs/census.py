@@ -10,10 +10,9 @@ import shapely
 from workbench.demand.census import DISAGREEMENT, Census
 from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import under
-from workbench.study.formats.layers import read_layer
 from workbench.study.formats.tables import Column, list_rows, row_word
 from workbench.study.inputs.buildings import people_per_household
-from workbench.study.inputs.population import PEOPLE_COLUMNS, households_of
+from workbench.study.inputs.population import PEOPLE_COLUMNS, households_of, read_polygons
 from workbench.study.study import Study
 
 CENSUS_COLUMNS = (
@@ -22,6 +21,7 @@ CENSUS_COLUMNS = (
     Column("connected_share", "fraction", required=False),
 )
 SLIVER = 0.01  # of an area: what two drawings of one border may differ by
+_OVERLAP = 0.05  # of the smaller of two areas; more is no slip of the pen
 UNCOUNTED = "Outside the census areas"
 
 
@@ -29,8 +29,7 @@ def read_boundary(study: Study, crs: Any) -> shapely.Geometry | None:
     """All the polygons of `district.boundary` as one, prepared for many tests."""
     if (path := study.settings.district.boundary) is None:
         return None
-    layer = read_layer(study, path, None, "polygons")
-    boundary = shapely.union_all(layer.to_crs(crs).make_valid().to_numpy())
+    boundary = shapely.union_all(read_polygons(study, path, crs).geometry.to_numpy())
     shapely.prepare(boundary)
     return boundary
 
@@ -43,22 +42,22 @@ def read_census(study: Study, crs: Any, boundary: shapely.Geometry | None) -> Ce
         total = given.households or (given.population or np.nan) / people_per_household(study)
         whole = np.array(["Whole district"], object), np.array([total]), np.array([share])
         return Census(np.empty(0, object), *whole, given.growth_factor)
-    layer = read_layer(study, given.path, crs, "polygons", CENSUS_COLUMNS)
+    layer = read_polygons(study, given.path, crs, CENSUS_COLUMNS)
     only_shares = layer.attrs["found"].keys() - {"name"} == {"connected_share"}
     counts = layer["households"] if only_shares else households_of(study, given.path, layer)
     numbered = "Area " + layer.index.astype(str).to_series(index=layer.index)
     layer = layer.assign(households=counts, name=layer["name"].astype(object).fillna(numbered))
     if boundary is not None:
         layer = layer[layer.intersects(boundary) & ~layer.touches(boundary)]
-    _refuse_overlaps(study, layer.geometry.to_numpy(), layer.index)
-    if not only_shares and len(blank := layer.index[layer["households"].isna()]):
+    layer = layer.iloc[np.lexsort(layer.bounds.to_numpy().T)]  # whatever the file's order
+    shapes = _without_overlaps(study, layer.geometry.to_numpy(), layer.index)
+    if not only_shares and len(blank := sorted(layer.index[layer["households"].isna()])):
         warn(
             f"{study.label(given.path)}, {list_rows(blank, row_word(given.path))}: no count is "
             "given, so the map's households stand there."
         )
-    layer = layer.iloc[np.lexsort(layer.bounds.to_numpy().T)]  # whatever the file's order
     return Census(
-        layer.geometry.to_numpy(),
+        shapes,
         np.append(layer["name"].to_numpy(object), UNCOUNTED),
         np.append(layer["households"].to_numpy(float), np.nan),
         np.append(layer["connected_share"].fillna(share).to_numpy(float), share),
@@ -66,21 +65,26 @@ def read_census(study: Study, crs: Any, boundary: shapely.Geometry | None) -> Ce
     )
 
 
-def _refuse_overlaps(study: Study, shapes: np.ndarray, rows: pd.Index) -> None:
+def _without_overlaps(study: Study, shapes: np.ndarray, rows: pd.Index) -> np.ndarray:
+    """Slivers go to the first of their two areas. Any larger overlap is refused."""
     path = study.settings.district.census.path
     assert path is not None
     pairs = shapely.STRtree(shapes).query(shapes, "intersects")
     a, b = pairs[:, pairs[0] < pairs[1]]
     area = shapely.area(shapes)
     share = shapely.area(shapely.intersection(shapes[a], shapes[b])) / np.minimum(area[a], area[b])
-    if (bad := share > 2 * SLIVER).any():
+    if (bad := share > _OVERLAP).any():
         worst = share.argmax()
         more = f" So do {bad.sum() - 1:,} more pairs." if bad.sum() > 1 else ""
         raise InputError(
-            f"{study.label(path)}, {list_rows(rows[[a[worst], b[worst]]], row_word(path))}: these "
+            f"{study.label(path)}, {list_rows(sorted(rows[[a[worst], b[worst]]]), row_word(path))}: these "
             f"areas overlap, by {share[worst]:.0%} of the smaller, so their households would be "
             f"counted twice.{more} Keep one level of the census, with each area once."
         )
+    trimmed = shapes.copy()
+    for first, second in zip(a[share > 1e-9], b[share > 1e-9], strict=True):
+        trimmed[second] -= shapes[first]
+    return trimmed
 
 
 def cut_to_boundary(

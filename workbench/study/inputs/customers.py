@@ -8,19 +8,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from scipy.spatial import cKDTree
 
 from workbench.demand import structures as mapped
-from workbench.demand.census import Census, calibrate, compare, connect_by_share, connect_first
+from workbench.demand.census import Census, calibrate, compare
 from workbench.demand.population import clip, divide, spread
 from workbench.demand.rounding import whole_numbers
 from workbench.demand.type_rules import nearest_type, types_by_energy
 from workbench.errors import Problems, warn
-from workbench.study.formats.layers import read_optional_layer
 from workbench.study.inputs import census as counts
 from workbench.study.inputs import footprint_checks as checks
 from workbench.study.inputs.building_types import NONE, Typing
 from workbench.study.inputs.buildings import read_structures, record_limit, settle_ids
+from workbench.study.inputs.connected import mark_connected
 from workbench.study.inputs.consumer_types import read_types
 from workbench.study.inputs.crs import working_crs
 from workbench.study.inputs.population import read_population
@@ -103,7 +102,7 @@ def read_customers(study: Study, crs: Any = None) -> Customers:
 
     home = (records["household"] & (records["start_year"] == 0)).to_numpy()
     area = census.locate(records[["x", "y"]].to_numpy())
-    records["connected"] = _connected(study, crs, records, census, area, on_map)
+    records["connected"] = mark_connected(study, crs, records, census, area, on_map)
     checks.require_unconnected(study, records)
     households, connected = records["households"].to_numpy(), records["connected"].to_numpy()
     table = None
@@ -129,9 +128,10 @@ def _from_buildings(
     given, unlisted = study.settings.district, found.attrs["unlisted"]
     checks.require_inside(study, found)
     record_limit(study).check(study.label(given.buildings[0]), int(found["left_out"].isna().sum()))
-    found = found.assign(household=_is_household(study, found["type"]), id=settle_ids(study, found))
+    found["household"] = _is_household(study, found["type"])
     found = mapped.group_structures(found, given.footprints)
     checks.report_filters(study, found)
+    found["id"] = settle_ids(study, found)
     records = mapped.premises(found)
     records["households"] = records["households"].fillna(1.0)
     records["kwh"] = records["energy_kwh_per_year"] / records["households"].clip(lower=1e-9)
@@ -208,7 +208,11 @@ def _from_population(
     homes = calibrate(census, area, cells.xy, cells.households)
     checks.require_people(study, homes.sum())
     record_limit(study).check(label, int(homes.sum()))
-    xy, _ = spread(cells, homes, study.settings.seed)
+    warn(
+        f"{label}: the homes' positions are modelled, at random within the places that it gives. "
+        "They serve to estimate cost, but not to route lines."
+    )
+    xy = spread(cells, homes, study.settings.seed)
     frame = pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "households": 1.0, "start_year": 0})
     return frame.assign(connected=False, facility=False), census, on_map
 
@@ -250,49 +254,3 @@ def _energy_types(study: Study, records: pd.DataFrame) -> np.ndarray:
     base[free] = nearest_type(kwh[free], {name: type_kwh[name] for name in _TIERS})
     types[stated] = types_by_energy(base, kwh, rows["households"].to_numpy(), type_kwh)
     return types
-
-
-def _connected(
-    study: Study,
-    crs: Any,
-    records: pd.DataFrame,
-    census: Census,
-    area: np.ndarray,
-    on_map: np.ndarray,
-) -> np.ndarray:
-    """Those marked as connected, and as many more as the census's or the file's shares ask for."""
-    connected = records["connected"].to_numpy(bool, copy=True)
-    standing, household = (records["start_year"] == 0).to_numpy(), records["household"].to_numpy()
-    by_census = standing & household & np.isfinite(census.connected_share)[area]
-    by_column = standing & ~by_census & records["connected_share"].notna().to_numpy()
-    if not by_census.any() and not by_column.any():
-        return connected
-    xy, households = records[["x", "y"]].to_numpy(), records["households"].to_numpy()
-    order = mapped.position_order(records)
-    distance_m = _distance_to_supply(study, crs, xy)
-    rows = order[(by_column & ~connected)[order]]
-    share = records["connected_share"].to_numpy()[rows]
-    connected[rows] = connect_by_share(xy[rows], households[rows], share, distance_m[rows])
-    # Growth brings homes and no connections, so the share is of the homes that were counted.
-    wanted = np.nan_to_num(census.connected_share) * census.counted(on_map)
-    wanted -= census.total(area, households * (connected & by_census))
-    rows = order[(by_census & ~connected)[order]]
-    nearest = np.argsort(distance_m[rows], kind="stable")
-    connected[rows] = connect_first(area[rows], nearest, households[rows], wanted)
-    return connected
-
-
-def _distance_to_supply(study: Study, crs: Any, xy: np.ndarray) -> np.ndarray:
-    """Metres to the nearest existing transformer, else to the grid; failing both, to neighbours."""
-    given = study.settings.district
-    for paths in ((given.existing_transformers,), (*given.grid, given.substations)):
-        with warnings.catch_warnings(action="ignore"):  # given when the grid is read for use
-            layers = [read_optional_layer(study, path, crs, "any") for path in paths]
-        if shapes := [layer.geometry.to_numpy() for layer in layers if layer is not None]:
-            along = shapely.get_coordinates(shapely.segmentize(np.concatenate(shapes), 10))
-            return cKDTree(along).query(xy, workers=-1)[0]
-    warn(
-        f"{study.path.name}: some homes are connected, but no grid or transformer shows which. "
-        "Those in the densest places were taken. Set district.grid or existing_transformers."
-    )
-    return cKDTree(xy).query(xy, [min(len(xy), 20)], workers=-1)[0][:, 0]

@@ -1,6 +1,7 @@
 """A study's population, from rasters, points or polygons, as cells with households."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyproj import Transformer
 
 from workbench.demand.population import Cells, around_points, clip, grid_step
 from workbench.errors import InputError, Problems, warn
@@ -39,6 +41,24 @@ def households_of(study: Study, path: Path, layer: pd.DataFrame) -> pd.Series:
             f'columns = {{ population = "ITS HEADER" }} {under(label)}.'
         )
     return layer["households"].fillna(layer["population"] / people_per_household(study))
+
+
+def read_polygons(
+    study: Study, path: Path, crs: Any, columns: Sequence[Column] = ()
+) -> gpd.GeoDataFrame:
+    """Polygons whose long sides bend as they are projected, so that the same ground is inside."""
+    layer = read_layer(study, path, None, "polygons", columns)
+    if layer.crs.is_geographic:
+        layer.geometry = layer.segmentize(0.01)
+    shapes = layer.geometry.to_crs(crs)
+    if not np.isfinite(shapes.total_bounds).all():
+        label = study.label(path)
+        raise InputError(
+            f"{label}: too far from the study's area to be projected. Check crs {under(label)}."
+        )
+    projected = layer.set_geometry(shapes.make_valid(method="structure"))
+    projected.attrs = layer.attrs
+    return projected
 
 
 def read_population(study: Study, crs: Any, region: gpd.GeoSeries | None) -> Cells:
@@ -108,12 +128,11 @@ def _layer(study: Study, path: Path, crs: Any, region: gpd.GeoSeries | None) -> 
     opened = open_footprints(study, path, PEOPLE_COLUMNS, region, record_limit(study))
     if opened.unlisted and not len(opened.table.cells):
         return Cells.of_polygons(np.empty(0, object), np.empty(0))
-    drawn = np.isfinite(opened.outline_area).any()
-    reuse = None if drawn else (opened.table, opened.source)  # a streamed polygon is only a point
-    layer = read_layer(
-        study, path, crs if drawn else None, "any" if drawn else "points", PEOPLE_COLUMNS,
-        opened=reuse,
-    )  # fmt: skip
+    if np.isfinite(opened.outline_area).any():  # read again: a streamed polygon is only a point
+        layer = read_layer(study, path, crs, "any", PEOPLE_COLUMNS)
+    else:
+        both = opened.table, opened.source
+        layer = read_layer(study, path, None, "points", PEOPLE_COLUMNS, opened=both)
     households = households_of(study, path, layer)
     if blank := int(households.isna().sum()):
         warn(f"{study.label(path)}: {blank:,} of its places give no count, and hold nobody.")
@@ -122,7 +141,7 @@ def _layer(study: Study, path: Path, crs: Any, region: gpd.GeoSeries | None) -> 
     xy = shapely.get_coordinates(shapely.centroid(shapes[~polygon]))
     step = grid_step(xy)
     sides = None if step is None else local_axes(xy, step, layer.crs, crs)
-    xy = shapely.get_coordinates(layer.geometry[~polygon].to_crs(crs).centroid.to_numpy())
+    xy = np.column_stack(Transformer.from_crs(layer.crs, crs, always_xy=True).transform(*xy.T))
     points = around_points(xy, households[~polygon], sides)
     polygons = Cells.of_polygons(shapes[polygon], households[polygon])
     if region is not None:

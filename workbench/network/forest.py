@@ -131,7 +131,10 @@ class Forest:
         kva = self.flow_kw * (1 - 1j * np.tan(np.arccos(self.power_factor)))
         own = ohm * kva * self.length_km / np.maximum(self.circuits, 1)
         along, across = self._along_level(own.real), self._along_level(own.imag)
-        return 100 - 100 * np.sqrt(0.5 - along + np.sqrt(np.maximum(0.25 - along - across**2, 0)))
+        start = 1 - self._along_level(self.voltage_drop_pct * (self.parent < 0)) / 100
+        along, across = along / start**2, across / start**2
+        squared = 0.5 - along + np.sqrt(np.maximum(0.25 - along - across**2, 0))
+        return 100 - 100 * start * np.sqrt(squared)
 
     @cached_property
     def investment_usd(self) -> ndarray:

@@ -98,6 +98,7 @@ class Networks(Forest):
             "transformers": self.transformer_units[nodes],
             "investment_usd": self.transformer_usd[nodes] + self.tap_usd[nodes],
             "source_ohm": self._source_ohm()[nodes],
+            "voltage_drop_pct": self.voltage_drop_pct[nodes],
         }
         return gpd.GeoDataFrame(table, geometry=shapely.points(self.xy[nodes]), crs=crs)
 
@@ -124,11 +125,31 @@ class Networks(Forest):
         }
         return gpd.GeoDataFrame(table, geometry=shapely.points(xy), crs=crs)
 
+    def fuses(self, crs: Any = None, node_offset: int = 0, system_offset: int = 0) -> Any:
+        """The `fuses` layer of plan.gpkg. Each stands at `node`, on the line to `to_node`.
+
+        A `feeder` fuse is at a transformer or generator, and a `sectional` one is on a pole.
+        """
+        import geopandas as gpd
+
+        lines = np.flatnonzero(self.fuse_a > 0)
+        at = self.parent[lines]
+        table = {
+            "system_id": self.system[lines] + system_offset,
+            "node": at + node_offset,
+            "to_node": lines + node_offset,
+            "kind": np.where(self.zone[at] == at, "feeder", "sectional"),
+            "fuse_a": self.fuse_a[lines],
+            "investment_usd": self.fuse_usd[lines],
+        }
+        return gpd.GeoDataFrame(table, geometry=shapely.points(self.xy[at]), crs=crs)
+
     def quantities(self) -> pd.DataFrame:
         """The bill of quantities. Parallel circuits count each in full.
 
         Poles are counted, but their price is in that of the lines. Likewise the price of a
-        feeder's fuse is in that of its transformer or generator.
+        feeder's fuse is in that of its transformer or generator, and that of a three-phase supply
+        is in its lines.
         """
         lines, names = self.parent >= 0, self.catalogue.arrays["name"]
         km, usd = (
@@ -144,12 +165,14 @@ class Networks(Forest):
                 rows.append((f"{name} {kva:g} kVA", "each", *totals))
         at_node, between, is_mv = self._pole_counts()
         at_source = self.zone[self.parent] == self.parent
+        three_phase = self.catalogue.arrays["phases"][self.conductor] == 3
         counted = {
             "MV pole (priced with its line)": (at_node @ (1 * is_mv) + between @ self.is_mv, 0),
             "LV pole (priced with its line)": (at_node @ (1 - is_mv) + between @ ~self.is_mv, 0),
             "Tap switchgear": (np.sum(self.kind == TAP), self.tap_usd.sum()),
             "Feeder fuse (priced with its source)": (np.sum(self.fuse_a[at_source] > 0), 0),
             "Sectional fuse": (np.sum(self.fuse_a[~at_source] > 0), self.fuse_usd.sum()),
+            "Three-phase supply (priced with its line)": (self.households @ three_phase, 0),
         }
         rows += [(item, "each", *totals) for item, totals in counted.items() if totals[0]]
         if len(self):

@@ -65,6 +65,10 @@ class Plan(Priced):
             ),
             "served_share": self.served_share,
             "service_tier": self.service_tier,
+            **{
+                name: self._by_consumer(getattr(grid, name), getattr(minigrids, name), np.nan)
+                for name in ("lv_reach_m", "lv_path_m", "fault_a")
+            },
         }
         layer = plan_tables.records(district, consumers).assign(**columns)
         return layer.iloc[np.argsort(district.input_row)].reset_index(drop=True)
@@ -73,7 +77,7 @@ class Plan(Priced):
         """The layers of `plan.gpkg`."""
         district, layers = self.district, {"consumers": self.consumers()}
         offsets = len(self.grid), self.grid.n_systems
-        for name in ("lines", "sources"):
+        for name in ("lines", "sources", "poles", "fuses"):
             parts = [
                 getattr(self.grid, name)(district.crs),
                 getattr(self.minigrids.network, name)(district.crs, *offsets),

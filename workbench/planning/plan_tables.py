@@ -16,6 +16,7 @@ COMPONENTS = (
     "mv_lines",
     "lv_lines",
     "transformers",
+    "switchgear",
     "connections",
     "network_losses",
     "reinforcement",
@@ -83,6 +84,7 @@ def _network_costs(network: Networks) -> dict[str, float]:
         "mv_lines": network.line_usd[network.is_mv].sum() * share,
         "lv_lines": network.line_usd[~network.is_mv].sum() * share,
         "transformers": network.transformer_usd.sum() * share,
+        "switchgear": (network.tap_usd.sum() + network.fuse_usd.sum()) * share,
         "connections": network.connection_usd.sum() * share,
         "network_losses": network.loss_usd.sum(),
     }

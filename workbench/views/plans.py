@@ -28,7 +28,7 @@ _MOST_WITH_LV = 2000  # buildings; among more, LV lines would only blur the dots
 _GROUPS = {
     "MV lines": ["mv_lines", "reinforcement"],
     "LV lines": ["lv_lines"],
-    "Transformers and connections": ["transformers", "connections"],
+    "Transformers and connections": ["transformers", "switchgear", "connections"],
     "Grid energy and losses": ["grid_energy", "network_losses"],
     "Generation and fuel": ["generation", "fuel"],
     "Sites and management": ["sites", "management"],

@@ -26,14 +26,15 @@ ORDER_LABELS = {
     "castalia": "Castalia's score",
     "sofreco": "Sofreco's ranking",
 }
+DENSIFICATION, REINFORCEMENT = "Grid, from an existing transformer", "Upgrades to the existing grid"
 WAITING = "Not yet connected"
-_INK = "#222222"
+_INK, _GRID = "#222222", MODE_COLOURS["grid"]
 # Not the modes' colours, since every order builds every mode.
 _STYLES = ((_INK, "-"), ("#D55E00", "--"), ("#CC79A7", "-."))
 
 
 def access_curves(rollout: Rollout) -> Figure:
-    """The share of households connected by each year's end, under each order."""
+    """The share of households with access by each year's end, under each order."""
     figure, ax = new_figure(height_in=3.2)
     for (name, programme), (colour, dashes) in zip(rollout.items(), _STYLES, strict=True):
         table, label = programme.table(), ORDER_LABELS[name].capitalize()
@@ -43,7 +44,7 @@ def access_curves(rollout: Rollout) -> Figure:
     target_pct = 100 * rollout.settings.access_target
     mark = {"ms": 13, "mfc": "none", "c": "#555555", "clip_on": False}
     ax.plot(rollout.target_year, target_pct, "o", label=f"Target of {target_pct:.0f}%", **mark)
-    _by_year(ax, "Households connected (%)")
+    _by_year(ax, f"Households {access_words(rollout)} (%)")
     ax.set_ylim(0, 103)
     figure.legend(loc="outside lower center", ncols=4)
     return figure
@@ -55,14 +56,23 @@ def programme_bars(programme: Programme) -> Figure:
     scale, unit = _money_unit(table["escalated_usd"].max())
     figure, (left, right) = new_figure(1, 2, height_in=3.1)
     for ax, column, divisor in ((left, "connections", 1), (right, "investment_usd", scale)):
+        densified = table[f"densification_{column}"]
+        reinforced = table["reinforcement_investment_usd"] * (ax is right)
+        parts = [
+            (DENSIFICATION, densified, "#7FB8D8"),
+            (MODE_LABELS["grid"], table[f"grid_{column}"] - densified - reinforced, _GRID),
+            (REINFORCEMENT, reinforced, "#003B5C"),
+            *((MODE_LABELS[m], table[f"{m}_{column}"], MODE_COLOURS[m]) for m in MODES[1:]),
+        ]
         below = np.zeros(len(table))
-        for mode in MODES:
-            if table[f"{mode}_connections"].any():
-                height = table[f"{mode}_{column}"].to_numpy() / divisor
-                label = MODE_LABELS[mode] if ax is left else None
-                ax.bar(table["year"], height, bottom=below, color=MODE_COLOURS[mode], label=label)
+        for label, values, colour in parts:
+            if (values > 1e-6).any():
+                height, named = values.to_numpy() / divisor, ax is left or label == REINFORCEMENT
+                ax.bar(table["year"], height, bottom=below, color=colour, label=label * named)
                 below += height
-    right.plot(table["year"], table["escalated_usd"] / scale, "o", c=_INK, ms=3, label="Escalated")
+    right.plot(
+        table["year"], table["escalated_usd"] / scale, "o", c=_INK, ms=3, label="With price rises"
+    )
     # A budget far above what is spent would flatten the bars.
     budget = table["budget_usd"].where(table["budget_usd"] < 3 * table["investment_usd"].max())
     if budget.notna().any():
@@ -71,7 +81,7 @@ def programme_bars(programme: Programme) -> Figure:
     left.use_sticky_edges = right.use_sticky_edges = False
     _by_year(left, "New connections")
     _by_year(right, f"Investment ({unit})")
-    figure.legend(loc="outside lower center", ncols=5)
+    figure.legend(loc="outside lower center", ncols=4)
     return figure
 
 
@@ -102,7 +112,7 @@ def year_maps(programme: Programme, panels: int = 4) -> Figure:
             ax.scatter(x[rows], y[rows], s=size, color=MODE_COLOURS[MODES[code]], lw=0, zorder=2)
         lines = LineCollection(list(built_mv(programme, year)), colors=MV_COLOUR, linewidths=0.6)
         ax.add_collection(lines, autolim=False).set_zorder(3)
-        ax.set_title(f"End of {year_name(year)}: {table.at[year, 'access_share']:.0%} connected")
+        ax.set_title(f"End of {year_name(year)}: {table.at[year, 'connected_share']:.0%} connected")
     handles = [
         *mode_legend(),
         Line2D([], [], ls="", marker="o", ms=5, color=MODE_COLOURS["unserved"], label=WAITING),
@@ -113,19 +123,22 @@ def year_maps(programme: Programme, panels: int = 4) -> Figure:
 
 
 def load_forecast(programme: Programme) -> Figure:
-    """The new grid consumers' peak under both forecasts, with any cap."""
+    """The new grid consumers' peak under both forecasts, with the design and any cap."""
     table, (figure, ax) = programme.load(), new_figure(height_in=2.8)
     for column, label, (colour, dashes) in zip(
         ("admd_peak_kw", "types_peak_kw"),
-        ("Sofreco's ADMD", "The plan's consumer types"),
+        ("If homes grow to their full load", "If homes stay at the planned demand"),
         _STYLES,
         strict=False,
     ):
         ax.plot(table["year"], table[column], dashes, c=colour, label=label)
+    ax.plot(
+        table["year"], table["design_kw"], c=_GRID, lw=1, label="What the networks are designed for"
+    )
     if "cap_kw" in table:
         ax.step(table["year"], table["cap_kw"], ":", where="mid", c="#555555", label="Cap")
     _by_year(ax, "New peak load on the grid (kW)")
-    figure.legend(loc="outside lower center", ncols=3)
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 
@@ -162,6 +175,12 @@ def built_mv(programme: Programme, year: float) -> np.ndarray:
             )
         ]
     )
+
+
+def access_words(rollout: Rollout) -> str:
+    """What a household must be to count, such as "at tier 2 or above"."""
+    tier = rollout.plan.district.offgrid.settings.access_tier
+    return "connected" if tier == 0 else "at tier 5" if tier == 5 else f"at tier {tier} or above"
 
 
 def year_name(year: float) -> str:

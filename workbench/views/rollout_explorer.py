@@ -17,7 +17,7 @@ from workbench.views.explorer import Explorer
 from workbench.views.leaflet import OfflineMap
 from workbench.views.maps import bounds_of
 from workbench.views.plans import EXISTING_COLOUR, MV_COLOUR
-from workbench.views.rollout import WAITING, access_curves, built_mv, year_name
+from workbench.views.rollout import WAITING, access_curves, access_words, built_mv, year_name
 from workbench.views.style import MODE_COLOURS, MODE_LABELS, usd
 
 __all__ = ["RolloutExplorer"]
@@ -78,7 +78,7 @@ class RolloutExplorer(Explorer):
         self.caption.value = (
             f"By the end of {year_name(year)}: {so_far['new_connections'].sum():,.0f} connections "
             f"for {usd(so_far['investment_usd'].sum())}, and "
-            f"{so_far['access_share'].iloc[-1]:.0%} of households connected."
+            f"{so_far['access_share'].iloc[-1]:.0%} of households {access_words(self.rollout)}."
         )
         connected = programme.consumer_year <= year
         with self.map.batch():

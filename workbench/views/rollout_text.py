@@ -6,55 +6,83 @@ import pandas as pd
 
 from workbench.planning.assignment import MODES
 from workbench.planning.rollout import Programme, Rollout
-from workbench.views.rollout import ORDER_LABELS, year_name
+from workbench.planning.rollout.forecast import population, saturation_kw
+from workbench.views.names import method_name
+from workbench.views.rollout import ORDER_LABELS, access_words, year_name
 from workbench.views.style import counted, kw, listed, usd
 
 __all__ = [
     "affordability",
     "budget",
     "capital",
+    "design_finding",
+    "first_year_finding",
+    "has_spending",
     "load",
     "lots",
     "order_finding",
     "shortfall",
     "subsidy_finding",
+    "subsidy_risk",
 ]
 
 _MODE_WORDS = dict(zip(MODES, ("the grid", "mini-grids", "standalone systems"), strict=True))
 
 
 def lots(rollout: Rollout) -> str:
+    """What the plan costs, and the lots that it falls into."""
     table, plan = rollout.chosen.lots(), rollout.plan
     kinds = {"grid": "grid lot", "minigrid": "mini-grid lot", "standalone": "standalone lot"}
     counts = table["mode"].value_counts()
     parts = [counted(counts[mode], word) for mode, word in kinds.items() if mode in counts]
+    name = f"plan by {method_name(plan.method)}" if rollout.settings.method else "recommended plan"
     waiting = table["feeder_lot_id"].notna().sum()
     return (
-        f"The {plan.method} plan needs {usd(plan.investment_usd)} of investment for "
+        f"The {name} needs {usd(plan.investment_usd)} of investment for "
         f"{counted(table['consumers'].sum(), 'consumer')}. It falls into {listed(parts)}."
         + (f" {counted(waiting, 'lot')} can be fed only through another." if waiting else "")
     )
 
 
+def has_spending(rollout: Rollout) -> bool:
+    """Whether the study gives households' spending by area, so that places can be compared."""
+    return bool(rollout.affordability()["surveyed_share"].any())
+
+
 def affordability(rollout: Rollout) -> str:
+    """Who can afford the least useful amount of energy, as far as the study's data can tell."""
     table, s = rollout.affordability(), rollout.settings
     if table.empty:
         return "The plan has no households, so the affordability test does not apply."
-    share = (table["can_pay_share"] * table["households"]).sum() / table["households"].sum()
-    source = (
-        f"median spending of {usd(s.spending_usd_per_month)} a month"
-        + ("" if "spending_usd_per_month" in s.model_fields_set else ", which is our assumption")
-        if s.areas is None
-        else "the spending given for each area"
+    weights = table["households"] / table["households"].sum()
+    share, surveyed = weights @ table[["can_pay_share", "surveyed_share"]]
+    stated = "spending_usd_per_month" in s.model_fields_set
+    text = (
+        f"A basic {s.minimum_kwh_per_month:g} kWh a month costs "
+        f"{usd(s.minimum_kwh_per_month * s.grid_tariff_usd_per_kwh)} at the grid's tariff."
     )
-    return (
-        f"The minimum of {s.minimum_kwh_per_month:g} kWh a month costs "
-        f"{usd(s.minimum_kwh_per_month * s.grid_tariff_usd_per_kwh)} at the grid's tariff. With "
-        f"{source}, {share:.0%} of households can afford it."
-    )
+    needed = "households' median monthly spending in each area, as from a household budget survey"
+    if not surveyed and not stated:
+        return (
+            f"{text} The study has no data on what households spend, so it cannot say who can "
+            f"afford that, and ability to pay plays no part in the order of building. It would "
+            f"need {needed}."
+        )
+    if not surveyed:
+        return (
+            f"{text} With median spending of {usd(s.spending_usd_per_month)} a month, {share:.0%} "
+            "of households can afford it. One figure cannot tell places apart, so ability to pay "
+            f"plays no part in the order of building. That would need {needed}."
+        )
+    text += f" With the spending given for each area, {share:.0%} of households can afford it."
+    if surveyed < 0.995:
+        rest = f"spend {usd(s.spending_usd_per_month)} a month" if stated else "be like the others"
+        text += f" The {1 - surveyed:.0%} who live outside those areas are taken to {rest}."
+    return text
 
 
 def budget(rollout: Rollout) -> str:
+    """The yearly budget, and where it comes from."""
     s, first_usd = rollout.settings, rollout.chosen.table()["budget_usd"].iloc[0]
     if s.budget_usd_per_year is not None:
         *early, last = map(usd, s.budget_usd_per_year)
@@ -74,19 +102,21 @@ def order_finding(rollout: Rollout) -> tuple[str, str]:
     """The finding on the order of building, and its recommendation."""
     table, s = rollout.table().set_index("order"), rollout.settings
     access, needed = table["target_year_access_share"], table["budget_needed_usd_per_year"]
-    by = f"by the end of {year_name(rollout.target_year)}"
+    by, having = f"by the end of {year_name(rollout.target_year)}", access_words(rollout)
     if not access.any():
+        if any(p.table()["connected_share"].iloc[s.target_years - 1] for p in rollout.values()):
+            return f"No order leaves any household {having} {by}.", "Plan for a higher tier."
         return f"No order connects anyone {by}.", "Raise the budget or the generation cap."
     if access.max() - access.min() < 0.005:
         return (
-            f"With this budget, all three orders connect about {access.mean():.0%} of households "
-            f"{by}.",
+            f"With this budget, all three orders have about {access.mean():.0%} of households "
+            f"{having} {by}.",
             f"Follow the order by {ORDER_LABELS[s.order]}, or any that local needs suggest.",
         )
     best, *others = access.sort_values(ascending=False, kind="stable").index
     text = (
-        f"On the same budget, building by {ORDER_LABELS[best]} connects {access[best]:.1%} of "
-        f"households {by}, against "
+        f"On the same budget, building by {ORDER_LABELS[best]} has {access[best]:.1%} of "
+        f"households {having} {by}, against "
         f"{listed([f'{access[name]:.1%} by {ORDER_LABELS[name]}' for name in others])}."
     )
     if needed.notna().all() and needed.nunique() > 1:
@@ -104,7 +134,33 @@ def order_finding(rollout: Rollout) -> tuple[str, str]:
     return text, advice
 
 
+def first_year_finding(programme: Programme) -> tuple[str, str]:
+    """The first year's works, where they are and what they cost."""
+    table, lots = programme.table(), programme.lots()
+    if not (table["investment_usd"] > 0).any():
+        return "The programme builds nothing.", "Raise the budget or the generation cap."
+    first = table[table["investment_usd"] > 0].iloc[0]
+    parts = [
+        f"{first[f'{mode}_connections']:,.0f} on {words}"
+        for mode, words in _MODE_WORDS.items()
+        if first[f"{mode}_connections"] >= 0.5
+    ]
+    done = f"connects {counted(first['new_connections'], 'consumer')}: {listed(parts)}"
+    if len(parts) < 2:
+        done = f"connects {parts[0]}" if parts else "starts the first works"
+    text = f"In {year_name(first['year'])}, {usd(first['investment_usd'])} {done}."
+    begun = lots[lots["year"] <= first["year"]]
+    begun = begun if len(begun) else lots.dropna(subset="year")[:1]
+    advice = f"Tender the first {counted(len(begun), 'lot')}".replace("first 1 lot", "first lot")
+    if "place" in begun:
+        places = begun.groupby("place")["consumers"].sum().nlargest(2).index
+        names = [f"{own} ({rest})" if rest else own for own, _, rest in places.str.partition(", ")]
+        advice += f", above all in {' and '.join(names)}"
+    return text, f"{advice}."
+
+
 def capital(programme: Programme) -> str:
+    """The whole programme's connections and cost."""
     table, s = programme.table(), programme.rollout.settings
     connections, active = table["new_connections"].sum(), table[table["new_connections"] > 0]
     text = "The programme connects nobody."
@@ -117,6 +173,19 @@ def capital(programme: Programme) -> str:
             f"today's prices, and {usd(total['escalated_usd'])} when prices rise by "
             f"{100 * s.escalation:g}% a year."
         )
+        if densified := total["densification_connections"]:
+            each_usd = total["densification_investment_usd"] / densified
+            text += (
+                f" Of the grid's connections, {densified:,.0f} join a transformer that exists "
+                f"already, at {usd(each_usd)} each."
+            )
+        if total["reinforcement_investment_usd"] > 0.5:
+            since = table["year"][table["reinforcement_investment_usd"] > 0].iloc[0]
+            text += (
+                f" Strengthening the existing grid takes "
+                f"{usd(total['reinforcement_investment_usd'])} of that cost, from "
+                f"{year_name(since)}."
+            )
     if (added := table["growth_connections"].sum()) >= 0.5:
         text += (
             f" Population growth of {100 * s.population_growth:g}% a year would add "
@@ -128,16 +197,25 @@ def capital(programme: Programme) -> str:
 
 
 def shortfall(programme: Programme) -> str:
+    """Whether the programme meets the access target, and what would mend it if not."""
     rollout, short = programme.rollout, programme.shortfall_households
     s = rollout.settings
-    target = f"the target of {s.access_target:.0%} by the end of {year_name(rollout.target_year)}"
-    if not short:
-        return f"The programme meets {target}, so by Sofreco's reckoning nobody need be resettled."
-    text = (
-        f"The programme misses {target} by {counted(short, 'household')}, population growth "
-        f"included. Sofreco would count them as the number to resettle in places that are served: "
-        f"{math.ceil(short / s.target_years):,} a year."
+    target = (
+        f"the target of {s.access_target:.0%} of households {access_words(rollout)} by the end of "
+        f"{year_name(rollout.target_year)}"
     )
+    if not short:
+        return f"The programme meets {target}."
+    text = (
+        f"The programme misses {target}. It falls short by {counted(short, 'household')}, or "
+        f"{math.ceil(short / s.target_years):,} a year, with population growth included."
+    )
+    last = programme.table().iloc[-1]
+    if last["access_share"] < min(s.access_target, last["connected_share"]) - 1e-9:
+        return (
+            f"{text} No budget would meet it: when all is built, only {last['access_share']:.0%} "
+            "of households reach that tier."
+        )
     if not math.isnan(needed_usd := programme.budget_needed_usd):
         return f"{text} A budget of {usd(needed_usd)} a year would meet it."
     limit = "the pace of fill-in connections"
@@ -146,17 +224,25 @@ def shortfall(programme: Programme) -> str:
 
 
 def load(programme: Programme) -> str:
+    """The grid's new load, the design that it is set against, and what a cap holds back."""
     rollout, last = programme.rollout, programme.load().iloc[-1]
-    s = rollout.settings
+    s, district = rollout.settings, rollout.plan.district
     if not rollout.plan.grid.n_systems:
         return "The plan adds nobody to the grid, so it needs no central generation."
-    text = (
-        f"By {year_name(last['year'])} the new grid consumers draw {kw(last['admd_peak_kw'])} "
-        f"at their peak if each household grows from {1000 * s.admd_start_kw:g} W to "
-        f"{1000 * s.admd_final_kw:g} W, as Sofreco assumed, and {kw(last['types_peak_kw'])} if "
-        "each draws what its type does. Both include population growth. The plan's lines are "
-        f"designed for {kw(rollout.plan.summary()['grid_peak_kw'])}."
-    )
+    kinds = district.consumers.type_index[rollout.plan.grid.rows]
+    final_w = 1000 * saturation_kw(district, s)[kinds[district.types.household[kinds]]]
+    text = f"The new networks are designed for a joint peak of {kw(last['design_kw'])}. "
+    if len(final_w):
+        more = " or more" * bool(final_w.max() > final_w.min() + 0.5)
+        text += (
+            f"By {year_name(last['year'])} their consumers draw {kw(last['admd_peak_kw'])} if each "
+            f"household's peak grows to {final_w.min():,.0f} W{more} within "
+            f"{counted(s.admd_years, 'year')} of its connection, and {kw(last['types_peak_kw'])} "
+            "if it stays at the demand on which the plan's energy and costs rest. Both figures "
+            "include population growth."
+        )
+    else:
+        text += f"By {year_name(last['year'])} their consumers draw {kw(last['types_peak_kw'])}."
     if not last["admd_peak_kw"] + last["types_peak_kw"]:
         text = "The programme puts no load on the grid."
     if programme.held_back_usd:
@@ -164,10 +250,47 @@ def load(programme: Programme) -> str:
         text += (
             f" The generation cap never leaves room for {counted(len(held), 'lot')}, with "
             f"{counted(held['consumers'].sum(), 'consumer')} and {usd(programme.held_back_usd)} of "
-            "investment. Raise the cap, or plan again with planning.grid_cap_kw so that they get "
+            "investment. Raise the cap, or plan again under it, so that they get "
             "another supply."
         )
     return text
+
+
+def design_finding(programme: Programme) -> tuple[str, str]:
+    """A warning, and its advice, where the load forecast outgrows the design. Else two blanks."""
+    if (year := programme.outgrown_year) is None:
+        return "", ""
+    s, table = programme.rollout.settings, programme.load()
+    last, over = table.iloc[-1], table[table["overloaded_transformers"] > 0]
+    ratio = last[f"{s.load_forecast}_peak_kw"] / max(last["design_kw"], 1e-9)
+    cause = "The forecast gives each household more load than the networks are designed for"
+    if ratio <= 1.001 * population(s)[len(table) - 1]:
+        cause = f"The cause is population growth of {100 * s.population_growth:g}% a year"
+    text = (
+        f"The forecast load outgrows the networks' design in {year_name(year)}, and is {ratio:.1f} "
+        f"times it by {year_name(last['year'])}. {cause}."
+    )
+    advice = "Check the lines' voltage from that year, or design for a higher load now."
+    if len(over):
+        count = counted(last["overloaded_transformers"], "new transformer")
+        since = year_name(over["year"].iloc[0])
+        text += f" By then it overloads {count}, the first in {since}."
+        advice = f"Budget for larger transformers from {since}, or design for a higher load now."
+    return text, advice
+
+
+def subsidy_risk(rollout: Rollout) -> tuple[str, str]:
+    """The subsidy in one sentence, for the report's summary."""
+    table = rollout.subsidy()
+    subsidy_usd, cost_usd = table[["subsidy_usd_per_year", "cost_usd_per_year"]].sum()
+    if subsidy_usd <= 0:
+        return "At the assumed tariffs, every kind of supply covers its cost.", ""
+    most = _MODE_WORDS[table["mode"][table["subsidy_usd_per_year"].idxmax()]]
+    return (
+        f"The assumed tariffs and fees leave {usd(subsidy_usd)} a year unpaid, or "
+        f"{subsidy_usd / cost_usd:.0%} of the plan's cost. The largest gap is for {most}.",
+        "Secure that subsidy, or its worth in grants, before building.",
+    )
 
 
 def subsidy_finding(rollout: Rollout) -> tuple[str, str]:

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 import pandas as pd
 
 from workbench.settlements.experiment import FACTORS, Experiment
+from workbench.settlements.limits import GRID_CAP
 from workbench.settlements.plan import SettlementPlan
 from workbench.settlements.problem import Settlements
+from workbench.views.names import method_name
 from workbench.views.settlements import groups
 from workbench.views.style import kw, usd
 
@@ -16,14 +18,15 @@ __all__ = [
     "describe_gap",
     "describe_inputs",
     "describe_islands",
+    "describe_limits",
     "differences",
     "recommend",
 ]
 
 _RULES = ("parshall", "pooled")
 _ESTIMATED = (
-    "Generation and equipment are priced as in a building-level plan, but the network inside each "
-    "settlement is estimated from its size, not designed."
+    "Every off-grid system is sized to the study's service floor. The network inside each "
+    "settlement is estimated from its size under the rules of practice, and is not designed."
 )
 _BASES = {
     "costs": "The cost of each mode is as the file gives it.",
@@ -54,7 +57,7 @@ def describe_inputs(settlements: Settlements) -> str:
     links = "straight" if settlements.links.surface is None else "routed over the terrain"
     text += (
         f". {_BASES[settlements.basis]} Costs are present values over {settings.horizon_years} "
-        f"years. Links are {links}, at {settlements.line_usd_per_km:,.0f} USD a km with upkeep."
+        f"years. Links are {links}, at {usd(settlements.line_usd_per_km)} a km with upkeep."
     )
     if "grid_km" in settlements.table:
         text += " A link to a grid that is known only by its distance is priced, but not drawn."
@@ -76,7 +79,30 @@ def cap_caveat(grid_cap_kw: float | None) -> str:
     """What a finding on settlements must add where the study caps the grid's supply."""
     if grid_cap_kw is None:
         return ""
-    return f" Plans by settlement ignore the grid's cap of {kw(grid_cap_kw)}, and may exceed it."
+    return f" Settlements of known size are held within the grid's cap of {kw(grid_cap_kw)}."
+
+
+def describe_limits(plan: SettlementPlan) -> str:
+    """What held the plan back: the grid's limits, policy rules and the least mini-grid."""
+    given, loads, parts = plan.settlements, plan.loads(), []
+    if len(loads):
+        row = loads.loc[(loads["spare_kw"] - loads["new_peak_kw"]).idxmin()]
+        what = (
+            "the grid's cap"
+            if row["limit"] == GRID_CAP
+            else f"the spare capacity of {row['limit']}"
+        )
+        parts.append(
+            f"The tightest limit is {what}: the plan takes {kw(row['new_peak_kw'])} of "
+            f"{kw(row['spare_kw'])}."
+        )
+    if bound := int((~given.allowed).any(axis=0).sum()):
+        parts.append(f"Policy rules limit the choice of supply in {_count(bound)}.")
+    _, minigrid_usd, standalone_usd = given.costs_usd
+    denied = given.column("too_small", False) & (minigrid_usd < standalone_usd)
+    if small := int((denied & (plan.modes == "standalone")).sum()):
+        parts.append(f"A mini-grid would be cheaper in {_count(small)} too small to run one.")
+    return " ".join(parts)
 
 
 def describe_gap(plans: Mapping[str, SettlementPlan]) -> str:
@@ -92,11 +118,11 @@ def describe_gap(plans: Mapping[str, SettlementPlan]) -> str:
         )
     excess = {name: plans[name].total_cost_usd - best.total_cost_usd for name in _RULES}
     if max(excess.values()) < 0.5:
-        return f"{text} Both MVmax rules, parshall and pooled, find a plan of the same cost."
+        return f"{text} Both rules of thumb find a plan of the same cost."
     for name, excess_usd in excess.items():
         dearer = f"{usd(excess_usd)} ({_share(excess_usd, best.total_cost_usd)}) more"
         text += (
-            f" The {name} rule connects {plans[name].grid_settlements:,} and costs "
+            f" The {method_name(name)} connects {plans[name].grid_settlements:,} and costs "
             f"{dearer if excess_usd >= 0.5 else 'the same'}."
         )
     return text
@@ -113,11 +139,11 @@ def recommend(plans: Mapping[str, SettlementPlan]) -> str:
         )
         if excess_usd < 0.5:
             return advice
-        return f"The pooled MVmax rule misjudges {_count(len(differences(plans)))}. {advice}"
+        return f"The pooled-budget rule misjudges {_count(len(differences(plans)))}. {advice}"
     if excess_usd < 0.5:
-        return "On these costs, a plan by Network Planner's pooled rule needs no correction."
+        return "On these costs, a plan by the pooled-budget rule needs no correction."
     return (
-        f"Take the exact plan as the grid's extent. It differs from Network Planner's pooled rule "
+        f"Take the least-cost plan as the grid's extent. It differs from the pooled-budget rule "
         f"in {_count(len(differences(plans)))} and saves {usd(excess_usd)}."
     )
 
@@ -125,11 +151,12 @@ def recommend(plans: Mapping[str, SettlementPlan]) -> str:
 def describe_islands(plan: SettlementPlan) -> str:
     """Whom the pooled rule links among themselves, but never to the grid."""
     if not (islands := int(plan.table["island"].sum())):
-        return "The pooled rule leaves no island: every link that it chooses reaches the grid."
+        return "Every link that the pooled-budget rule chooses reaches the grid."
     return (
-        f"The pooled rule also links {_count(islands)} in islands that never reach the grid. "
-        f"Network Planner would count them, and so report {plan.grid_settlements + islands:,} on "
-        "the grid. Here they are ringed on the map and priced off the grid."
+        f"The pooled-budget rule also links {_count(islands)} in islands that never reach the "
+        "grid. Network Planner would count them, and so report "
+        f"{plan.grid_settlements + islands:,} on the grid. Here they are ringed on the map and "
+        "priced off the grid."
     )
 
 
@@ -159,9 +186,9 @@ def describe_experiment(experiment: Experiment) -> str:
     )
     fewer = (trials["exact_settlements"] - trials["parshall_settlements"]).mean()
     return (
-        f"Over {len(trials):,} generated regions, the parshall rule misses the optimum in "
+        f"Over {len(trials):,} generated regions, the own-link rule misses the optimum in "
         f"{table['exact_cheaper_share'][0]:.0%}. On average it costs {mean['parshall']:.2f}% more "
-        f"and connects {fewer:.1f} fewer settlements; pooled costs {mean['pooled']:.2f}% more, and "
-        f"search {mean['search']:.2f}%. From the lowest quarter of regions to the highest, "
-        f"parshall's mean error goes {trends}."
+        f"and connects {fewer:.1f} fewer settlements. The pooled-budget rule costs "
+        f"{mean['pooled']:.2f}% more, and the search {mean['search']:.2f}%. From the lowest "
+        f"quarter of regions to the highest, the own-link rule's mean error goes {trends}."
     )

@@ -23,11 +23,15 @@ class Lots:
     feeder: np.ndarray  # -1 where a lot needs no other
     works_usd: np.ndarray
     works_usd_per_year: np.ndarray
+    reinforcement_usd: np.ndarray  # the part of the works that strengthens the existing grid
+    densifies: np.ndarray  # whether it joins an existing transformer
+    live_year: np.ndarray  # of the planned line that it hangs on; 0 if that exists
     # One value a record
     lot: np.ndarray
     connection_usd: np.ndarray  # service drop and meter, or the whole standalone system
     running_usd_per_year: np.ndarray
     served_kwh: np.ndarray
+    tier: np.ndarray
     # One value a node
     grid_node_lot: np.ndarray
     minigrid_node_lot: np.ndarray
@@ -59,7 +63,7 @@ def make_lots(plan: Plan, most_consumers: int) -> Lots:
     minigrid_feeder[minigrid_feeder >= 0] += sizes[0]
 
     lot = np.empty(len(district), int)
-    connection, running, served = np.zeros((3, len(district)))
+    connection, running = np.zeros((2, len(district)))
     works, works_yearly = np.zeros((2, len(mode)))
     for network, node_lot in ((grid, grid_node_lot), (minigrids.network, minigrid_node_lot)):
         shared, own = network.kind != CONSUMER, network.consumer_node
@@ -71,10 +75,10 @@ def make_lots(plan: Plan, most_consumers: int) -> Lots:
 
     rows = grid.rows
     yearly = plan.tariff.yearly_usd(rows)
-    works += np.bincount(lot[rows], plan.tariff.reinforcement_usd(rows), len(mode))
+    reinforcement = np.bincount(lot[rows], plan.tariff.reinforcement_usd(rows), len(mode))
+    works += reinforcement
     works_yearly += np.bincount(lot[rows], yearly["reinforcement"], len(mode))
     running[rows] += yearly["grid_energy"] + yearly["management"]
-    served[rows] = district.energy_kwh[rows] * plan.tariff.availability
 
     rows, system = minigrids.network.rows, minigrids.system
     each_usd = district.offgrid.settings.minigrid_management_usd_per_year
@@ -90,21 +94,23 @@ def make_lots(plan: Plan, most_consumers: int) -> Lots:
         - np.bincount(system, management_usd, len(supply))
     )
     running[rows] += supply.fuel_usd[system] * share + management_usd
-    served[rows] = supply.served_kwh[system] * share
 
     lot[alone] = sizes[0] + sizes[1] + alone_lot
     connection[alone] = plan.alone.investment_usd * plan.alone_households
     running[alone] = (plan.alone.annual_cost_usd - plan.alone.unserved_usd) * plan.alone_households
-    served[alone] = plan.alone.served_kwh * plan.alone_households
     return Lots(
         mode=mode,
         feeder=np.concatenate([grid_feeder, minigrid_feeder, np.full(sizes[2], -1)]),
         works_usd=works,
         works_usd_per_year=works_yearly,
+        reinforcement_usd=reinforcement,
+        densifies=np.zeros(len(mode), bool),
+        live_year=np.zeros(len(mode), int),
         lot=lot,
         connection_usd=connection,
         running_usd_per_year=running,
-        served_kwh=served,
+        served_kwh=district.energy_kwh * plan.served_share,
+        tier=plan.service_tier,
         grid_node_lot=grid_node_lot,
         minigrid_node_lot=minigrid_node_lot,
     )

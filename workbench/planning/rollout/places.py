@@ -12,6 +12,7 @@ from workbench.planning.district import District
 from workbench.planning.ground import squares
 from workbench.planning.rollout.lots import Lots
 from workbench.planning.rollout.settings import RolloutSettings
+from workbench.planning.units import cell_of
 
 AREA_KINDS = ("urban", "peri-urban", "rural", "deep rural")
 
@@ -32,7 +33,12 @@ def can_pay_share(
 def describe_records(
     district: District, settings: RolloutSettings, areas: gpd.GeoDataFrame | None
 ) -> pd.DataFrame:
-    """A row a record. Density counts all households in its square kilometre, connected or not."""
+    """A row a record. Density counts all households in its square kilometre, connected or not.
+
+    Castalia lets remote households give more of their spending to energy, since they spend less.
+    Under one spending figure that would make them the best able to pay. So where `areas` gives no
+    spending, every record has the same share, and ability to pay cannot rank them.
+    """
     consumers, types, connected = district.consumers, district.types, district.connected
     everyone = [consumers] if connected is None else [consumers, connected]
     homes = np.concatenate([c.households * types.household[c.type_index] for c in everyone])
@@ -45,6 +51,12 @@ def describe_records(
         found = np.array([any(w.casefold() in n.casefold() for w in words) for n in types.names])
         return (found & ~types.household)[consumers.type_index] * consumers.households
 
+    spending_usd = _from_areas(district, areas, "spending_usd_per_month", np.nan)
+    surveyed, energy_share = ~np.isnan(spending_usd), np.array(settings.energy_shares)[kind]
+    if not surveyed.all():
+        weights = consumers.households[~surveyed]
+        energy_share[~surveyed] = np.average(energy_share[~surveyed], weights=weights)
+        spending_usd[~surveyed] = settings.spending_usd_per_month
     records = pd.DataFrame(
         {
             "consumers": consumers.households,
@@ -59,15 +71,18 @@ def describe_records(
                 where=density > 0,
             ),
             "area_kind": kind,
-            "energy_share": np.array(settings.energy_shares)[kind],
-            "spending_usd_per_month": _from_areas(
-                district, areas, "spending_usd_per_month", settings.spending_usd_per_month
-            ),
+            "energy_share": energy_share,
+            "spending_usd_per_month": spending_usd,
+            "surveyed_share": surveyed.astype(float),
             "priority": _from_areas(district, areas, "priority", 0),
         }
     )
     minimum_bill_usd = settings.grid_tariff_usd_per_kwh * settings.minimum_kwh_per_month
-    return records.assign(can_pay_share=can_pay(records, minimum_bill_usd, settings))
+    able = can_pay(records, minimum_bill_usd, settings)
+    if surveyed.any() and "spending_usd_per_month" not in settings.model_fields_set:
+        # Our own figure must not rank the places with no data above or below the others.
+        able[~surveyed] = np.average(able[surveyed], weights=consumers.households[surveyed])
+    return records.assign(can_pay_share=able)
 
 
 def can_pay(
@@ -75,6 +90,14 @@ def can_pay(
 ) -> np.ndarray:
     spending, share = records[["spending_usd_per_month", "energy_share"]].to_numpy().T
     return can_pay_share(bill_usd, spending, share, settings.spending_gini)
+
+
+def place_names(district: District, group: np.ndarray) -> np.ndarray:
+    """For each group of records, the full name of the cell that holds most of its consumers."""
+    assert district.cells is not None
+    counts = pd.Series(district.consumers.households).groupby([group, cell_of(district)]).sum()
+    cell = [place for _, place in counts.groupby(level=0).idxmax()]
+    return district.cells["name"].to_numpy()[cell]
 
 
 def describe_lots(district: District, lots: Lots, records: pd.DataFrame) -> pd.DataFrame:
@@ -97,6 +120,8 @@ def describe_lots(district: District, lots: Lots, records: pd.DataFrame) -> pd.D
     table["road_km"] = _distance_km(centres, district.roads)
     table["investment_usd"] = lots.investment_usd
     table["usd_per_connection"] = table["investment_usd"] / table["consumers"]
+    if district.cells is not None:
+        table["place"] = place_names(district, lots.lot)
     return table
 
 

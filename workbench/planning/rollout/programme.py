@@ -8,14 +8,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from workbench.finance import annuity_factor
 from workbench.planning import plan_tables
-from workbench.planning.assignment import GRID, MODES, STANDALONE
+from workbench.planning.assignment import MODES
 from workbench.planning.plan import Plan
-from workbench.planning.rollout import orders
-from workbench.planning.rollout.forecast import by_year, escalate, grid_load_kw, population
+from workbench.planning.rollout import forecast, orders
+from workbench.planning.rollout.forecast import by_year, escalate, population
 from workbench.planning.rollout.lots import Lots, make_lots
-from workbench.planning.rollout.places import AREA_KINDS, can_pay, describe_lots, describe_records
+from workbench.planning.rollout.places import describe_lots, describe_records
+from workbench.planning.rollout.revenue import Revenue, whole
 from workbench.planning.rollout.schedule import NEVER, Schedule, Scheduler, yearly
 from workbench.planning.rollout.settings import RolloutSettings
 
@@ -23,7 +23,26 @@ from workbench.planning.rollout.settings import RolloutSettings
 def roll_out(
     plan: Plan, settings: RolloutSettings | None = None, areas: gpd.GeoDataFrame | None = None
 ) -> "Rollout":
-    """Phase a plan in each of the three orders, all under the same budget and generation cap."""
+    """Phase a plan in each of the three orders, all under the same budget and generation cap.
+
+    Parameters
+    ----------
+    plan
+        A building-level plan.
+    settings
+        The study's `[rollout]` section. Left out, the defaults.
+    areas
+        Polygons with `spending_usd_per_month` or `priority`, as from `read_rollout`.
+
+    Returns
+    -------
+    Rollout
+        A `Programme` for each order, by its name.
+
+    References
+    ----------
+    .. [1] Drouin (2018), sections 4.1.2 and 4.2, on Castalia's and Sofreco's plans for Rwanda.
+    """
     return Rollout(plan, settings or RolloutSettings(), areas)
 
 
@@ -36,26 +55,31 @@ class Rollout(Mapping[str, "Programme"]):
         self.plan, self.settings = plan, settings
         district = plan.district
         self._lots = lots = make_lots(plan, settings.lot_consumers)
-        self._records = describe_records(district, settings, areas)
-        table = describe_lots(district, lots, self._records)
+        records = describe_records(district, settings, areas)
+        self._revenue = Revenue(plan, lots, records, settings)
+        table = describe_lots(district, lots, records)
         scores = {
             "castalia": orders.score(table, settings.castalia_weights),
             "sofreco": orders.score(table, settings.sofreco_weights),
         }
         self._lot_table = table.assign(**{f"{name}_score": s for name, s in scores.items()})
+        # A connection under the access tier brings the target no nearer, so it comes last.
+        counts = np.where(lots.tier >= district.offgrid.settings.access_tier, 1, 1e-6)
+        gain = lots.total(district.consumers.households * counts)
         sequences = {
-            "per_dollar": orders.per_dollar(
-                table["consumers"].to_numpy(), lots.investment_usd, lots.feeder
-            ),
+            "per_dollar": orders.per_dollar(gain, lots.investment_usd, lots.feeder),
             **{name: orders.by_score(values, lots.feeder) for name, values in scores.items()},
         }
-        self._scheduler = scheduler = Scheduler(district, lots, settings)
-        self._needed_usd = {name: scheduler.least_budget_usd(o) for name, o in sequences.items()}
+        self._scheduler = Scheduler(district, lots, settings)
+        self._schedulers = own = {
+            name: self._scheduler.paying(lots) for name, order in sequences.items()
+        }
+        self._needed_usd = {name: own[name].least_budget_usd(o) for name, o in sequences.items()}
         self._budget_usd = by_year(
             settings.budget_usd_per_year or (self._needed_usd[settings.order],)
         )
         self._programmes = {
-            name: Programme(name, self, sequence, scheduler.run(sequence, self._budget_usd))
+            name: Programme(name, self, sequence, own[name].run(sequence, self._budget_usd))
             for name, sequence in sequences.items()
         }
 
@@ -73,10 +97,12 @@ class Rollout(Mapping[str, "Programme"]):
 
     @property
     def chosen(self) -> "Programme":
+        """The programme under the study's own order."""
         return self[self.settings.order]
 
     @property
     def target_year(self) -> int:
+        """The year by whose end the access target is to be met."""
         return self._scheduler.first_year + self.settings.target_years - 1
 
     def table(self) -> pd.DataFrame:
@@ -84,13 +110,12 @@ class Rollout(Mapping[str, "Programme"]):
         return pd.DataFrame([programme._summary() for programme in self.values()])
 
     def affordability(self) -> pd.DataFrame:
-        """Castalia's test by kind of place: who can buy the minimum at the grid's tariff."""
-        homes = self._records[self._records["households"] > 0]
-        columns = ["energy_share", "spending_usd_per_month", "can_pay_share"]
-        sums = homes[columns].mul(homes["households"], axis=0).groupby(homes["area_kind"]).sum()
-        count = homes.groupby("area_kind")["households"].sum()
-        table = pd.concat([_whole(count), sums.div(count, axis=0)], axis=1)
-        return table.rename(index=dict(enumerate(AREA_KINDS))).rename_axis("place").reset_index()
+        """Castalia's test by kind of place: who can buy the minimum at the grid's tariff.
+
+        `surveyed_share` is the share of households whose spending `areas` gives. Where it is 0,
+        `can_pay_share` rests on one figure for everyone, and tells nothing about the place.
+        """
+        return self._revenue.affordability()
 
     def subsidy(self) -> pd.DataFrame:
         """Revenue against cost by mode, for a year in which the whole plan is in service.
@@ -98,49 +123,7 @@ class Rollout(Mapping[str, "Programme"]):
         Cost holds annuities, but not the value of unserved energy. Revenue holds the annuity of
         connection fees. `can_pay_share` tests each household's own bill.
         """
-        lots, mode = self._lots, self.plan.assignment.mode
-        homes = self._records["households"].to_numpy()
-        bill_usd = self._sales_usd / self.plan.district.consumers.households / 12
-
-        def total(values: np.ndarray) -> pd.Series:
-            return pd.Series(np.bincount(mode, values, len(MODES)))
-
-        consumers, kwh = total(self.plan.district.consumers.households), total(lots.served_kwh)
-        works_usd = np.bincount(lots.mode, lots.works_usd_per_year, len(MODES))
-        cost_usd, revenue_usd = (
-            works_usd + total(lots.running_usd_per_year),
-            total(self._revenue_usd),
-        )
-        subsidy_usd = (cost_usd - revenue_usd).clip(lower=0)
-        fees_usd = revenue_usd - total(self._sales_usd)
-        paying = total(homes * can_pay(self._records, bill_usd, self.settings))
-        table = {
-            "mode": MODES,
-            "consumers": _whole(consumers),
-            "tariff_usd_per_kwh": self._tariffs,
-            "break_even_usd_per_kwh": (cost_usd - fees_usd) / kwh.where(kwh > 0),
-            "revenue_usd_per_year": revenue_usd,
-            "cost_usd_per_year": cost_usd,
-            "subsidy_usd_per_year": subsidy_usd,
-            "subsidy_per_consumer_usd": subsidy_usd / consumers,
-            "can_pay_share": paying / total(homes),
-        }
-        return pd.DataFrame(table)[consumers > 0].reset_index(drop=True)
-
-    @property
-    def _tariffs(self) -> np.ndarray:
-        return np.array([getattr(self.settings, f"{m}_tariff_usd_per_kwh") for m in MODES], float)
-
-    @cached_property
-    def _sales_usd(self) -> np.ndarray:
-        return self._lots.served_kwh * self._tariffs[self.plan.assignment.mode]
-
-    @cached_property
-    def _revenue_usd(self) -> np.ndarray:
-        district = self.plan.district
-        share = annuity_factor(district.finance.discount_rate, district.network.life_years)
-        wired = district.consumers.households * (self.plan.assignment.mode != STANDALONE)
-        return self._sales_usd + self.settings.connection_fee_usd * share * wired
+        return self._revenue.subsidy()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -175,7 +158,7 @@ class Programme:
     def budget_needed_usd(self) -> float:
         """The least level budget with which this order meets the target; NaN if none does."""
         rollout, usd = self.rollout, self.rollout._needed_usd[self.order]
-        access = rollout._scheduler.target_year_access(self._sequence, usd)
+        access = rollout._schedulers[self.order].target_year_access(self._sequence, usd)
         return usd if access >= rollout.settings.access_target - 1e-9 else np.nan
 
     @property
@@ -190,13 +173,19 @@ class Programme:
     def table(self) -> pd.DataFrame:
         """A row a year. Money is before escalation, except `escalated_usd`.
 
-        Households that population growth adds are not in the plan or its budget. They connect as
-        their neighbours do, and are shown apart in the `growth_` columns.
+        `access_share` counts households at the study's access tier or above, and `connected_share`
+        those at any tier. The `densification_` and `reinforcement_` columns are parts of the
+        grid's. Households that population growth adds are not in the plan or its budget. They
+        connect as their neighbours do, and are shown apart in the `growth_` columns.
         """
         rollout, lots, found = self.rollout, self._lots, self._schedule
         s, scheduler, district = rollout.settings, rollout._scheduler, rollout.plan.district
         year, count, mode = found.record_year, district.consumers.households, lots.mode[lots.lot]
-        investment_usd = found.spent_usd.sum(axis=1)
+        spent_usd = found.works_usd + found.connections_usd
+        investment_usd = spent_usd.sum(axis=1)
+        reinforcing_usd = (
+            found.works_usd * lots.reinforcement_usd / np.maximum(lots.works_usd, 1e-9)
+        )
 
         def added_by_growth(values: np.ndarray) -> np.ndarray:
             in_service = yearly(year, values * scheduler.is_home).cumsum()
@@ -205,61 +194,66 @@ class Programme:
         table = pd.DataFrame(
             {
                 "year": scheduler.first_year + np.arange(len(investment_usd)),
-                "new_connections": _whole(yearly(year, count)),
+                "new_connections": whole(yearly(year, count)),
                 "investment_usd": investment_usd,
                 "escalated_usd": escalate(investment_usd, s.escalation),
                 "budget_usd": rollout._budget_usd,
-                "lots_finished": _whole(yearly(found.lot_year, np.ones(len(lots)))),
-                "fill_in_connections": _whole(
+                "lots_finished": whole(yearly(found.lot_year, np.ones(len(lots)))),
+                "fill_in_connections": whole(
                     yearly(year, count * (year > found.lot_year[lots.lot]))
                 ),
                 "access_share": scheduler.access_share(year),
                 **{
-                    f"{m}_connections": _whole(yearly(year, count * (mode == code)))
+                    f"{m}_connections": whole(yearly(year, count * (mode == code)))
                     for code, m in enumerate(MODES)
                 },
-                **{f"{m}_investment_usd": found.spent_usd[:, code] for code, m in enumerate(MODES)},
+                **{
+                    f"{m}_investment_usd": spent_usd @ (lots.mode == k) for k, m in enumerate(MODES)
+                },
                 "growth_connections": added_by_growth(count),
                 "growth_investment_usd": added_by_growth(lots.connection_usd),
+                "connected_share": scheduler.access_share(year, any_tier=True),
+                "densification_connections": whole(yearly(year, count * lots.densifies[lots.lot])),
+                "densification_investment_usd": (spent_usd - reinforcing_usd) @ lots.densifies,
+                "reinforcement_investment_usd": reinforcing_usd.sum(axis=1),
             }
         )
         return table[: self._years]
 
     def load(self) -> pd.DataFrame:
-        """The new grid consumers' peak by year, under Sofreco's ADMD and under the plan's types."""
+        """The new grid consumers' peak by year, under Sofreco's ADMD and under the plan's types.
+
+        `design_kw` is the peak that the finished networks are designed for. Like the forecasts it
+        is after diversity. `overloaded_transformers` counts those that the study's `load_forecast`
+        takes past their rating.
+        """
         s, plan = self.rollout.settings, self.rollout.plan
-        rows = plan.assignment.rows(GRID)
+        district, rows = plan.district, plan.grid.rows
         year = self._schedule.record_year[rows]
         table = pd.DataFrame(
             {
-                f"{name}_peak_kw": grid_load_kw(plan.district, s, rows, year, name).max(axis=1)
+                f"{name}_peak_kw": forecast.grid_load_kw(district, s, rows, year, name).max(axis=1)
                 for name in ("admd", "types")
             }
         )
         table.insert(0, "year", self.rollout._scheduler.first_year + table.index)
         if s.generation_cap_kw is not None:
             table["cap_kw"] = by_year(s.generation_cap_kw)
+        table["design_kw"] = forecast.designed_kw(district, rows)
+        table["overloaded_transformers"] = self._overloaded
         return table[: max(self._years, s.forecast_years)]
+
+    @property
+    def outgrown_year(self) -> int | None:
+        """The first year in which the study's load forecast passes the design, if it does."""
+        load = self.load()
+        over = load[f"{self.rollout.settings.load_forecast}_peak_kw"] > 1.001 * load["design_kw"]
+        return int(load["year"][over].iloc[0]) if over.any() else None
 
     def accounts(self) -> pd.DataFrame:
         """Revenue, cost and subsidy by year and mode, at the level in service at the year's end."""
-        rollout, lots, found, parts = self.rollout, self._lots, self._schedule, []
-        for code in np.unique(lots.mode):
-            own = lots.mode[lots.lot] == code
-            revenue_usd = yearly(found.record_year, rollout._revenue_usd * own).cumsum()
-            cost_usd = (
-                yearly(found.lot_year, lots.works_usd_per_year * (lots.mode == code))
-                + yearly(found.record_year, lots.running_usd_per_year * own)
-            ).cumsum()
-            part = {
-                "year": rollout._scheduler.first_year + np.arange(len(cost_usd)),
-                "mode": MODES[code],
-                "revenue_usd": revenue_usd,
-                "cost_usd": cost_usd,
-                "subsidy_usd": np.maximum(cost_usd - revenue_usd, 0),
-            }
-            parts.append(pd.DataFrame(part)[: self._years])
-        return pd.concat(parts, ignore_index=True)
+        first_year = self.rollout._scheduler.first_year
+        return self.rollout._revenue.accounts(self._schedule, first_year, self._years)
 
     def lots(self) -> pd.DataFrame:
         """The lots in order of priority, each with its year, its attributes and its scores."""
@@ -270,10 +264,15 @@ class Programme:
             "feeder_lot_id": pd.Series(lots.feeder + 1, dtype="Int64").where(lots.feeder >= 0),
             "year": self._nullable(self._schedule.lot_year),
         }
-        counts = facts[["consumers", "households", "social_facilities", "markets"]].apply(_whole)
-        table = pd.concat([pd.DataFrame(first), facts.assign(**counts)], axis=1).iloc[
-            self._sequence
-        ]
+        counts = facts[["consumers", "households", "social_facilities", "markets"]].apply(whole)
+        facts = facts.assign(
+            **counts,
+            investment_usd=lots.investment_usd,
+            usd_per_connection=lots.investment_usd / facts["consumers"],
+            densification=lots.densifies,
+            reinforcement_usd=lots.reinforcement_usd,
+        )
+        table = pd.concat([pd.DataFrame(first), facts], axis=1).iloc[self._sequence]
         table.insert(0, "rank", np.arange(len(lots)) + 1)
         return table.reset_index(drop=True)
 
@@ -311,7 +310,13 @@ class Programme:
 
     @property
     def _lots(self) -> Lots:
-        return self.rollout._lots
+        return self.rollout._schedulers[self.order].lots
+
+    @cached_property
+    def _overloaded(self) -> np.ndarray:
+        plan, s = self.rollout.plan, self.rollout.settings
+        year = self._schedule.record_year[plan.grid.rows]
+        return forecast.overloaded_transformers(plan.district, s, plan.grid, year)
 
     @property
     def _years(self) -> int:
@@ -325,8 +330,3 @@ class Programme:
 
     def _nullable(self, year: np.ndarray) -> pd.arrays.IntegerArray:
         return pd.arrays.IntegerArray(year + self.rollout._scheduler.first_year, year == NEVER)
-
-
-def _whole(counts: np.ndarray | pd.Series) -> np.ndarray | pd.Series:
-    """Counts as integers, unless some record stands for a fraction of a consumer."""
-    return counts.astype(int) if (counts == np.round(counts)).all() else counts

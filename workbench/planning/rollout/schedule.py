@@ -2,18 +2,20 @@
 
 import math
 from collections import deque
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from workbench.errors import InputError, warn
-from workbench.planning.assignment import GRID, MODES
+from workbench.planning.assignment import GRID
 from workbench.planning.district import District
 from workbench.planning.minigrids import members_of
 from workbench.planning.rollout.forecast import YEARS, by_year, grid_load_kw
 from workbench.planning.rollout.lots import Lots, share_before
 from workbench.planning.rollout.settings import MOST_YEARS, RolloutSettings
+from workbench.supply.offgrid.service import grid_tier
 
 NEVER = 10 * MOST_YEARS
 _CALENDAR = 1000  # a year from here on is a date, and below it a year of the programme
@@ -26,7 +28,8 @@ class Schedule:
 
     lot_year: np.ndarray  # in which its works are finished
     record_year: np.ndarray
-    spent_usd: np.ndarray  # by year and mode
+    works_usd: np.ndarray  # spent, by year and lot
+    connections_usd: np.ndarray
 
 
 @dataclass
@@ -58,6 +61,19 @@ class Scheduler:
         self.wanted = np.array([self.start[rows].min() for rows in self.members])
         for lot in np.flatnonzero(lots.feeder >= 0)[::-1]:
             self.wanted[lots.feeder[lot]] = min(self.wanted[lots.feeder[lot]], self.wanted[lot])
+        if self.first_year >= _CALENDAR:
+            self.wanted = np.maximum(self.wanted, lots.live_year - self.first_year)
+        elif lots.live_year.any():
+            warn(
+                f"Some lots hang on a line that is planned for {lots.live_year.max()}. Set "
+                "rollout.first_year to a calendar year, so that they wait for it."
+            )
+
+    def paying(self, lots: Lots) -> "Scheduler":
+        """The same, for lots that differ only in the price of their works."""
+        other = copy(self)
+        other.lots = lots
+        return other
 
     def run(self, order: np.ndarray, budget_usd: np.ndarray, years: int = MOST_YEARS) -> Schedule:
         """Each year pays for connections that are due, then for unfinished works, then new lots.
@@ -65,11 +81,10 @@ class Scheduler:
         A lot that must wait for its people or for generation lets later ones pass.
         """
         lots, cap = self.lots, self.settings.generation_cap_kw
-        found = Schedule(
-            np.full(len(lots), NEVER), np.full(len(lots.lot), NEVER), np.zeros((years, len(MODES)))
-        )
+        never = np.full(len(lots), NEVER), np.full(len(lots.lot), NEVER)
+        found = Schedule(*never, *np.zeros((2, years, len(lots))))
         spare_kw = None if cap is None else np.repeat(by_year(cap)[:, None], 24, axis=1)
-        last_change = max(self.start.max(), len(cap or ()))
+        last_change = max(self.start.max(), self.wanted.max(), len(cap or ()))
         jobs: deque[_Job] = deque()
         due: dict[int, list[_Job]] = {}
         unbuilt = order.tolist()
@@ -97,21 +112,30 @@ class Scheduler:
             )
         return found
 
-    def access_share(self, record_year: np.ndarray) -> np.ndarray:
-        """Connected over standing households, by year. With no households, all consumers count."""
-        connected, standing = self.households(record_year)
-        return np.divide(connected, standing, out=np.zeros(MOST_YEARS), where=standing > 0)
+    def access_share(self, record_year: np.ndarray, any_tier: bool = False) -> np.ndarray:
+        """The share of standing households with access, by year."""
+        served, standing = self.households(record_year, any_tier)
+        return np.divide(served, standing, out=np.zeros(MOST_YEARS), where=standing > 0)
 
-    def households(self, record_year: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Households connected and standing by the end of each year, before population growth."""
-        district, before = self.district, self.district.connected
-        counted = district.types.household | ~self.is_home.any()
+    def households(
+        self, record_year: np.ndarray, any_tier: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Households with access, and those standing, by each year's end before population growth.
+
+        A household has access once it is connected at the study's access tier or above. Those
+        connected already count as on a usual feeder. With no households, all consumers count.
+        """
+        district, before, types = self.district, self.district.connected, self.district.types
+        least = 0 if any_tier else district.offgrid.settings.access_tier
+        counted = types.household | ~self.is_home.any()
         homes = district.consumers.households * counted[district.consumers.type_index]
-        already = 0 if before is None else before.households[counted[before.type_index]].sum()
-        connected, standing = (
-            yearly(y, homes).cumsum() + already for y in (record_year, self.start)
-        )
-        return connected, standing
+        served = yearly(record_year, homes * (self.lots.tier >= least)).cumsum()
+        standing = yearly(self.start, homes).cumsum()
+        if before is not None:
+            already = np.bincount(before.type_index, before.households, len(counted)) * counted
+            tier = grid_tier(types.energy_kwh_per_year, district.planning.feeder_availability)
+            served, standing = served + already @ (tier >= least), standing + already.sum()
+        return served, standing
 
     def target_year_access(self, order: np.ndarray, usd_per_year: float) -> float:
         """The share of households that a level budget connects by the target's year."""
@@ -153,7 +177,9 @@ class Scheduler:
         while jobs:
             job = jobs[0]
             paid_usd = min(usd, job.owed_usd[-1])
-            found.spent_usd[year, self.lots.mode[job.lot]] += paid_usd
+            (found.works_usd if job.rows is None else found.connections_usd)[year, job.lot] += (
+                paid_usd
+            )
             usd, job.owed_usd = usd - paid_usd, job.owed_usd - paid_usd
             done = int(np.sum(job.owed_usd <= 1e-6))
             if job.rows is not None:

@@ -11,6 +11,9 @@ MOST_YEARS = 100
 _CASTALIA, _SOFRECO = f"Castalia, in {DROUIN}", f"Sofreco, in {DROUIN}"
 _Amount = Annotated[float, Field(ge=0)]
 _Share = Annotated[float, Field(gt=0, le=1)]
+_Method = Literal[
+    "standalone", "all_grid", "sofreco", "castalia", "castalia_net", "mvmax", "rem", "refined"
+]
 
 
 def _as_list(value: Any) -> Any:
@@ -48,8 +51,8 @@ class SofrecoWeights(Section):
 class RolloutSettings(Section):
     """How a plan is phased over the years, and what its consumers pay."""
 
-    method: Literal["standalone", "sofreco", "castalia", "mvmax", "rem", "refined"] | None = (
-        setting(None, "The method whose plan is phased; left out, the cheapest")
+    method: _Method | None = setting(
+        None, "The method whose plan is phased; left out, the cheapest"
     )
     order: Literal["per_dollar", "castalia", "sofreco"] = setting(
         "per_dollar", "The order of building that the programme follows"
@@ -62,7 +65,12 @@ class RolloutSettings(Section):
         "USD/year",
     )
     access_target: float = setting(
-        0.7, "Share of households to be connected", "fraction", _SOFRECO, ge=0, le=1
+        0.7,
+        "Share of households to reach `generation.access_tier`",
+        "fraction",
+        _SOFRECO,
+        ge=0,
+        le=1,
     )
     target_years: int = setting(
         5, "Years in which to meet the access target", "years", _SOFRECO, ge=1, le=50
@@ -92,7 +100,13 @@ class RolloutSettings(Section):
         "admd", "The forecast that the cap holds: Sofreco's ADMD, or the plan's consumer types"
     )
     admd_start_kw: float = setting(0.06, "A new household's peak", "kW", _SOFRECO, ge=0)
-    admd_final_kw: float = setting(0.3, "A household's peak at saturation", "kW", _SOFRECO, ge=0)
+    admd_final_kw: float = setting(
+        0.3,
+        "A household's peak at saturation; left out, the peak that its network is designed for",
+        "kW",
+        _SOFRECO,
+        ge=0,
+    )
     admd_years: int = setting(6, "From connection to saturation", "years", _SOFRECO, ge=1, le=50)
 
     castalia_weights: CastaliaWeights = CastaliaWeights()
@@ -106,7 +120,11 @@ class RolloutSettings(Section):
         ("market", "shop", "business", "mill"), "A type with one of these in its name is a market"
     )
     spending_usd_per_month: float = setting(
-        50, "A median household's total spending, outside `areas`", "USD/month", gt=0
+        50,
+        "A median household's total spending, outside `areas`. The report draws no conclusion "
+        "from the default",
+        "USD/month",
+        gt=0,
     )
     spending_gini: float = setting(
         0.4, "Inequality of spending within an area (Gini)", "fraction", ge=0, lt=1

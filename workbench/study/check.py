@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from workbench.errors import DataWarning, InputError, Problems, warn
 from workbench.study.formats.account import ColumnReading, FileReading, keep_account
 from workbench.study.formats.file_settings import is_named
-from workbench.study.formats.text import require_file
+from workbench.study.formats.files import require_file
 from workbench.study.overrides import Overrides
 from workbench.study.study import Study, load_valid_part
 

@@ -3,12 +3,12 @@
 import copy
 import json
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from datetime import date, time
 from typing import Any
 
 from workbench.errors import InputError
+from workbench.study.study_file import MAX_DEPTH, is_too_deep, load_toml
 
 Overrides = Mapping[str, Any] | Iterable[str] | str | None
 
@@ -20,8 +20,8 @@ def parse_value(text: str) -> Any:
     if text.strip().lower() in ("true", "false"):
         return text.strip().lower() == "true"
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+        value = load_toml(f"value = {text}")["value"]
+    except ValueError:
         return text.strip()
     # A title such as 2030-01-01 or "1 #draft" is text: no setting takes a date or a comment.
     plain = isinstance(value, str | list | dict) or "#" not in text
@@ -35,7 +35,7 @@ def parse_overrides(overrides: Overrides) -> dict[str, Any]:
         text = overrides.strip()
         try:
             overrides = json.loads(text) if text[:1] in "[{" else [text]
-        except json.JSONDecodeError:
+        except (ValueError, RecursionError):
             overrides = [text] if text else []
     if isinstance(overrides, Mapping):
         return dict(overrides)
@@ -61,6 +61,8 @@ def apply_overrides(raw: Mapping[str, Any], overrides: Mapping[str, Any]) -> dic
             # A shell eats the quotes in files."survey.csv".decimal.
             end = -2 if parts[-2] == "columns" else -1
             parts = ["files", ".".join(parts[1:end]), *parts[end:]]
+        if len(parts) > MAX_DEPTH or is_too_deep([value]):
+            raise InputError(f"{key[:60]}: nested more than {MAX_DEPTH} deep. No setting is.")
         _set(result, parts or [key], value, key)
     return result
 

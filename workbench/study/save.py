@@ -2,8 +2,8 @@
 
 import os
 import posixpath
+import secrets
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,11 +11,12 @@ import tomli_w
 
 from workbench.errors import InputError
 from workbench.study.formats.file_settings import is_named
-from workbench.study.formats.text import split_layer
+from workbench.study.formats.files import split_layer
 from workbench.study.study import Study
 
 # What a GIS keeps beside a shapefile or a raster, under the same name.
 _SIDECARS = {".shx", ".dbf", ".prj", ".cpg", ".qpj", ".tfw", ".wld", ".hdr", ".aux.xml", ".msk"}
+_SIDECARS |= {".dat", ".map", ".id", ".ind", ".mid"}  # MapInfo's
 
 
 def parts_of(path: Path) -> list[Path]:
@@ -25,7 +26,7 @@ def parts_of(path: Path) -> list[Path]:
     if not path.is_file():
         return []
     names = {(start + end).lower() for start in (path.stem, path.name) for end in _SIDECARS}
-    if path.suffix.lower() in (".csv", ".xlsx", ".geojson", ".gpkg"):
+    if path.suffix.lower() in (".csv", ".xlsx", ".xls", ".ods", ".geojson", ".gpkg"):
         names = {f"{path.stem}.prj".lower()}
     return [path, *sorted(p for p in path.parent.iterdir() if p.name.lower() in names)]
 
@@ -61,9 +62,10 @@ def save_study(study: Study, folder: str | Path) -> Path:
     if "files" in raw:
         raw["files"] = _file_entries(study, raw["files"], copies)
     target.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".saving-", dir=target.parent) as scratch:
-        draft = Path(scratch) / "study"
-        draft.mkdir()
+    # Not in a temporary folder, whose files only their owner may open on Windows.
+    draft = target.parent / f".saving-{secrets.token_hex(3)}"
+    draft.mkdir()
+    try:
         for place, path in copies.items():
             (draft / place).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, draft / place)
@@ -71,6 +73,8 @@ def save_study(study: Study, folder: str | Path) -> Path:
         if target.exists():
             target.rmdir()
         draft.rename(target)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
     return target / "study.toml"
 
 

@@ -14,7 +14,7 @@ from workbench.settings import Section
 from workbench.study import vocabulary
 from workbench.study.formats.columns import Column
 from workbench.study.formats.file_settings import FileSettings
-from workbench.study.formats.text import split_layer
+from workbench.study.formats.files import split_layer
 from workbench.study.overrides import Overrides, apply_overrides, parse_overrides
 from workbench.study.schema import Settings, walk
 from workbench.study.study_file import read_study_file

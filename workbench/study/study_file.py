@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from workbench.errors import InputError
-from workbench.study.formats.text import decode, read_bytes
+from workbench.study.formats.files import read_bytes
+from workbench.study.formats.text import decode
 
+MAX_DEPTH = 20
 _MAX_BYTES = 10_000_000
 _PIECE = re.compile(
     r'"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|\'[^\'\n]*\'|#[^\n]*|^```.*'
@@ -34,9 +36,32 @@ def read_study_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name}: this is no study. Give a study.toml or its folder.")
     written = decode(read_bytes(path, path.name), path.name, "Save it as UTF-8.")
     try:
-        return tomllib.loads(_PIECE.sub(_mend, written))
-    except tomllib.TOMLDecodeError as error:
+        return load_toml(_PIECE.sub(_mend, written))
+    except ValueError as error:
         raise InputError(_explain(path.name, written, str(error))) from None
+
+
+def load_toml(text: str) -> dict[str, Any]:
+    """`tomllib.loads`, which raises ValueError too for nesting that would overflow the stack."""
+    deep = ValueError(f"Lists and sections are nested more than {MAX_DEPTH} deep")
+    if re.search(rf"""(?:\.[ \t]*+[\w"'-]++[ \t]*+){{{10 * MAX_DEPTH}}}""", text):
+        raise deep
+    try:
+        found = tomllib.loads(text)
+    except RecursionError:
+        raise deep from None
+    if is_too_deep(found):
+        raise deep
+    return found
+
+
+def is_too_deep(value: Any) -> bool:
+    """Whether lists and tables lie within one another deeper than any setting does."""
+    level = [value]
+    for _ in range(MAX_DEPTH):
+        holders = [item.values() if isinstance(item, dict) else item for item in level]
+        level = [inner for holder in holders for inner in holder if isinstance(inner, dict | list)]
+    return bool(level)
 
 
 def _mend(piece: re.Match[str]) -> str:
@@ -45,6 +70,8 @@ def _mend(piece: re.Match[str]) -> str:
     if piece["text"] is not None:
         # To TOML, data\new.csv holds a line break.
         kept = r'\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}' + ("|[btnfr]" if piece["prose"] else "")
+        if not piece["prose"] and "\\" in re.sub(rf"\\({kept})", "", piece["text"]):
+            return whole.replace("\\", "\\\\")  # one escape that TOML forbids: all are literal
         return re.sub(rf"\\({kept})?", lambda found: found[0] if found[1] else r"\\", whole)
     if whole.startswith("```"):
         return " "
@@ -55,7 +82,9 @@ def _explain(name: str, text: str, error: str) -> str:
     lines = text.rstrip("\n").split("\n")
     found = re.search(r"at line (\d+)", error)
     number = min(int(found[1]), len(lines)) if found else len(lines)
-    line = lines[number - 1].strip()
+    line = lines[number - 1].strip()[:300]
+    if "nested" in error:
+        return f"{name}: not valid TOML. {error}; remove the extra brackets or dots."
     if re.search("twice|overwrite|redefine", error):
         cure = "This is given twice. Keep one, and put a section's settings together."
     else:

@@ -1,15 +1,18 @@
 """Which of a table's headers is each column, and how its values come to our unit."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from workbench.errors import Problems, suggest, warn
 from workbench.study.formats.account import ColumnReading
 from workbench.study.formats.columns import (
+    CUT,
+    NO_UNIT,
+    SHAPEFILE_NAME,
     USUAL_NAME,
     Column,
     Match,
-    is_cut,
     mapped,
     match,
 )
@@ -30,6 +33,9 @@ from workbench.study.formats.words import key, words
 
 # Quantities that offices give in several units, so that a header which names none leaves a doubt.
 _MANY_UNITS = ("power", "apparent power", "energy", "length", "area", "volume", "mass")
+_IN_THOUSANDS = re.compile(
+    r"(?i)\b(?:in|en|em) (?:thousands|milliers|milhares|millions|milhões)\b|['’]000s?\b|x ?1 ?000\b"
+)
 
 
 @dataclass(frozen=True)
@@ -80,12 +86,14 @@ def _offers(table: Table, column: Column, problems: Problems) -> list[tuple[Matc
     if theirs == "" and not column.required:  # an empty name leaves the column unread
         return []
     fits = ((match(column, header), place) for place, header in enumerate(table.headers))
-    return [(fit, place) for fit, place in fits if fit]
+    may_be_cut = max(map(len, table.headers), default=0) <= SHAPEFILE_NAME
+    return [(fit, p) for fit, p in fits if fit and (may_be_cut or not CUT <= fit.rank < NO_UNIT)]
 
 
 def _is_something_else(table: Table, fit: Match, place: int, column: Column) -> bool:
     """An everyday name is only trusted for an optional column if its unit and cells bear it out."""
-    if fit.rank < USUAL_NAME or column.required or column.name in table.settings.units:
+    is_sure = fit.rank < USUAL_NAME and not CUT <= fit.rank < NO_UNIT
+    if is_sure or column.required or column.name in table.settings.units:
         return False
     return not fit.fits or not could_hold(table, place, column, in_range=False)
 
@@ -118,7 +126,7 @@ def _report_rival(
 def _with_unit(table: Table, column: Column, place: int, fit: Match, problems: Problems) -> Found:
     header, own = table.headers[place], column.own_unit
     at = table.where(column=header)
-    if 0 <= fit.rank < USUAL_NAME and is_cut(header) and f"{header[:8]}_1" in table.headers:
+    if CUT <= fit.rank < NO_UNIT and f"{header[:8]}_1" in table.headers:
         alike = ", ".join(h for h in table.headers if h[:8] == header[:8])
         problems.add(
             f"{table.label}: the names {alike} were cut short, so any may be {column.name}. "
@@ -166,10 +174,28 @@ def stated_unit(table: Table, column: Column, in_header: Unit) -> Unit:
     return in_header
 
 
+def unit_column(table: Table, column: Column, place: int) -> int | None:
+    """The column that gives each row's currency, or its unit for the column to its left."""
+    if not column.own_unit or column.kind == "time":
+        return None
+    keys = [key(header) for header in table.headers]
+    if keys[place + 1 : place + 2] in (["unit"], ["units"], ["unite"], ["unidade"]):
+        written = as_text(table.cells[place + 1].iloc[:50])
+        if any(column.conversion(parse_unit(text) or Unit("?")) for text in written):
+            return place + 1
+    named = [i for i, name in enumerate(keys) if name in ("currency", "devise", "monnaie", "moeda")]
+    return named[0] if named and column.own_unit.quantity == "money" else None
+
+
 def _unit_doubt(table: Table, column: Column, place: int, unit: Unit) -> str:
     """Why our unit is only an assumption; '' if it is safe."""
     own = column.own_unit
-    if not own or column.kind == "time" or _cells_carry_units(table, place):
+    if column.name in table.settings.units or column.kind == "time":
+        return ""
+    if (column.count or own.quantity == "money") and unit.multiple == 1:
+        if said := _IN_THOUSANDS.search(table.preamble[:5000]):
+            return f"its header gives no multiple, though the title says '{said[0]}'"
+    if not own or _cells_carry_units(table, place) or unit_column(table, column, place):
         return ""
     money = own.quantity == "money"
     if unit.top:
@@ -189,7 +215,7 @@ def _unit_doubt(table: Table, column: Column, place: int, unit: Unit) -> str:
 
 def _cells_carry_units(table: Table, place: int) -> bool:
     cells = table.cells[place].iloc[:50]
-    text = as_text(cells)
+    text = as_text(cells).str.slice(0, 50)
     typed = text[text != ""].str.contains(r"\d\s*[^\d\s.,]+\d?$|^[^\d\s.,+-]+\s*\d")
     return bool(len(typed) and typed.all()) or any(getattr(cell, "unit", "") for cell in cells)
 

@@ -11,12 +11,13 @@ from workbench.study.formats.units import SIZES, Conversion, Unit, convert, pars
 from workbench.study.formats.words import key, words
 
 SHAPEFILE_NAME = 10  # a shapefile cuts its column names to this length
+_LONGEST_HEADER = 200
 _LINKS = frozenset("of the in de d du des la le l en da do das dos em".split())
 _COUNTING = frozenset("number nombre nb nbr nbre numero num no n count total totale".split())
 _BEARINGS = SOUTH_OR_WEST | NORTH_OR_EAST | SIZES["angle"].keys() | {"decimal", "wgs84", "wgs"}
 # Ranks: a column's own name and aliases come first, then a name that a shapefile has cut, then
 # its own name without the unit, then the names that offices use, then those with a year added.
-_CUT, _NO_UNIT, USUAL_NAME, _DATED = 500, 1000, 2000, 4000
+CUT, NO_UNIT, USUAL_NAME, _DATED = 500, 1000, 2000, 4000
 
 
 class _Spelling(NamedTuple):
@@ -134,7 +135,7 @@ class Column:
                 bare = len(stem) == 1 and not self.required and self.kind != "time"
                 listed = "".join(stem) in found
                 if not listed or found["".join(stem)].rank >= USUAL_NAME:
-                    found["".join(stem)] = _Spelling(_NO_UNIT + i, Unit(), bare and not listed)
+                    found["".join(stem)] = _Spelling(NO_UNIT + i, Unit(), bare and not listed)
         return found
 
     def plain(self, name: Sequence[str]) -> str:
@@ -173,19 +174,21 @@ def match(column: Column, header: str) -> Match | None:
 
 def closest(column: Column, header: str) -> Match | None:
     """The same, but a bare word that might be the column is given too."""
+    if len(header) > _LONGEST_HEADER:
+        return None
     own = column.spellings
     exact = own.get(key(header))
-    if exact and exact.rank < _CUT and not (is_cut(header) and header.endswith("_")):
+    if exact and exact.rank < CUT and not (_is_cut(header) and header.endswith("_")):
         return Match(exact.rank, exact.unit)
     found = list(_by_name(column, parse_header(header)))
-    if is_cut(header):
+    if _is_cut(header):
         for i, name in enumerate((column.name, *column.aliases)):
             if len(name) > SHAPEFILE_NAME and name.casefold().startswith(header.casefold()):
-                return Match(_CUT + i, own[key(name)].unit)
+                return Match(CUT + i, own[key(name)].unit)
     return min(found, key=lambda fit: (not fit.fits, fit.bare, fit.rank), default=None)
 
 
-def is_cut(header: str) -> bool:
+def _is_cut(header: str) -> bool:
     """Whether a header is as long as a shapefile allows."""
     return len(header) == SHAPEFILE_NAME
 
@@ -212,8 +215,8 @@ def _by_name(column: Column, header: Header) -> list[Match]:
                     continue  # 'population_km2' is another thing, not this one in a wrong unit
             says_unit = bool(stated.top or stated.per)
             rank = spelling.rank + 1 + late
-            if says_unit and _NO_UNIT <= spelling.rank < USUAL_NAME:
-                rank = 10 * (spelling.rank - _NO_UNIT) + 2
+            if says_unit and NO_UNIT <= spelling.rank < USUAL_NAME:
+                rank = 10 * (spelling.rank - NO_UNIT) + 2
             if not fits and ends_in_unit:
                 rank = max(rank, USUAL_NAME)  # capacity_kva is no misspelt capacity_kw
             found.append(Match(rank, unit, fits, spelling.bare and not says_unit))
@@ -229,9 +232,8 @@ def mapped(column: Column, header: str) -> Match:
     in_brackets, unit = parsed.splits[0][1], parsed.unit
     if column.own_unit.quantity == "angle":
         return Match(-1)
-    for each in (unit, replace(unit, per=unit.per[:-1]) if not in_brackets.per else unit):
-        if column.conversion(each) is not None and (each is unit or not column.own_unit):
-            return Match(-1, each)
+    if column.conversion(unit) is not None:
+        return Match(-1, unit)
     # Outside brackets, a letter or a word of time may be part of the name: 'Zone A', 'Start year'.
     chance = len(unit.top) == 1 or unit.quantity in ("time", "angle")
     if chance and not unit.per and unit.top != in_brackets.top:

@@ -1,6 +1,7 @@
-"""Positions from a table: two columns of coordinates, or one of WKT."""
+"""Positions from a table: two columns of coordinates, or one of WKT or of a survey's GPS."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,27 +12,51 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from workbench.errors import InputError, Problems
+from workbench.errors import InputError, Problems, warn
+from workbench.study.formats.account import ColumnReading
 from workbench.study.formats.columns import Column, match
 from workbench.study.formats.file_settings import under
+from workbench.study.formats.headers import NORTH_OR_EAST, SOUTH_OR_WEST, hemisphere
+from workbench.study.formats.markup import MAX_DEPTH
 from workbench.study.formats.table import Table
-from workbench.study.formats.tables import convert, renamed_headers, report_faults
-from workbench.study.formats.units import key, words
+from workbench.study.formats.tables import convert, report_faults
 from workbench.study.formats.values import as_text
+from workbench.study.formats.words import key, words
 
 WGS84 = CRS.from_epsg(4326)
-_X = Column("x", aliases=("easting", "east", "x_coord", "point_x", "utm_x", "x_utm"), unit="m")
-_Y = Column("y", aliases=("northing", "north", "y_coord", "point_y", "utm_y", "y_utm"), unit="m")
-_LON = Column(
-    "lon",
-    aliases=("longitude", "long", "lng", "x_deg", "gps_longitude", "lon_deg", "longitud"),
-    unit="deg",
+
+
+def _axis(name: str, unit: str, aliases: str, names: str) -> Column:
+    return Column(name, unit=unit, aliases=aliases.split(), names=names.split(", "))
+
+
+_X = _axis(
+    "x", "m", "easting east x_coord point_x utm_x x_utm", "coord x, coordonnée x, coordenada x"
 )
-_LAT = Column(
-    "lat", aliases=("latitude", "y_deg", "gps_latitude", "lat_deg", "latitud"), unit="deg"
+_Y = _axis(
+    "y", "m", "northing north y_coord point_y utm_y y_utm", "coord y, coordonnée y, coordenada y"
 )
-_WKT = Column("wkt", "text", blank=True, aliases=("geometry", "geom", "the_geom", "wkt_geom"))
+_LON = _axis("lon", "deg", "longitude long lng x_deg gps_longitude lon_deg longitud", "gps lon")
+_LAT = _axis("lat", "deg", "latitude y_deg gps_latitude lat_deg latitud", "gps lat")
+_WKT = Column(
+    "wkt",
+    "text",
+    blank=True,
+    aliases=("geometry", "geom", "the_geom", "wkt_geom"),
+    names=("géométrie", "geometria"),
+)
 COLUMNS = (_X, _Y, _LON, _LAT, _WKT)
+Pair = tuple[Column, Column]
+
+# ODK and KoboToolbox write latitude, longitude, height and precision in one cell.
+_GEOPOINT = r"-?\d{1,2}\.\d+ -?\d{1,3}\.\d+ -?[\d.]+ [\d.]+"
+_PART = r"(\d+(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"(?P<before>[a-z]*)\.? ?(?P<sign>[-+]?) ?{_PART}"
+    rf"(?: ?(?:°|deg|d|:| ) ?(?:{_PART}(?: ?(?:'|min|m|:| ) ?(?:{_PART} ?(?:\"|'')?)?)?)?)?"
+    r" ?(?P<after>[a-z]*)\.?"
+)
+_PLAIN_SIGNS = str.maketrans("º˚′’‘´`ʹ″”“−", "°°''''''\"\"\"-")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,84 +79,215 @@ def parse_crs(text: Any, place: str) -> CRS:
         ) from None
 
 
-def from_table(table: Table, path: Path, points: bool) -> Source:
-    """With both coordinates and WKT, as in Open Buildings, `points` takes the coordinates."""
-    # Survey apps put the question's name first: _location_latitude.
-    short = [re.sub(r"(?i)^.*[_:-](latitude|longitude)$", r"\1", h) for h in table.headers]
-    table = table if table.settings.columns else replace(table, headers=short)
-    headers = renamed_headers(table)
+def has_position(headers: Sequence[str]) -> bool:
+    """Whether some headers name coordinates or WKT."""
+    sets = ((_WKT,), (_X, _Y), (_LON, _LAT))
+    return any(all(_named(column, headers) for column in each) for each in sets)
 
-    def has(*columns: Column) -> bool:
-        return all(any(match(column, header) for header in headers) for column in columns)
 
+def _named(column: Column, headers: Sequence[str]) -> list[int]:
+    """The places of a coordinate's headers. Survey apps put a question first: _gps_latitude."""
+    fits = {place: fit for place, h in enumerate(headers) if (fit := match(column, h))}
+    best = min((fit.rank for fit in fits.values()), default=None)
+    long_name = {"lon": "longitude", "lat": "latitude"}.get(column.name)
+    return [place for place, fit in fits.items() if fit.rank == best] or [
+        place for place, header in enumerate(headers) if words(header)[-1:] == [long_name]
+    ]
+
+
+def _places(table: Table, column: Column) -> list[int]:
+    theirs = table.mapping(column.name)
+    if theirs is None:
+        return _named(column, table.headers)
+    if theirs and not table.places(theirs):
+        convert(table, [column])  # which says that the file lacks it
+    return table.places(theirs) if theirs else []
+
+
+def from_table(table: Table, path: Path, points: bool, outlines: bool = False) -> Source:
+    """A table's positions, from the columns that the study names or else that it has.
+
+    With both coordinates and WKT, as in Open Buildings, `points` takes the coordinates,
+    unless `outlines` are wanted and the WKT has some.
+    """
     crs = _stated_crs(table, path)
+    known = parse_crs(table.settings.crs, table.label) if table.settings.crs else crs
     pairs = [(_LON, _LAT), (_X, _Y)]
-    if crs is not None or table.settings.crs or "x" in map(key, table.settings.columns):
-        projected = not parse_crs(table.settings.crs or crs or WGS84, table.label).is_geographic
-        pairs = pairs[::-1] if projected or "x" in map(key, table.settings.columns) else pairs
-    pair = next((pair for pair in pairs if has(*pair)), None)
-    if has(_WKT) and (pair is None or not points):
-        place = next(i for i, header in enumerate(headers) if match(_WKT, header))
-        text = as_text(table.cells[place])
-        if srid := re.match("SRID=([0-9]+);", "".join(text.iloc[:5])):
-            crs, text = parse_crs(srid[1], table.label), text.str.removeprefix(srid[0])
-        shapes = shapely.from_wkt(text.to_numpy(object), on_invalid="fix")
-        bad = np.flatnonzero(shapely.is_missing(shapes) & (text != "").to_numpy()).tolist()
-        problems = Problems()
-        fault = "is not WKT. Write it as POINT (30.1 -1.9); a spreadsheet cuts long cells short."
-        report_faults(table, place, dict.fromkeys(bad, fault), problems)
-        problems.raise_any()
-        return Source(shapely.force_2d(shapes), crs)
-    if pair is None:
-        raise InputError(
-            f"{table.label}: no coordinates among its columns "
-            f"({', '.join(filter(None, headers[:15])) or 'no header'}). "
-            'Name them lon and lat, x and y, or wkt, or set columns = { x = "...", y = "..." } '
-            f"{under(table.label)}."
-        )
-    if pair[0] is _LON:
-        return Source(_lon_lat(_decimal_degrees(table)), crs, named_degrees=True)
-    return Source(convert(table, pair).to_numpy(float), crs)
-
-
-def _lon_lat(table: Table) -> np.ndarray:
-    try:
-        # The range settles 30,125. Outside it, the check of the CRS has the better message.
-        frame = convert(table, [replace(column, ge=-360, le=360) for column in (_LON, _LAT)])
-    except InputError:
-        frame = convert(table, (_LON, _LAT))
-    for name, header in frame.attrs["found"].items():
-        if words(header)[-1] in ("s", "south", "w", "west") and (frame[name] >= 0).all():
-            frame[name] = -frame[name]
-    return frame.to_numpy(float)
-
-
-def _decimal_degrees(table: Table) -> Table:
-    """Turn 2°46'30"N and 1.95 S into signed numbers."""
-    number = r"(\d+(?:[.,]\d+)?)"
-    pattern = re.compile(
-        rf"([NSEW-]?)\s*{number}\s*"
-        rf"(?:[°º]\s*(?:{number}\s*['′’]\s*(?:{number}\s*[\"″”']*)?)?)?\s*([NSEW]?)"
+    if known is not None and not known.is_geographic:
+        pairs.reverse()
+    pairs.sort(key=lambda pair: not any(table.mapping(column.name) for column in pair))
+    pair = next((p for p in pairs if all(_places(table, column) for column in p)), None)
+    wkt = next(iter(_places(table, _WKT)), None)
+    if wkt is not None and outlines:
+        points &= not as_text(table.cells[wkt].iloc[:100]).str.contains("POLYGON").any()
+    if wkt is not None and (pair is None or _prefers_wkt(table, wkt, pair, points, known)):
+        return _from_wkt(table, wkt, crs)
+    if pair is not None:
+        return Source(_from_pair(table, pair, known), crs, named_degrees=pair[0] is _LON)
+    for place in table.cells:
+        text = as_text(table.cells[place].iloc[:200])
+        if (text != "").any() and text[text != ""].str.fullmatch(_GEOPOINT).all():
+            table.account_for([ColumnReading("lat and lon", table.headers[place], "deg", "deg")])
+            parts = as_text(table.cells[place]).str.extract(r"(\S+) (\S+)")
+            xy = parts.apply(pd.to_numeric, errors="coerce").to_numpy(float)[:, ::-1]
+            return Source(shapely.points(xy), crs, named_degrees=True)
+    table.account_for([ColumnReading(column.name, None) for column in (_LON, _LAT, _X, _Y)])
+    raise InputError(
+        f"{table.label}: no coordinates among its columns "
+        f"({', '.join(h[:40] for h in table.headers[:15] if h) or 'no header'}). "
+        'Name them lon and lat, x and y, or wkt, or set columns = { x = "...", y = "..." } '
+        f"{under(table.label)}."
     )
 
-    def degrees(cell: Any) -> Any:
-        found = isinstance(cell, str) and re.search("[°ºNSEW]", cell) and pattern.fullmatch(cell)
-        if not found:
-            return cell
-        d, m, s = (float((part or "0").replace(",", ".")) for part in found.groups()[1:4])
-        sign = -1 if set(found[1] + found[5]) & set("SW-") else 1
-        return sign * (d + m / 60 + s / 3600) if max(m, s) < 60 else cell
 
-    cells = table.cells.copy()
-    for place, header in enumerate(renamed_headers(table)):
-        is_angle = match(_LON, header) or match(_LAT, header)
-        if (
-            is_angle
-            and not pd.api.types.is_numeric_dtype(cells[place])
-            and as_text(cells[place]).str.contains("[°ºNSEW]").any()
-        ):
-            cells[place] = pd.Series([degrees(c) for c in cells[place]], cells.index, object)
-    return replace(table, cells=cells)
+def _prefers_wkt(table: Table, wkt: int, pair: Pair, points: bool, crs: CRS | None) -> bool:
+    """Columns x and y beside a geometry are often left over from before it was moved."""
+    if table.mapping("wkt") or any(table.mapping(column.name) for column in pair):
+        return bool(table.mapping("wkt"))
+    if not points:
+        return True
+    top = replace(table, cells=table.cells.iloc[:100], merged=())
+    try:
+        boxes = shapely.bounds(_from_wkt(top, wkt, crs, account=False).shapes)
+        xy = _from_pair(top, pair, crs, account=False)
+    except InputError as error:
+        return "WKT" not in str(error)
+    if not (drawn := np.isfinite(boxes).all(axis=1)).any():
+        return False
+    boxes, xy = boxes[drawn], xy[drawn]
+    in_degrees = bool(np.abs(boxes).max() <= 360)
+    gap = np.maximum(boxes[:, :2] - xy, xy - boxes[:, 2:]).max(axis=1)
+    if np.median(gap) <= (1e-3 if in_degrees else 100):
+        return False
+    if in_degrees != (np.abs(xy).max() <= 360):  # the same places, perhaps, in two systems
+        return in_degrees == (crs is None or crs.is_geographic)
+    x, y = (table.headers[_places(table, column)[0]] for column in pair)
+    warn(
+        f"{table.label}: '{table.headers[wkt]}' was used, and differs from '{x}' and '{y}'. For "
+        f'those, set columns = {{ wkt = "" }} {under(table.label)}.'
+    )
+    return True
+
+
+def _from_wkt(table: Table, place: int, crs: CRS | None, account: bool = True) -> Source:
+    if account:
+        table.account_for([ColumnReading("wkt", table.headers[place])])
+    text = as_text(table.cells[place])
+    if srid := re.match("SRID=([0-9]+);", "".join(text.iloc[:5])):
+        crs, text = parse_crs(srid[1], table.label), text.str.removeprefix(srid[0])
+    # GEOS reads WKT by recursion, and deep nesting would end the process.
+    deep = np.zeros(len(text), bool)
+    for i in np.flatnonzero((text.str.count(r"\(") > MAX_DEPTH).to_numpy(bool)).tolist():
+        letters = np.frombuffer(text.iloc[i].encode(), np.uint8)
+        brackets = letters[(letters == 40) | (letters == 41)]
+        deep[i] = np.cumsum(np.where(brackets == 40, 1, -1)).max() > MAX_DEPTH
+    fault = "is not WKT. Write it as POINT (30.1 -1.9); a spreadsheet cuts long cells short."
+    curved = text.str.contains("(?i)CURVE|CIRCULAR|SURFACE").to_numpy(bool)
+    shapes = shapely.from_wkt(text.where(~deep & ~curved, "").to_numpy(object), on_invalid="fix")
+    bad = np.flatnonzero(shapely.is_missing(shapes) & (text != "").to_numpy()).tolist()
+    faults = dict.fromkeys(bad, fault)
+    for which, fault in (
+        (deep, f"is WKT nested more than {MAX_DEPTH} deep. Give a plain point, line or polygon."),
+        (curved, "is WKT with curves. Save the layer as a GeoPackage, which is read with them."),
+    ):
+        faults |= dict.fromkeys(np.flatnonzero(which).tolist(), fault)
+    problems = Problems()
+    report_faults(table, place, faults, problems)
+    problems.raise_any()
+    return Source(shapely.force_2d(shapes), crs)
+
+
+def _from_pair(table: Table, pair: Pair, crs: CRS | None, account: bool = True) -> np.ndarray:
+    places = [_places(table, column) for column in pair]
+    for column, found in zip(pair, places, strict=True):
+        if any(not table.cells[found[0]].equals(table.cells[place]) for place in found):
+            raise InputError(
+                f"{table.label}: columns {', '.join(table.headers[p] for p in found)} each give "
+                f"{column.name}. Choose, as columns = {{ {pair[0].name} = "
+                f'"{table.headers[places[0][0]]}", {pair[1].name} = '
+                f'"{table.headers[places[1][0]]}" }}, {under(table.label)}.'
+            )
+    x, y = (found[0] for found in places)
+    cells = table.cells.copy(deep=False)
+    cells[x], cells[y] = _decimal_degrees(cells[x]), _decimal_degrees(cells[y])
+    signed = [cells[place].dtype != table.cells[place].dtype for place in (x, y)]
+    headers = [table.headers[x], table.headers[y]]
+    chosen = {column.name: header for column, header in zip(pair, headers, strict=True)}
+    # Degrees have no thousands, so their own mark counts, whatever is set for the other columns.
+    decimal = None if pair[0] is _LON else table.settings.decimal
+    settings = table.settings.model_copy(update={"columns": chosen, "decimal": decimal})
+    own = replace(table, settings=settings, cells=cells, accounted=account)
+    if pair[0] is _LON:
+        try:
+            # The range settles 30,125. Outside it, the check of the CRS has the better message.
+            frame = convert(own, [replace(column, ge=-360, le=360) for column in pair])
+        except InputError:
+            own = replace(own, settings=settings.model_copy(update={"decimal": table.decimal}))
+            frame = convert(own, pair)
+    else:
+        # Coordinates are in the unit of their CRS, which needs no warning and no conversion.
+        in_metres = crs is not None and crs.axis_info[0].unit_conversion_factor == 1
+        kept = {
+            c.name: "m"
+            for c, h in zip(pair, headers, strict=True)
+            if not (in_metres and "km" in words(h))
+        }
+        settings = settings.model_copy(update={"units": kept | table.settings.units})
+        frame = convert(replace(own, settings=settings), pair)
+    xy = frame.to_numpy(float, copy=True)
+    if len(xy) and np.abs(xy).max() <= 360:
+        for axis, place in enumerate((x, y)):
+            xy[:, axis] = _with_hemisphere(table, place, xy[:, axis], signed[axis])
+    return xy
+
+
+def _with_hemisphere(table: Table, place: int, degrees: np.ndarray, signed: bool) -> np.ndarray:
+    """Unsigned degrees take their sign from the header, or from a column of N and S beside them."""
+    if place + 1 in table.cells and not pd.api.types.is_numeric_dtype(table.cells[place + 1]):
+        sides = as_text(table.cells[place + 1])
+        named = words(table.headers[place + 1])
+        is_side = key(table.headers[place + 1]) in ("", "npers", "eperw", "epero", "ns", "ew", "eo")
+        is_side |= bool({"hemisphere", "hemisferio", "hem", "dir", "direction", "ref"} & set(named))
+        if is_side and sides.str.lower().isin(SOUTH_OR_WEST | NORTH_OR_EAST).all():
+            return np.where(sides.str.lower().isin(SOUTH_OR_WEST), -np.abs(degrees), degrees)
+    lettered = signed and as_text(table.cells[place]).str.contains("(?i)[nsewo]").any()
+    if hemisphere(table.headers[place]) > 0 or lettered or (degrees <= 0).all():
+        return degrees
+    if (degrees < 0).any():
+        raise InputError(
+            f"{table.where(column=table.headers[place])}: the header names a hemisphere, and only "
+            "some values have a minus sign. Give each its sign, and drop the hemisphere."
+        )
+    return -degrees
+
+
+def _decimal_degrees(cells: pd.Series) -> pd.Series:
+    """Turn 2°46'30"N, 15 22 12 Sul and 1,95 O into signed numbers."""
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells
+    if (
+        not as_text(cells)
+        .str.contains(r"[°º˚:A-DF-Za-df-z]|[Ee](?:$|[^\d+-])|^[Ee]|\d \d\d?\b")
+        .any()
+    ):
+        return cells
+    return pd.Series([_degrees(cell) for cell in cells], cells.index, object)
+
+
+def _degrees(cell: Any) -> Any:
+    if not isinstance(cell, str) or len(cell) > 50:
+        return cell
+    text = " ".join(cell.translate(_PLAIN_SIGNS).lower().split())
+    if re.search(r"\dd ?\d+m", text):
+        text = re.sub(r"(?<=\d)s", '"', text, count=1)  # 15d22m12s: seconds, not south
+    found = _ANGLE.fullmatch(text)
+    sides = {found["before"], found["after"]} - {""} if found else set()
+    if not found or len(sides) > 1 or not sides <= SOUTH_OR_WEST | NORTH_OR_EAST | {"l"}:
+        return cell
+    d, m, s = (float((part or "0").replace(",", ".")) for part in found.groups()[2:5])
+    if max(m, s) >= 60 or d > 360 or (m and d % 1):
+        return cell
+    return (d + m / 60 + s / 3600) * (-1 if found["sign"] == "-" or sides & SOUTH_OR_WEST else 1)
 
 
 def _stated_crs(table: Table, path: Path) -> CRS | None:

@@ -11,7 +11,8 @@ from workbench.errors import Problems, warn
 from workbench.study.formats.columns import Column, closest, mapped
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.headers import parse_header
-from workbench.study.formats.table import Table
+from workbench.study.formats.table import Table, list_rows
+from workbench.study.formats.units import parse_unit
 from workbench.study.formats.values import BLANKS, as_text, parse_flags, parse_numbers, parse_times
 from workbench.study.formats.words import key, words
 
@@ -25,6 +26,7 @@ _RECORD_KEEPING = re.compile(
     r"|date|time|timestamp|phone|tel|telephone|telefone|contact|floors|levels|storeys"
     r"|tessellate|extrude|visibility|draworder|begin|end|icon"
 )
+_OPPOSITE = re.compile("un|non|not|nao|dis[cp]|de[cs]|in[dae]")
 
 
 def stand_in(column: Column) -> str:
@@ -49,11 +51,11 @@ def could_hold(table: Table, place: int, column: Column, in_range: bool = True) 
     if column.kind == "text" or text.empty:
         return not in_range or not text.empty
     if column.kind == "flag":
-        known = np.isfinite(parse_flags(text).values)
+        known = np.isfinite(parse_flags(text, table.headers[place]).values)
         return bool(known.all() if in_range else known.mean() >= 0.5)
     if column.kind == "time":
         return bool(np.isfinite(parse_times(text, "decimal").values).mean() >= 0.5)
-    values = parse_numbers(text, lambda: ".", unit_scale=lambda unit: _any_scale(unit)).values
+    values = parse_numbers(text, lambda: ".", unit_scale=_any_scale).values
     if np.isfinite(values).mean() < 0.5 or not in_range:
         return bool(np.isfinite(values).mean() >= 0.5)
     values = values[np.isfinite(values)]
@@ -61,6 +63,11 @@ def could_hold(table: Table, place: int, column: Column, in_range: bool = True) 
         return False  # it would change nothing
     if column.kind == "fraction":
         return bool(values.min() >= (column.ge or 0) and values.max() <= 100)
+    if np.isin(values, (0, 1)).all() and (column.own_unit or 0 in values):
+        return False  # yes and no
+    if column.usual and values.any() and not mapped(column, table.headers[place]).unit:
+        if not column.usual[0] <= np.median(values[values != 0]) <= column.usual[1] * 1000:
+            return False
     if words(column.name)[-1] == "year" and not column.own_unit:
         return bool(((values == 0) | ((values >= 1900) & (values <= 2200))).all())
     if column.count or column.kind == "integer":
@@ -71,8 +78,8 @@ def could_hold(table: Table, place: int, column: Column, in_range: bool = True) 
     return bool(values.min() >= (column.ge or 0))
 
 
-def _any_scale(unit: str) -> float:
-    return 0.01 if unit == "%" else 1.0
+def _any_scale(unit: str) -> float | None:
+    return 0.01 if unit == "%" else 1.0 if parse_unit(unit) else None
 
 
 def report_absent(
@@ -143,6 +150,8 @@ def _likeness(column: Column, header: str) -> float:
         return 1.0
     if any(c.isdigit() for c in parse_header(header).stem) and not column.required:
         return 0.0  # one of a numbered series
+    if _OPPOSITE.match(key(header)) and not _OPPOSITE.match(key(column.name)):
+        return 0.0  # unavailability is no spelling of availability
     cutoff = 0.7 if column.required else 0.87
     pairs = [
         (key(column.name), key(header)),
@@ -195,8 +204,10 @@ def _may_be(column: Column, header: str) -> bool:
 
 
 def doubt_size(table: Table, place: int, column: Column, values: np.ndarray) -> None:
-    """Warn of a column whose typical value lies outside its usual range."""
+    """Warn of a column whose typical value lies outside its usual range, or of odd counts."""
     given = values[np.isfinite(values) & (values != 0)]
+    if column.count and len(given):
+        _doubt_counts(table, place, values, given)
     if column.usual is None or not len(given) or column.name in table.settings.units:
         return
     typical, (low, high) = float(np.median(given)), column.usual
@@ -207,3 +218,22 @@ def doubt_size(table: Table, place: int, column: Column, values: np.ndarray) -> 
             f"where {low:,.10g} to {high:,.10g} is usual. Check its unit, and state it as units = "
             f'{{ {column.name} = "ITS UNIT" }} {under(table.label)}.'
         )
+
+
+def _doubt_counts(table: Table, place: int, values: np.ndarray, given: np.ndarray) -> None:
+    at = table.where(column=table.headers[place])
+    nines = np.isin(given, [10.0**digits - 1 for digits in range(2, 10)])
+    if nines.any() and not nines.all() and given[nines].max() > 10 * given[~nines].max():
+        rows = list_rows(table.cells.index[values == given[nines].max()], table.row_word)
+        warn(
+            f"{at}: {given[nines].max():.0f} in {rows} was read as a count. If it stands for "
+            "'not known', leave the cell empty."
+        )
+    # A spreadsheet takes 1.250 for 1.25, and stores it so.
+    broken, whole = given[given % 1 != 0], given[given % 1 == 0]
+    if len(broken) and len(whole) and broken.max() < 100 <= np.median(whole) <= whole.max() < 1000:
+        if np.allclose(broken, broken.round(3), rtol=0, atol=1e-9) and not table.settings.decimal:
+            warn(
+                f"{at}: {broken[0]:g} was read as it stands, among whole numbers such as "
+                f"{whole[0]:g}. If it has a thousands mark, write {broken[0] * 1000:.0f}."
+            )

@@ -8,7 +8,7 @@ from pydantic import field_validator
 
 from workbench.settings import Section, data
 from workbench.study.formats.columns import Column
-from workbench.study.formats.text import split_layer
+from workbench.study.formats.files import split_layer
 from workbench.study.formats.units import parse_unit
 
 
@@ -18,7 +18,7 @@ class FileSettings(Section):
     encoding: str | None = data("Text encoding, such as cp1252 or cp1251")
     delimiter: Literal[",", ";", "\t", "|"] | None = data("What separates the columns")
     decimal: Literal[".", ","] | None = data("The decimal mark; the other one marks thousands")
-    sheet: str | None = data("The workbook's sheet to read")
+    sheet: str | tuple[str, ...] | None = data("The workbook's sheet, or several to read as one")
     header_row: int | None = data("The row that holds the column names", ge=1)
     columns: dict[str, str] = data(
         "The file's own header for each of our columns; empty for none", {}
@@ -30,7 +30,7 @@ class FileSettings(Section):
         "Unit of power, or of a meter's energy per step, where the header gives none"
     )
     times: Literal["decimal", "clock"] | None = data("Whether 19.30 is 19.3 hours or 19:30")
-    layer: str | None = data("The layer to read from a GeoPackage, KML or zip file")
+    layer: str | None = data("The layer to read from a GeoPackage, geodatabase, KML or zip file")
     crs: str | None = data("The coordinates' reference system; replaces the file's own")
     swap_xy: bool = data("The file has x and y the wrong way round", False)
     day_first: bool | None = data("Whether 01/02/2024 is the first of February")

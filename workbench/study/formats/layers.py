@@ -1,7 +1,8 @@
 """The one layer reader: a GIS file, or a table of coordinates or WKT."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,17 +17,25 @@ from workbench.study.formats import coordinates
 from workbench.study.formats.columns import Column
 from workbench.study.formats.coordinates import WGS84, Source, from_table, parse_crs
 from workbench.study.formats.file_settings import StudyFiles, file_settings
-from workbench.study.formats.placement import project, report_strays, settle_crs
-from workbench.study.formats.table import Table, from_frame
+from workbench.study.formats.files import require_file, split_layer
+from workbench.study.formats.layout import PARQUET_SUFFIXES, parquet_rows
+from workbench.study.formats.placement import (
+    area_km2,
+    in_usual_axes,
+    project,
+    report_strays,
+    settle_crs,
+)
+from workbench.study.formats.table import Limit, Table, from_frame
 from workbench.study.formats.tables import (
     FEATURE_SUFFIXES,
     convert,
     list_rows,
     open_table,
     renamed_headers,
+    require_few_rows,
 )
-from workbench.study.formats.text import require_file, split_layer
-from workbench.study.formats.vectors import read_features
+from workbench.study.formats.vectors import holds_features, read_features, read_geoparquet
 
 __all__ = ["WGS84", "Kind", "layer_columns", "parse_crs", "read_layer", "read_xy"]
 
@@ -46,15 +55,26 @@ def read_layer(
     allow_empty: bool = False,
     ignored: Collection[str] = (),
     opened: tuple[Table, Source | None] | None = None,
+    outline_area: str = "",
 ) -> gpd.GeoDataFrame:
     """Valid, flat geometries in `to_crs` (else the file's own), by row or feature number.
 
     `points` turns each footprint into a point inside it. `assume_crs` serves a file that states
     none. `columns` and `ignored` are as for `read_table`. A feature that is left out is reported.
     `opened` is what `open_layer` gives, for a caller that has opened the file its own way.
+    `outline_area` names a column to add, with the km² of each polygon before it becomes a point.
     """
     table, frame, shapes, crs = _read(
-        study, path, kind, columns, assume_crs, keep_others, allow_empty, ignored, opened
+        study,
+        path,
+        kind,
+        columns,
+        assume_crs,
+        keep_others,
+        allow_empty,
+        ignored,
+        opened,
+        outline_area,
     )
     to_crs = crs if to_crs is None else CRS.from_user_input(to_crs)
     if len(shapes) and not crs.equals(to_crs):
@@ -98,6 +118,7 @@ def _read(
     allow_empty: bool,
     ignored: Collection[str] = (),
     opened: tuple[Table, Source | None] | None = None,
+    outline_area: str = "",
 ) -> tuple[Table, pd.DataFrame, np.ndarray, CRS]:
     problems = Problems()
     columns = [study.describe(column) for column in columns]
@@ -107,7 +128,7 @@ def _read(
         columns = [replace(column, required=False) for column in columns]
     amounts = [c.name for c in columns if c.kind in ("number", "integer")]
     with problems.gather():
-        source = source or from_table(table, path, kind == "points")
+        source = source or from_table(table, path, kind == "points", bool(outline_area))
     with problems.gather():
         frame = convert(table, columns, keep_others, ignored).drop(
             columns="geometry", errors="ignore"
@@ -127,8 +148,11 @@ def _read(
         crs = source.crs or WGS84
         if len(shapes):
             crs = settle_crs(study, table, replace(source, shapes=shapes), rows, assume_crs)
+            shapes = in_usual_axes(shapes, crs)
         if shapes.ndim == 1:
             shapes = _repair(table, shapes, rows, kind)
+        if outline_area and not problems.found:
+            frame[outline_area] = pd.Series(area_km2(table, shapes, rows, crs), rows)
         if kind == "points" and shapes.ndim == 1:
             split = bool(problems.found) or not frame.attrs["found"].keys() & amounts
             shapes, origin = _points(table, shapes, rows, split)
@@ -145,9 +169,17 @@ def layer_columns(study: StudyFiles, path: Path) -> list[str]:
 
 
 def open_layer(
-    study: StudyFiles, path: Path, kind: Kind, columns: Sequence[Column], head: bool = False
+    study: StudyFiles,
+    path: Path,
+    kind: Kind,
+    columns: Sequence[Column],
+    head: bool = False,
+    most: Limit | None = None,
 ) -> tuple[Table, Source | None]:
-    """A file's attributes and, unless it is a plain table, its geometries."""
+    """A file's attributes and, unless it is a plain table, its geometries.
+
+    With `head`, only its first rows are read. A file over `most` is refused before it is loaded.
+    """
     label, settings = study.label(path), file_settings(study, path)
     file = split_layer(path)[0]
     suffix = file.suffix.lower()
@@ -159,25 +191,55 @@ def open_layer(
             "[district], and settlements are formed from its households; or turn it into points "
             "with a population column."
         )
-    if suffix in (".dbf", ".shx", ".prj", ".qgz", ".rar", ".7z"):
-        raise InputError(f"{label}: not a layer. Name a .shp, .gpkg, .geojson, .kml or .csv file.")
-    if suffix in FEATURE_SUFFIXES:
-        features = read_features(file, study.label(file), settings, kind, 1 if head else None)
-    elif suffix in (".parquet", ".geoparquet"):
-        try:
-            features = gpd.read_parquet(path)
-        except (OSError, ValueError):
-            features = None  # a plain table, or a fault that the table reader names
+    if suffix in (
+        ".dbf",
+        ".shx",
+        ".prj",
+        ".qgz",
+        ".qgs",
+        ".mxd",
+        ".lyr",
+        ".dwg",
+        ".dxf",
+        ".mdb",
+        ".rar",
+        ".7z",
+    ):
+        raise InputError(
+            f"{label}: not a layer. Name a .shp, .gpkg, .gdb, .geojson, .kml or .csv file; unpack it "
+            "or export it from a GIS if need be."
+        )
+    is_gis = suffix in FEATURE_SUFFIXES and not (suffix == ".tab" and _is_tab_separated(file))
+    if suffix in (".zip", ".gz"):
+        is_gis = holds_features(file, settings.layer)
+    if is_gis:
+        features = read_features(file, study.label(file), settings, kind, 1 if head else None, most)
+    elif most:
+        require_few_rows(study, path, most)
+    if suffix in PARQUET_SUFFIXES:
+        parquet_rows(path, label)
+        features = read_geoparquet(path, label)
     if features is None:
-        return open_table(study, path, (*columns, *coordinates.COLUMNS), head=head), None
+        wanted = [study.describe(column) for column in (*columns, *coordinates.COLUMNS)]
+        mapped = any(column.name in settings.columns for column in coordinates.COLUMNS)
+        placed = partial(_has_mapped, settings.columns) if mapped else coordinates.has_position
+        return open_table(study, path, wanted, head=head, is_complete=placed), None
     attributes = pd.DataFrame(features.drop(columns=features.geometry.name))
-    table = from_frame(
-        attributes, label, settings, "feature" if suffix in FEATURE_SUFFIXES else "row"
-    )
+    table = from_frame(attributes, label, settings, "feature" if is_gis else "row")
     shapes = features.geometry.to_numpy()
-    if suffix not in FEATURE_SUFFIXES:
+    if not is_gis:
         shapes = shapely.force_2d(shapes)
     return table, Source(shapes, features.crs)
+
+
+def _is_tab_separated(file: Path) -> bool:
+    """A .tab file is MapInfo's, or else a table."""
+    with file.open("rb") as stream:
+        return stream.read(6).lower() != b"!table"
+
+
+def _has_mapped(mapping: Mapping[str, str], headers: Sequence[str]) -> bool:
+    return all(mapping[c.name] in ("", *headers) for c in coordinates.COLUMNS if c.name in mapping)
 
 
 def _usable(table: Table, shapes: np.ndarray, kind: Kind) -> np.ndarray:

@@ -1,273 +1,187 @@
-"""Finds the table in a sheet: below the titles, above the totals and the notes."""
+"""Finds the table in a file: which sheet it is on, and which rows are its data."""
 
-import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import FileSettings, StudyFiles, file_settings, under
-from workbench.study.formats.headers import parse_header
-from workbench.study.formats.sheets import HEAD_ROWS, Sheet, read_sheets
-from workbench.study.formats.table import Table, from_frame
-from workbench.study.formats.text import require_file
-from workbench.study.formats.units import UNITS
-from workbench.study.formats.values import (
-    BLANKS,
-    as_text,
-    looks_numeric,
-    parse_numbers,
-)
-from workbench.study.formats.words import key, split_bracket, words
+from workbench.study.formats.files import require_file, require_memory, split_layer
+from workbench.study.formats.footers import drop_footer
+from workbench.study.formats.heading import Heading, filled, find_heading, names
+from workbench.study.formats.sheets import Sheet, read_sheets
+from workbench.study.formats.table import Table, from_frame, list_rows
+from workbench.study.formats.values import as_text
+from workbench.study.formats.words import key
 
-_COMMON_HEADERS = {"lon", "lat", "longitude", "latitude", "name", "id", "type", "wkt"}
-_COMMON_HEADERS |= {"time", "timestamp", "datetime", "hour", "load", "power", "category"}
-_TOTAL = re.compile(
-    r"(grand|sub)?(totals?|totaux|totale|sum|somme|summe|suma|soma|gesamt)(general)?"
-)
-_AVERAGE = re.compile("average|mean|moyenne|max(imum)?|min(imum)?")
+PARQUET_SUFFIXES = (".parquet", ".geoparquet")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a reader looks for in a row of headers.
+
+    `count_known` says how many of them it recognises, and `is_complete` whether all that it needs
+    is there.
+    """
+
+    count_known: Callable[[Sequence[str]], int] = lambda headers: 0
+    is_complete: Callable[[Sequence[str]], bool] = lambda headers: False
 
 
 def find_table(
-    study: StudyFiles,
-    path: Path,
-    count_known: Callable[[Sequence[str]], int] = lambda headers: 0,
-    sheet: str | None = None,
-    head: bool = False,
+    study: StudyFiles, path: Path, wanted: Wanted, sheet: str | None = None, head: bool = False
 ) -> Table:
-    """The table whose header row holds the most names that `count_known` recognises."""
+    """The table that fits `wanted` best. With `head`, only its first rows are read."""
     label, settings = study.label(path), file_settings(study, path)
-    if path.suffix.lower() in (".parquet", ".geoparquet"):
-        require_file(path, label)
-        try:
-            return from_frame(pd.read_parquet(path), label, settings, "row")
-        except (OSError, ValueError):
-            raise InputError(f"{label}: not a Parquet file. Export it again.") from None
-    found = []
-    for page in read_sheets(path, label, settings, sheet, head):
-        rows = _first_rows(page)
-        if rows:
-            row, score = _header_row(rows, count_known, settings, label)
-            found.append((score, page, rows, row))
+    if path.suffix.lower() in PARQUET_SUFFIXES:
+        return _parquet(path, label, settings)
+    sheets = read_sheets(split_layer(path)[0], label, settings, sheet, head)
+    found = [
+        (page, find_heading(page, wanted.count_known, settings.header_row, label))
+        for page in sheets
+        if (page.cells != "").any(axis=None)
+    ]
     if not found:
         raise InputError(f"{label}: the file is empty. Save or export it again.")
-    score, page, rows, row = max(found, key=lambda entry: entry[0])
-    rivals = [entry[1].name for entry in found if entry[0][:3] == score[:3]]
-    if len(rivals) > 1 and not head and score[1]:
-        raise InputError(
-            f"{label}: sheets {', '.join(rivals)} could each be the table. "
-            f'Choose one, as sheet = "{page.name}", {under(label)}.'
-        )
-    return _cut(page, rows, row, label, settings, head)
-
-
-def _first_rows(page: Sheet) -> dict[int, list[Any]]:
-    """The first rows that hold something."""
-    top = page.cells.iloc[:HEAD_ROWS]
-    rows = zip(top.index, top.to_numpy(object).tolist(), strict=True)
-    return {number: row for number, row in rows if any(cell != "" for cell in row)}
-
-
-def _names(row: list[Any]) -> list[str]:
-    return [" ".join(cell.split()) if isinstance(cell, str) else f"{cell:.16g}" for cell in row]
-
-
-def _filled(row: list[Any]) -> list[Any]:
-    return [cell for cell in row if cell != ""]
-
-
-def _numeric(row: list[Any]) -> set[int]:
-    return {i for i, cell in enumerate(row) if cell != "" and looks_numeric(cell)}
-
-
-def _header_row(
-    rows: dict[int, list[Any]],
-    count_known: Callable[[Sequence[str]], int],
-    settings: FileSettings,
-    label: str,
-) -> tuple[int, tuple[int, ...]]:
-    """The header's row number, 0 for bare numbers, and how well the sheet fits."""
-    if settings.header_row:
-        if settings.header_row not in rows:
-            raise InputError(f"{label}: row {settings.header_row} is empty. Mend header_row.")
-        return settings.header_row, (count_known(_names(rows[settings.header_row])), 1)
-    numbers = [n for n, row in rows.items() if not _is_comment(row)] or list(rows)
-    typical = np.median([len(_filled(rows[n])) for n in numbers[len(numbers) // 2 :]])
-    first_data = None
-    for i, n in enumerate(numbers):
-        run = [_numeric(rows[m]) for m in numbers[i : i + 5]]
-        if len(_filled(rows[n])) > 0.5 * typical and set.intersection(*run):
-            first_data = n
-            break
-
-    if first_data == numbers[0] and first_data - 1 in rows:
-        numbers.insert(0, first_data - 1)  # numpy and others put # before the header
-
-    def score(n: int) -> tuple[int, ...]:
-        names = _filled(_names(rows[n]))
-        above_data = first_data is None or n < first_data
-        plain = above_data and not _numeric(rows[n]) and not names[0].endswith(":")
-        common = sum(parse_header(name).stem in _COMMON_HEADERS for name in names)
-        wide = len(names) >= typical - 1 and not all(map(_is_unit, names))
-        after_gap = n > numbers[0] and n - 1 not in rows and (first_data is not None or wide)
-        known = count_known(names) if plain or first_data else 0
-        last = plain and n + 1 == first_data and not all(map(_is_unit, names))
-        last = last and not any(name.casefold() in BLANKS for name in names)
-        size = plain and len(set(names))
-        return known, plain and wide, plain and common, size, last, after_gap
-
-    best = max((n for n in numbers[:100] if n <= (first_data or n)), key=score)
-    best = next(n for n in numbers if rows[n] == rows[best])  # a header that comes again
-    fit = (score(best)[0], first_data is not None, *score(best)[1:4])
-    narrow = not score(best)[0] and 2 * score(best)[3] < typical
-    if not any(score(best)[:4]) or (
-        first_data and narrow and len(_numeric(rows[first_data])) < typical
-    ):
-        best = first_data or numbers[0]
-        times_across = sum(":" in name for name in _names(rows[best])) >= 24
-        if len(_numeric(rows[best])) == len(_filled(rows[best])) and not times_across:
-            return 0, fit
-    return best, fit
-
-
-def _is_comment(row: list[Any]) -> bool:
-    first = _filled(row)[0]
-    return isinstance(first, str) and bool(re.match(r"#\s+[^\d\s]|##|```|sep=", first))
-
-
-def _is_unit(cell: str) -> bool:
-    parts = words(cell)
-    other = {
-        "per",
-        "year",
-        "day",
-        "s",
-        "m2",
-        "c",
-        "deg",
-        "degrees",
-        "hh",
-        "mm",
-        "unit",
-        "units",
-        "text",
-        "dd",
-        "yyyy",
-        "ss",
-        "utc",
-    }
-    return not split_bracket(cell)[0] or all(part in UNITS or part in other for part in parts)
-
-
-def _cut(
-    page: Sheet,
-    rows: dict[int, list[Any]],
-    header_row: int,
-    label: str,
-    settings: FileSettings,
-    head: bool,
-) -> Table:
-    headers = _names(rows[header_row]) if header_row else [""] * page.cells.shape[1]
-    preamble = "\n".join(
-        (page.delimiter or ",").join(_filled(_names(row)))
-        for n, row in rows.items()
-        if n < header_row
-    )
-    below = [n for n in rows if n > header_row]
-    numeric = set().union(*(_numeric(rows[n]) for n in below[1:20]))
-    start = header_row
-    if below and header_row and not _numeric(rows[below[0]]):
-        units = {i: cell for i, cell in enumerate(rows[below[0]]) if cell not in ("", "-")}
-        over_numbers = [cell for i, cell in units.items() if i in numeric]
-        labelled = any(i not in numeric and not _is_unit(cell) for i, cell in units.items())
-        mostly_units = 0 < len(over_numbers) <= 2 * sum(map(_is_unit, over_numbers))
-        if not units or (mostly_units and not labelled):
-            start = below[0]
-            for i in units.keys() & numeric:
-                headers[i] = f"{headers[i]} ({units[i].strip('()[]')})"
-    cells = page.cells.iloc[start:]
-    filled = (cells != "").to_numpy(bool)
-    count = filled.sum(axis=1)
-    keep = count > 0
-    first = int(np.argmax([name != "" for name in headers]))
-    if header_row and len(cells):
-        text = as_text(cells[first])
-        keep &= ~((count == 1) & text.str.startswith(("# ", "```")).to_numpy(bool))
-        for i in np.flatnonzero((text == headers[first]).to_numpy(bool)).tolist():
-            keep[i] &= cells.iloc[i].tolist() != rows[header_row]  # files joined end to end
-    cells = cells[keep]
-    for column, top, bottom in page.merged:
-        # A label holds for each row that it spans. An amount would be counted again.
-        if top in cells.index and column in cells and isinstance(cells.at[top, column], str):
-            cells.loc[top:bottom, column] = cells.at[top, column]
+    if isinstance(settings.sheet, tuple):
+        return _joined([_cut(page, heading, label, settings, head) for page, heading in found])
+    page, heading = max(found, key=lambda entry: (not entry[0].hidden, entry[1].fit))
     if not head:
-        cells = _drop_footer(cells, numeric, label)
-        if page.widths and header_row:
-            _refuse_long_rows(cells, page.widths[header_row - 1], page.delimiter, label)
-    used = [i for i, name in enumerate(headers) if name or (cells[i] != "").any()]
-    cells = cells[used].set_axis(range(len(used)), axis=1)
+        _report_other_sheets(page, heading, found, wanted, label)
+    return _cut(page, heading, label, settings, head)
+
+
+def parquet_rows(path: Path, label: str) -> int:
+    """The rows of a Parquet file, from its footer. One that would not fit in memory is refused."""
+    import pyarrow.parquet
+
+    require_file(path, label)
+    try:
+        footer = pyarrow.parquet.read_metadata(path)
+    except (OSError, ValueError):
+        raise InputError(f"{label}: not a Parquet file. Export it again.") from None
+    size = sum(footer.row_group(i).total_byte_size for i in range(footer.num_row_groups))
+    require_memory(label, 3 * size + 24 * footer.num_rows * footer.num_columns)
+    return int(footer.num_rows)
+
+
+def _parquet(path: Path, label: str, settings: FileSettings) -> Table:
+    parquet_rows(path, label)
+    try:
+        frame = pd.read_parquet(path)
+    except (OSError, ValueError):
+        raise InputError(f"{label}: not a Parquet file. Export it again.") from None
+    named_index = any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex)
+    if named_index and not set(frame.index.names) & set(frame):
+        frame = frame.reset_index()
+    return from_frame(frame, label, settings, "row")
+
+
+def _report_other_sheets(
+    page: Sheet,
+    heading: Heading,
+    found: list[tuple[Sheet, Heading]],
+    wanted: Wanted,
+    label: str,
+) -> None:
+    """Refuse sheets that are laid out like the chosen one, and name others that would serve."""
+    ours = set(map(key, heading.headers)) - {""}
+    alike, serving = [], []
+    for other, its in found:
+        theirs = set(map(key, its.headers)) - {""}
+        complete = wanted.is_complete(its.headers)
+        tied = its.fit[:3] == heading.fit[:3] and heading.fit.has_data
+        if other is page or not (tied or complete):
+            continue
+        if not other.hidden and (tied or ours <= theirs or theirs <= ours):
+            alike.append(other.name)
+        elif complete and (other.hidden or 2 * len(ours & theirs) > len(ours | theirs) * 0.8):
+            serving.append(other.name)
+    every = [other.name for other, _ in found if other.name in (page.name, *alike, *serving)]
+    listed = ", ".join(f'"{name}"' for name in every)
+    cure = (
+        f'Choose one, as sheet = "{page.name}", {under(label)}; to read them as one table, set '
+        f"sheet = [{listed}]."
+    )
+    if alike:
+        raise InputError(f"{label}: sheets {', '.join(every)} could each be the table. {cure}")
+    if serving:
+        warn(f"{label}: sheet {page.name} was read, and not {', '.join(serving)}. {cure}")
+
+
+def _joined(tables: list[Table]) -> Table:
+    """Several sheets, one below the other. Each row is numbered with its sheet."""
+    headers: dict[str, str] = {}
+    parts, merged = [], []
+    for table in tables:
+        keys = [key(header) or f" {place}" for place, header in enumerate(table.headers)]
+        if len(set(keys)) < len(keys):
+            raise InputError(f"{table.label}, sheet {table.sheet}: a header repeats. Rename one.")
+        headers = dict(zip(keys, table.headers, strict=True)) | headers
+        rows = [f"{row} of {table.sheet}" for row in table.cells.index]
+        parts.append(table.cells.set_axis(keys, axis=1).set_axis(rows))
+        merged += [(keys[p], [f"{r} of {table.sheet}" for r in span]) for p, span in table.merged]
+    cells = pd.concat(parts).fillna("")
+    order = list(cells)
+    return replace(
+        tables[0],
+        headers=[headers[name] for name in order],
+        cells=cells.set_axis(range(len(order)), axis=1),
+        sheet=", ".join(table.sheet for table in tables),
+        merged=[(order.index(name), span) for name, span in merged],
+    )
+
+
+def _cut(page: Sheet, heading: Heading, label: str, settings: FileSettings, head: bool) -> Table:
+    """The data below a heading, without what is no row of the table."""
+    cells = _data_rows(page, heading)
+    if not head:
+        cells = drop_footer(cells, heading.numeric, label)
+        if page.widths and heading.row:
+            _refuse_long_rows(cells, page.widths[heading.row - 1], page.delimiter, label)
+        if len(hidden := cells.index.intersection(page.hidden_rows)):
+            warn(
+                f"{label}, {list_rows(hidden)}: hidden in the workbook, and read all the same. "
+                "Show them if they count, or else delete them."
+            )
+    spans = [
+        (left, cells.loc[top:bottom].index.tolist())
+        for top, bottom, left, _ in page.merged
+        if top in cells.index and bottom > top
+    ]
+    for column, rows in spans:
+        cells.loc[rows, column] = pd.Series([cells.at[rows[0], column]] * len(rows), rows, object)
+    used = [i for i, name in enumerate(heading.headers) if name or (cells[i] != "").any()]
     return Table(
         label,
         settings,
-        [headers[i] for i in used],
-        cells,
-        preamble,
+        [heading.headers[i] for i in used],
+        cells[used].set_axis(range(len(used)), axis=1),
+        "\n".join((page.delimiter or ",").join(filled(names(row))) for row in heading.above),
         page.delimiter,
         sheet=page.name,
+        merged=[(used.index(c), rows) for c, rows in spans if c in used and len(rows) > 1],
     )
 
 
-def _drop_footer(cells: pd.DataFrame, numeric: set[int], label: str) -> pd.DataFrame:
-    """Leave out totals and notes at the end, and say so."""
-    tail = cells.iloc[-40:]
-    numbers, rows = tail.index.tolist(), tail.to_numpy(object).tolist()
-    width = max((len(_filled(row)) for row in rows), default=0)
-    end = len(rows)
-    for i in range(len(rows) - 1, 0, -1):
-        names = _filled(_names(rows[i]))
-        title, apart = key(names[0]), numbers[i] - numbers[i - 1] > 1
-        if _TOTAL.fullmatch(title) or (_AVERAGE.fullmatch(title) and 0 in numeric):
-            if not (apart or _is_summary(cells, numbers[i], numeric)):
-                break
-            end = i
-            continue
-        remark = bool(
-            re.search(r"(?i):(\s|$)|^([*#`]|notes?\b|source|generated|end of)|©", names[0])
-        )
-        remark = remark or (0 in numeric and bool(re.match(r"\D+ \S+ \S", names[0])))
-        displaced = remark and (names[0].endswith(":") or (0 in numeric and rows[i][0] != ""))
-        short = 1 < width >= 2 * len(names) and not _numeric(rows[i]) & numeric
-        if not (short or (displaced and len(names) <= 2)):
-            break
-        if apart or (remark and end == i + 1):
-            end = i
-    # A provider's own legend is no news to anyone.
-    if end < len(rows) and not str(rows[-1][0]).startswith("PVGIS"):
-        span = (
-            f"row {numbers[end]}"
-            if end == len(rows) - 1
-            else f"rows {numbers[end]} to {numbers[-1]}"
-        )
-        text = _filled(_names(rows[end]))[0][:40]
-        warn(f"{label}, {span}: left out as a total or a note below the table ('{text}').")
-    return cells.iloc[: len(cells) - (len(rows) - end)]
-
-
-def _is_summary(cells: pd.DataFrame, row: int, numeric: set[int]) -> bool:
-    """Tells a row of totals from a place or a filling station that is called Total."""
-    above, own = cells.loc[: row - 1], cells.loc[row]
-    if any(own[c] == "" and (above[c] != "").all() for c in cells):
-        return True
-    if any(own[c] != "" and not looks_numeric(own[c]) for c in numeric):
-        return True
-    for column in numeric:
-        values = parse_numbers(cells.loc[:row, column], lambda: ".").values
-        if values[-1] and np.isclose(np.nansum(values[:-1]), values[-1], rtol=0.01):
-            return True
-    return not numeric
+def _data_rows(page: Sheet, heading: Heading) -> pd.DataFrame:
+    """All below the heading but empty rows, comments and the header where it comes again."""
+    cells = page.cells.loc[heading.last_row + 1 :]
+    count = (cells != "").to_numpy(bool).sum(axis=1)
+    keep = count > 0
+    if heading.row and len(cells):
+        written = page.cells.loc[heading.row].tolist()
+        first = int(np.argmax([cell != "" for cell in written]))
+        text = as_text(cells[first])
+        keep &= ~((count == 1) & text.str.startswith(("# ", "```")).to_numpy(bool))
+        if any(isinstance(cell, str) and not cell.isdigit() for cell in filled(written)):
+            for i in np.flatnonzero((text == written[first]).to_numpy(bool)).tolist():
+                keep[i] &= cells.iloc[i].tolist() != written  # files joined end to end
+    return cells[keep]
 
 
 def _refuse_long_rows(cells: pd.DataFrame, width: int, delimiter: str, label: str) -> None:

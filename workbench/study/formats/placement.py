@@ -112,3 +112,28 @@ def project(table: Table, shapes: np.ndarray, rows: pd.Index, crs: CRS, to_crs: 
             f"study's area to be projected. {cure}"
         )
     return shapes
+
+
+def in_usual_axes(shapes: np.ndarray, crs: CRS) -> np.ndarray:
+    """Longitudes from −180 to 180, and a south-oriented grid's westing before its southing.
+
+    Surveyors in southern Africa call the southing x, which lies in the millions.
+    """
+    is_xy = shapes.ndim == 2
+    bounds = shapes if is_xy else shapely.bounds(shapes)
+    x, y = bounds[:, 0], bounds[:, 1]
+    if crs.is_geographic and x.min() > 180:
+        return shapes - (360, 0) if is_xy else shapely.transform(shapes, lambda xy: xy - (360, 0))
+    southward = {axis.direction for axis in crs.axis_info[:2]} == {"west", "south"}
+    if southward and np.abs(y).max() < 5e5 and x.min() > 1.5e6:
+        return np.fliplr(shapes) if is_xy else shapely.transform(shapes, np.fliplr)
+    return shapes
+
+
+def area_km2(table: Table, shapes: np.ndarray, rows: pd.Index, crs: CRS) -> np.ndarray:
+    """Each polygon's true area; NaN for any other shape."""
+    if shapes.ndim == 2 or not (shapely.get_dimensions(shapes) == 2).any():
+        return np.full(len(shapes), np.nan)
+    equal_area = CRS.from_epsg(6933)
+    km2 = shapely.area(project(table, shapes, rows, crs, equal_area)) / 1e6
+    return np.where(km2 > 0, km2, np.nan)

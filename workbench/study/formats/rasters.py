@@ -20,8 +20,8 @@ from scipy import ndimage
 
 from workbench.errors import InputError, Problems, warn
 from workbench.study.formats.file_settings import StudyFiles, file_settings, under
+from workbench.study.formats.files import require_file
 from workbench.study.formats.layers import parse_crs
-from workbench.study.formats.text import require_file
 from workbench.terrain.lattice import Bounds, Lattice, keep_thin
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".hgt", ".img", ".bil")

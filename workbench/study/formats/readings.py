@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError, Problems, warn
+from workbench.study.formats.amounts import numbers
 from workbench.study.formats.columns import Column
 from workbench.study.formats.file_settings import StudyFiles, under
 from workbench.study.formats.headers import parse_header
 from workbench.study.formats.stamps import Stamps
 from workbench.study.formats.table import Table
-from workbench.study.formats.tables import explain_faults, numbers, open_table, report_faults
+from workbench.study.formats.tables import explain_faults, open_table, report_faults
 from workbench.study.formats.units import UNITS, key, words
 from workbench.study.formats.values import as_text
 

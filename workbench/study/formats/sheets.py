@@ -1,25 +1,25 @@
 """A CSV file or a workbook as grids of cells, before anything is known of their meaning."""
 
 import csv
-import datetime as dt
-import io
 import re
-import warnings
+from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
 from workbench.errors import InputError, suggest
 from workbench.study.formats.file_settings import FileSettings, under
-from workbench.study.formats.text import decode, read_bytes, tidy
-from workbench.study.formats.values import Percent, looks_numeric
+from workbench.study.formats.files import XLS_MARK, ZIP_MARK, read_bytes, require_memory
+from workbench.study.formats.text import decode
+from workbench.study.formats.values import looks_numeric
+from workbench.study.formats.workbooks import Page, read_pages
 
 HEAD_ROWS = 200
 MAX_COLUMNS = 2_000
@@ -33,23 +33,62 @@ class Sheet:
     cells: pd.DataFrame
     name: str = ""
     delimiter: str = ""
-    widths: list[int] = field(default_factory=list)  # of the first rows of a CSV file, as written
-    merged: list[tuple[int, int, int]] = field(default_factory=list)  # column, first and last row
+    widths: Sequence[int] = ()  # of the first rows of a CSV file, as written
+    merged: Sequence[tuple[int, int, int, int]] = ()  # top, bottom, left, right
+    hidden: bool = False
+    hidden_rows: Sequence[int] = ()
 
 
 def read_sheets(
     path: Path, label: str, settings: FileSettings, sheet: str | None = None, head: bool = False
 ) -> list[Sheet]:
     """The sheets that may hold the table; with `head`, their first rows alone."""
-    content = read_bytes(path, label)
-    if content[:4] == b"\xd0\xcf\x11\xe0":
-        raise InputError(
-            f"{label}: an old .xls workbook, or one with a password. Save it as .xlsx or CSV."
+    member = settings.layer if path.suffix.lower() == ".zip" else None
+    content = read_bytes(path, label, member, head)
+    if not content.startswith((ZIP_MARK, XLS_MARK)):
+        cure = (
+            f'Save it as "CSV UTF-8", or set its encoding, as encoding = "cp1251", {under(label)}.'
         )
-    if content[:4] == b"PK\x03\x04":
-        return _workbook(content, label, settings.sheet or sheet, head)
-    cure = f'Save it as "CSV UTF-8", or set its encoding, as encoding = "cp1251", {under(label)}.'
-    return [_csv(decode(content, label, cure, settings.encoding), label, settings, head)]
+        text = decode(content, label, cure, settings.encoding)
+        del content
+        try:
+            return [_csv(text, label, settings, head)]
+        except csv.Error:
+            raise InputError(
+                f"{label}: a cell is too long, or this is no table. Check it."
+            ) from None
+    pages = read_pages(content, label, HEAD_ROWS if head else None)
+    wanted = (None if member else settings.layer) or settings.sheet or sheet
+    if wanted:
+        by_name = {page.name.strip().casefold(): page for page in pages}
+        names = [wanted] if isinstance(wanted, str) else wanted
+        for name in names:
+            if name.strip().casefold() not in by_name:
+                raise InputError(
+                    f"{label}: no sheet '{name}'. {suggest(name, (p.name for p in pages))}"
+                )
+        pages = [by_name[name.strip().casefold()] for name in names]
+    return [_from_page(page, label) for page in pages]
+
+
+def _from_page(page: Page, label: str) -> Sheet:
+    """Only the rows and columns that hold something, as one stray cell may lie a million rows off."""
+    numbers, columns = sorted(page.rows), sorted(set().union(*page.rows.values()))
+    if len(columns) > MAX_COLUMNS:
+        raise InputError(f"{label}: more than {MAX_COLUMNS:,} columns. Keep those that are used.")
+    require_memory(label, 32 * len(numbers) * len(columns))
+    place = {column: i for i, column in enumerate(columns)}
+    cells = np.full((len(numbers), len(columns)), "", object)
+    for row, number in zip(cells, numbers, strict=True):
+        for column, cell in page.rows[number].items():
+            row[place[column]] = cell
+    merged = [
+        (top, bottom, bisect_left(columns, left), bisect_right(columns, right) - 1)
+        for top, bottom, left, right in page.merged
+        if left in page.rows.get(top, ())
+    ]
+    frame = pd.DataFrame(cells, numbers, dtype=object)
+    return Sheet(frame, page.name, merged=merged, hidden=page.hidden, hidden_rows=page.hidden_rows)
 
 
 def _csv(text: str, label: str, settings: FileSettings, head: bool) -> Sheet:
@@ -72,7 +111,13 @@ def _csv(text: str, label: str, settings: FileSettings, head: bool) -> Sheet:
     parts = [_frame(rows)]
     if not head and position < len(text):
         body = _even_rows(text[position:], delimiter, max(widths[-10:]))
-        parts.append(_frame(list(reader)) if body is None else body)
+        if body is None:
+            require_memory(label, 100 * (text.count(delimiter) + text.count("\n")))
+            rest = list(reader)
+            require_memory(label, 16 * len(rest) * min(max(map(len, rest)), MAX_COLUMNS))
+            body = _frame(rest)
+        require_memory(label, 16 * len(body) * max(widths))
+        parts.append(body)
     cells = pd.concat(parts, ignore_index=True).fillna("").astype("str")
     for column in cells:
         cells[column] = cells[column].str.strip()
@@ -151,83 +196,3 @@ def _one_column(rows: list[list[str]]) -> bool:
     return [row[0] for row in rows] not in counters and all(
         len(row[0]) <= 3 or "." not in row[-1] for row in rows
     )
-
-
-def _workbook(content: bytes, label: str, wanted: str | None, head: bool) -> list[Sheet]:
-    import openpyxl
-
-    def pages(values: bool) -> dict[str, Any]:
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
-        for page in book.worksheets:
-            page.reset_dimensions()  # some programs write a wrong size
-        return {page.title: page for page in book.worksheets}
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl's remarks on styles and extensions
-            values, formulas = pages(True), pages(False)
-            names = [name for name, page in values.items() if page.sheet_state == "visible"]
-            if wanted:
-                names = [n for n in values if n.strip().casefold() == wanted.strip().casefold()]
-                if not names:
-                    raise InputError(f"{label}: no sheet '{wanted}'. {suggest(wanted, values)}")
-            return [_sheet(values[name], formulas[name], head) for name in names]
-    except InputError:
-        raise
-    except Exception:  # a damaged archive fails in many ways, in zipfile, XML and openpyxl
-        raise InputError(
-            f"{label}: not a workbook that can be read. Save it again as .xlsx or CSV."
-        ) from None
-
-
-def _sheet(page: Any, formulas: Any, head: bool) -> Sheet:
-    from openpyxl.cell.read_only import EMPTY_CELL
-
-    def limited(rows: Iterable[Any]) -> Iterable[Any]:
-        return islice(rows, HEAD_ROWS if head else None)
-
-    rows, written_blank = [], False
-    for row in limited(page.iter_rows()):
-        rows.append([_cell(cell) for cell in row[:MAX_COLUMNS]])
-        written_blank = written_blank or any(
-            cell.value is None and cell is not EMPTY_CELL and cell.data_type == "n" for cell in row
-        )
-    if written_blank:
-        # A formula that no spreadsheet has calculated has no value: it must not pass as a blank.
-        for cells, raw, read in zip(rows, formulas.iter_rows(), page.iter_rows(), strict=False):
-            for i in range(len(cells)):
-                if raw[i].data_type == "f" and read[i].value is None and read[i].data_type == "n":
-                    cells[i] = "#UNCALCULATED"
-    frame = pd.DataFrame(dict(enumerate(zip_longest(*rows, fillvalue=""))), dtype=object)
-    return Sheet(frame.set_axis(range(1, len(frame) + 1)), page.title, merged=_merged(page))
-
-
-def _merged(page: Any) -> list[tuple[int, int, int]]:
-    """Cells merged down one column, which openpyxl does not tell when it only reads."""
-    from openpyxl.utils import column_index_from_string
-
-    with page._get_source() as source:
-        found = re.findall(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"', source.read())
-    return [(column_index_from_string(c.decode()) - 1, int(a), int(b)) for c, a, b in found]
-
-
-def _cell(cell: Any) -> str | float:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-            return Percent(value)
-        return str(value) if isinstance(value, int) and abs(value) > 2**53 else float(value)
-    if isinstance(value, dt.datetime) and value < dt.datetime(1900, 1, 3):
-        value = value - dt.datetime(1899, 12, 31)  # 24:00 is stored as the first day
-    if isinstance(value, dt.time):
-        value = dt.datetime.combine(dt.date.min, value) - dt.datetime.min
-    if isinstance(value, dt.timedelta):
-        seconds = round(value.total_seconds())
-        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    if isinstance(value, dt.datetime):
-        return (value + dt.timedelta(seconds=0.5)).isoformat(" ", "seconds")
-    return tidy(str(value)).strip()

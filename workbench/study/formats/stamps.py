@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError, Problems, warn
+from workbench.study.formats.amounts import numbers
 from workbench.study.formats.columns import Column
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.table import Table
-from workbench.study.formats.tables import numbers, renamed_headers, report_faults
+from workbench.study.formats.tables import renamed_headers, report_faults
 from workbench.study.formats.values import as_text, parse_times
 from workbench.study.formats.words import key, split_bracket, words
 

@@ -1,23 +1,46 @@
 """A table that has been found in a file, before its cells are parsed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from workbench.errors import InputError
 from workbench.study.formats.account import ColumnReading, FileReading, enter
 from workbench.study.formats.file_settings import FileSettings
 from workbench.study.formats.values import as_text, decimal_marks
 from workbench.study.formats.words import key
+
+LISTED = 5  # rows that a message names one by one
+
+
+class Limit(NamedTuple):
+    """The most rows that a file may have, and what to do about more."""
+
+    rows: int
+    cure: str
+
+    def enforce(self, label: str, rows: int, spare: int = 0) -> None:
+        """Refuse a file with too many. `spare` allows for titles among rows that were only counted."""
+        if rows - spare > self.rows:
+            raise InputError(f"{label}: its rows are over the limit of {self.rows:,}. {self.cure}")
+
+
+def list_rows(rows: Iterable[Any], word: str = "row") -> str:
+    """'row 4', or 'rows 4, 9, 12, 13, 20 and 31 more'."""
+    rows = list(rows)
+    more = f" and {len(rows) - LISTED:,} more" if len(rows) > LISTED else ""
+    return f"{word}{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:LISTED]))}{more}"
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """A file's data rows, by the number that the user sees, with one column for each header.
 
-    `preamble` is the text above the header, and `usd_per` the study's exchange rates.
+    `preamble` is the text above the header, and `usd_per` the study's exchange rates. `merged`
+    has the place and the rows of each cell that a workbook merges down a column.
     """
 
     label: str
@@ -29,6 +52,8 @@ class Table:
     row_word: str = "row"
     sheet: str = ""
     usd_per: Mapping[str, float] = field(default_factory=dict)
+    merged: Sequence[tuple[int, list[Any]]] = ()
+    accounted: bool = True
 
     @cached_property
     def decimal(self) -> str | None:
@@ -41,7 +66,9 @@ class Table:
         if marks or self.delimiter != ",":
             return None
         # Some programs quote decimal commas in a comma file, so "1,234" stays in doubt.
-        quoted = any(self.cells[c].str.fullmatch("-?[0-9]+,[0-9]+").any() for c in self.cells)
+        quoted = any(
+            as_text(self.cells[c]).str.fullmatch("-?[0-9]+,[0-9]+").any() for c in self.cells
+        )
         return None if quoted else "."
 
     def where(self, row: Any = None, column: str | None = None) -> str:
@@ -54,13 +81,21 @@ class Table:
         return {key(ours): theirs for ours, theirs in self.settings.columns.items()}.get(key(name))
 
     def places(self, header: str) -> list[int]:
-        """Where a header stands: as it is written or, failing that, in any case and spacing."""
+        """Where a header stands: as it is written or, failing that, in any case and spacing.
+
+        One with no name goes by its number, as 'column 2'.
+        """
         exact = [place for place, own in enumerate(self.headers) if own == header]
-        return exact or [place for place, own in enumerate(self.headers) if key(own) == key(header)]
+        numbered = [p for p in range(len(self.headers)) if key(header) == f"column{p + 1}"]
+        alike = [place for place, own in enumerate(self.headers) if key(own) == key(header)]
+        return exact or alike or numbered
 
     def account_for(self, columns: Sequence[ColumnReading]) -> None:
         """Tell `workbench check` how some columns were read."""
-        enter(FileReading(self.label, self.sheet, len(self.cells), (*self.headers,), (*columns,)))
+        if self.accounted:
+            enter(
+                FileReading(self.label, self.sheet, len(self.cells), (*self.headers,), (*columns,))
+            )
 
 
 def from_frame(frame: pd.DataFrame, label: str, settings: FileSettings, row_word: str) -> Table:

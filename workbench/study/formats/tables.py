@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,20 +14,23 @@ import pandas as pd
 
 from workbench.errors import InputError, Problems, suggest, warn
 from workbench.study.formats import values
+from workbench.study.formats.amounts import numbers, range_faults, read_amounts
 from workbench.study.formats.assignment import Found, assign, readings_of
-from workbench.study.formats.columns import Column, count_matches
+from workbench.study.formats.columns import Column, count_matches, match
 from workbench.study.formats.doubts import doubt_size, report_absent
 from workbench.study.formats.file_settings import StudyFiles, file_settings, under
-from workbench.study.formats.layout import find_table
-from workbench.study.formats.table import Table
-from workbench.study.formats.text import split_layer
+from workbench.study.formats.files import count_rows, split_layer
+from workbench.study.formats.layout import PARQUET_SUFFIXES, Wanted, find_table, parquet_rows
+from workbench.study.formats.sheets import HEAD_ROWS
+from workbench.study.formats.table import LISTED, Limit, Table, list_rows
 from workbench.study.formats.units import key
 from workbench.study.formats.values import Parsed, as_text
 
 __all__ = ["Column", "label_key", "list_rows", "read_table", "table_columns", "where"]
 
-FEATURE_SUFFIXES = tuple(".shp .gpkg .geojson .geojsonl .json .kml .kmz .zip .fgb .gpx".split())
-_LISTED = 5  # rows with one fault in one column that get a line each
+FEATURE_SUFFIXES = tuple(
+    ".shp .gpkg .geojson .geojsonl .json .topojson .kml .kmz .zip .fgb .gpx .gdb .tab .mif".split()
+)
 
 
 def read_table(
@@ -59,12 +62,36 @@ def open_table(
     path: Path,
     columns: Sequence[Column],
     sheet: str | None = None,
-    **options: bool,
+    head: bool = False,
+    is_complete: Callable[[Sequence[str]], bool] | None = None,
 ) -> Table:
-    """The table that best fits `columns`, its cells not yet parsed."""
-    renamed = list(file_settings(study, path).columns.values())
-    table = find_table(study, path, partial(count_matches, columns, renamed), sheet, **options)
+    """The table that best fits `columns`, its cells not yet parsed.
+
+    `is_complete` tells whether some headers would serve; by default, if they name every required
+    column. It decides which other sheets are worth a word.
+    """
+    mapping = file_settings(study, path).columns
+    needed = [column for column in columns if column.required]
+
+    def has_required(headers: Sequence[str]) -> bool:
+        return bool(needed) and all(
+            any(match(c, h) or key(h) == key(mapping.get(c.name) or c.name) for h in headers)
+            for c in needed
+        )
+
+    count_known = partial(count_matches, columns, list(mapping.values()))
+    table = find_table(study, path, Wanted(count_known, is_complete or has_required), sheet, head)
     return replace(table, usd_per=study.usd_per)
+
+
+def require_few_rows(study: StudyFiles, path: Path, most: Limit) -> None:
+    """Refuse a table that is far over a limit, without loading it."""
+    label, (file, member) = study.label(path), split_layer(path)
+    if path.suffix.lower() in PARQUET_SUFFIXES:
+        most.enforce(label, parquet_rows(path, label))
+    else:
+        member = member if file.suffix.lower() == ".zip" else None
+        most.enforce(label, count_rows(file, label, member, most.rows + HEAD_ROWS), HEAD_ROWS)
 
 
 def table_columns(study: StudyFiles, path: Path) -> list[str]:
@@ -74,6 +101,7 @@ def table_columns(study: StudyFiles, path: Path) -> list[str]:
 
 
 def renamed_headers(table: Table) -> list[str]:
+    """A table's headers, with our name for each one that the study maps."""
     ours = {key(theirs): name for name, theirs in table.settings.columns.items() if theirs}
     return [ours.get(key(header), header) for header in table.headers]
 
@@ -86,14 +114,8 @@ def where(study: StudyFiles, path: Path, row: Any = None, column: str | None = N
 
 
 def row_word(path: Path) -> str:
+    """What a message calls a file's records."""
     return "feature" if split_layer(path)[0].suffix.lower() in FEATURE_SUFFIXES else "row"
-
-
-def list_rows(rows: Iterable[Any], word: str = "row") -> str:
-    """'row 4', or 'rows 4, 9, 12, 13, 20 and 31 more'."""
-    rows = list(rows)
-    more = f" and {len(rows) - _LISTED:,} more" if len(rows) > _LISTED else ""
-    return f"{word}{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_LISTED]))}{more}"
 
 
 def label_key(label: str) -> str:
@@ -133,25 +155,6 @@ def convert(
     return frame
 
 
-def numbers(table: Table, place: int, column: Column, scale: float = 1.0) -> Parsed:
-    """One column's numbers, by the file's decimal mark."""
-    parse = partial(
-        values.parse_numbers,
-        table.cells[place],
-        scale=scale,
-        unit_scale=column.scale_from,
-        strict=bool(table.settings.decimal),
-    )
-    parsed = parse(lambda: table.decimal)
-    if values.AMBIGUOUS in parsed.faults.values():
-        # Only one reading of 1,234 is a whole number, and only one is a share or a latitude.
-        readings = [parse(mark, strict=True) for mark in (lambda: ".", lambda: ",")]
-        fit = [r for r in readings if not r.faults and not _range_faults(r.values, column)]
-        if len(fit) == 1:
-            return fit[0]
-    return parsed
-
-
 def _as_it_comes(table: Table, place: int) -> pd.Series:
     cells = table.cells[place]
     if pd.api.types.is_numeric_dtype(cells):
@@ -167,7 +170,7 @@ def _as_it_comes(table: Table, place: int) -> pd.Series:
 
 
 def _read_column(table: Table, column: Column, found: Found, problems: Problems) -> pd.Series:
-    place, (scale, offset) = found.place, found.conversion
+    place, scale = found.place, found.conversion.factor
     cells = table.cells[place]
     if column.kind == "text":
         result, faults = _labels(table, place, column)
@@ -176,13 +179,12 @@ def _read_column(table: Table, column: Column, found: Found, problems: Problems)
             parsed = values.parse_times(cells, table.settings.times, scale)
             _doubt_day_fractions(table, place, parsed.values)
         elif column.kind == "flag":
-            parsed = values.parse_flags(cells)
+            parsed = values.parse_flags(cells, table.headers[place])
         else:
-            parsed = numbers(table, place, column, scale)
-            parsed = replace(parsed, values=parsed.values + offset)
+            parsed = read_amounts(table, column, found)
         result = pd.Series(parsed.values, cells.index)
         faults = explain_faults(table, parsed)
-        faults |= _range_faults(parsed.values, column)
+        faults |= range_faults(parsed.values, column)
         if not faults:
             doubt_size(table, place, column, parsed.values)
     if column.required and not column.blank:
@@ -199,11 +201,11 @@ def report_faults(table: Table, place: int, faults: dict[int, str], problems: Pr
         groups[faults[i]].append(i)
     header = table.headers[place] or str(place + 1)
     for fault, places in list(groups.items())[:20]:
-        shown = places[: _LISTED if len(places) <= _LISTED else 1]
+        shown = places[: LISTED if len(places) <= LISTED else 1]
         rest = table.cells.index[places[len(shown) :]]
         more = f" Likewise {list_rows(rest, table.row_word)}." if len(rest) else ""
         for row, cell in as_text(table.cells[place].iloc[shown]).items():
-            if cell == "#UNCALCULATED":
+            if cell == values.UNCALCULATED:
                 said = "a formula with no stored result. Open the workbook and save it again."
             else:
                 said = f"'{cell[:60]}' {fault}" if cell else f"the empty cell {fault}"
@@ -217,6 +219,8 @@ def explain_faults(table: Table, parsed: Parsed) -> dict[int, str]:
 
 
 def _with_cure(fault: str, table: Table) -> str:
+    if fault.endswith("."):  # it has its own
+        return fault
     setting = under(table.label)
     cure = {
         values.AMBIGUOUS: f'Set decimal = "." or decimal = "," {setting}.',
@@ -225,26 +229,6 @@ def _with_cure(fault: str, table: Table) -> str:
         values.POINT_IN_TIME: f'Write 19:30, or set times = "clock" or "decimal" {setting}.',
     }.get(fault, "Write a plain number." if "number" in fault else "Write yes or no.")
     return f"{fault}. {cure}"
-
-
-def _range_faults(numbers: np.ndarray, column: Column) -> dict[int, str]:
-    ge, le = column.ge, column.le
-    hint = ""
-    if column.kind == "fraction":
-        ge, le = (0 if ge is None else ge), (1 if le is None else le)
-        hint = " For a percentage, write 80% or put % in the header."
-    unit = f" {column.unit}" if column.unit and column.kind != "fraction" else ""
-    checks = []
-    if column.kind == "integer":
-        checks.append((np.abs(numbers - np.round(numbers)) > 1e-6, "should be a whole number."))
-        checks.append((np.abs(numbers) > 2**53, "is too large. Correct it."))
-    if ge is not None:
-        checks.append((numbers < ge, f"should be at least {ge:g}{unit}."))
-    if column.gt is not None:
-        checks.append((numbers <= column.gt, f"should be above {column.gt:g}{unit}."))
-    if le is not None:
-        checks.append((numbers > le + abs(le) * 1e-12, f"should be at most {le:g}{unit}.{hint}"))
-    return {int(i): fault for bad, fault in checks for i in np.flatnonzero(bad)}
 
 
 def _doubt_day_fractions(table: Table, place: int, hours: np.ndarray) -> None:
@@ -278,7 +262,7 @@ def _labels(table: Table, place: int, column: Column) -> tuple[pd.Series, dict[i
         usual: dict[str, str] = {}
         for label in counts.sort_values(ascending=False, kind="stable").index:
             spelling[label] = usual.setdefault(label_key(label), label)
-            if label in ("#UNCALCULATED", "#REF!", "#N/A", "#VALUE!", "#NAME?", "#DIV/0!"):
+            if label in (values.UNCALCULATED, "#REF!", "#N/A", "#VALUE!", "#NAME?", "#DIV/0!"):
                 wrong[label] = "is a spreadsheet's error. Mend the formula."
         if changed := [f"'{a}' as '{b}'" for a, b in spelling.items() if a != b]:
             more = f" and {len(changed) - 3} more" if len(changed) > 3 else ""

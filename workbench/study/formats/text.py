@@ -1,16 +1,13 @@
 """Bytes to text, whichever program saved them."""
 
 import codecs
-import gzip
-import os
 import re
 import unicodedata
-import zlib
-from pathlib import Path
 
-from workbench.errors import InputError, suggest, warn
+from workbench.errors import InputError, warn
+from workbench.study.formats.files import require_file, split_layer
 
-MAX_FILE_BYTES = 2_000_000_000
+__all__ = ["code_page", "decode", "require_file", "split_layer", "tidy"]
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,61 +23,9 @@ _EVERYDAY = {
     "cp950": rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]",
     "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
 }
-_HOLDS_LAYERS = (".gpkg", ".zip", ".kml", ".kmz", ".gpx")
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
 _OTHER_RUN = re.compile("[\udc80-\udcff][^\0-\x7f]{3}")
 _STRAY = re.compile("[\udc80-\udcff]")
-
-
-def split_layer(path: Path) -> tuple[Path, str | None]:
-    """The file and the layer in it that a path such as data.gpkg/roads names."""
-    for file in path.parents:
-        if file.suffix.lower() in _HOLDS_LAYERS and not os.path.isdir(file):
-            return file, path.relative_to(file).as_posix()
-    return path, None
-
-
-def require_file(path: Path, label: str) -> None:
-    """Refuse a path that is no file, and offer the nearest name beside it."""
-    if os.path.isdir(path):
-        raise InputError(f"{label}: this is a folder. Name a file in it.")
-    try:
-        if path.is_file():
-            return
-        beside = {p.name.lower(): p.name for p in path.parent.iterdir()}
-    except (OSError, ValueError):
-        beside = {}
-    near = re.match("Did you mean '(.*)'", suggest(path.name, beside))
-    hint = f"Did you mean '{beside[near[1]]}'?" if near else "Paths start from the study's folder."
-    raise InputError(f"{label}: no such file. {hint}")
-
-
-def read_bytes(path: Path, label: str) -> bytes:
-    """A file's content, unpacked if it is gzipped."""
-    require_file(path, label)
-    try:
-        content = b""
-        size = path.stat().st_size
-        if size <= MAX_FILE_BYTES:
-            content = path.read_bytes()
-        if content[:2] == b"\x1f\x8b":
-            with gzip.open(path) as packed:
-                chunks, size = [], 0
-                while size <= MAX_FILE_BYTES and (chunk := packed.read(1 << 24)):
-                    chunks.append(chunk)
-                    size += len(chunk)
-            content = b"".join(chunks)
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or "it is damaged"
-        raise InputError(
-            f"{label}: cannot be opened ({cause}). Close it in other programs, or save it again."
-        ) from None
-    if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"{label}: larger than the {MAX_FILE_BYTES / 1e9:g} GB that one table may be. "
-            "Split it, drop unused columns or save it as Parquet."
-        )
-    return content
 
 
 def tidy(text: str) -> str:
@@ -127,7 +72,7 @@ def _detect(content: bytes, label: str, cure: str) -> str:
         name = "UTF-8 with stray cp1252 letters"
         text = _STRAY.sub(lambda m: bytes([ord(m[0]) & 255]).decode("cp1252", "replace"), text)
     else:
-        name = _code_page(content)
+        name = code_page(content)
         text = content.decode(name, "replace")
     odd = re.search(r"[^\x00-\x7f\ufeff]", text)
     at = odd.start() if odd else 0
@@ -140,7 +85,7 @@ def _detect(content: bytes, label: str, cure: str) -> str:
     return text
 
 
-def _code_page(content: bytes) -> str:
+def code_page(content: bytes) -> str:
     """Western text has accents among plain letters; other scripts have runs of high bytes."""
     runs = list(dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff]*", content[:5_000_000])))[:500]
     joined = b" ".join(runs)

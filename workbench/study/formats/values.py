@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from workbench.study.formats.units import parse_unit
 from workbench.study.formats.words import key
 
 
@@ -17,21 +18,36 @@ class Percent(float):
     """A workbook's number that is shown as a percentage, and so is already a fraction."""
 
 
+class Amount(float):
+    """A workbook's number that is shown with a currency or a unit."""
+
+    unit: str
+
+    def __new__(cls, value: float, unit: str = "") -> "Amount":
+        amount = super().__new__(cls, value)
+        amount.unit = unit
+        return amount
+
+
+UNCALCULATED = "#UNCALCULATED"
 BLANKS = frozenset(["", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"])
+BLANKS |= {"n/d", "n.d.", "s/o", "s.o.", "néant", "<null>"}
 _FLAGS = {
     **dict.fromkeys(["yes", "y", "true", "t", "1", "x", "oui", "vrai", "si", "sim", "ja"], 1.0),
-    **dict.fromkeys(["verdadero", "verdadeiro", "wahr", "on"], 1.0),
+    **dict.fromkeys(["verdadero", "verdadeiro", "wahr", "on", "o", "s"], 1.0),
     **dict.fromkeys(["no", "n", "false", "f", "0", "non", "faux", "nao", "nein"], 0.0),
     **dict.fromkeys(["falso", "falsch", "off"], 0.0),
 }
+_LONGEST_NUMBER = 100
 _AMBIGUOUS = "[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _NUMBER = re.compile(
-    r"(?P<sign>[+-]?)\s*(?P<prefix>(?:US ?)?\$|USD)?\s*(?P<late_sign>-?)"
+    r"(?P<sign>[+-]?)\s*(?P<prefix>[A-Z ]{0,3}[$€£₦₹₵]|[A-Z]{2,4}\.?)?\s*(?P<late_sign>-?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)(?P<exponent>e[+-]?\d+)?\s*(?P<unit>[^\d\s].*)?",
     re.IGNORECASE | re.ASCII,
 )
 _CLOCK = re.compile(
-    r"(\d{1,2})(?:\s*[:h.]\s*(\d{2})(?::(\d{2}(?:\.\d+)?))?)?\s*(?:([ap])\.? ?m?\.?|h|hrs?)?"
+    r"(\d{1,2})(?:\s*[:h.]\s*(\d{2})(?:[:m](\d{2}(?:\.\d+)?)s?)?)?"
+    r"\s*(?:([ap])\.? ?m?\.?|h|hr?s?|m|mn|min)?"
 )
 
 
@@ -69,7 +85,7 @@ def decimal_marks(cells: pd.Series) -> set[str]:
         return set()
     if cells.dtype == object:
         cells = cells[[isinstance(cell, str) for cell in cells]].astype("str")
-    text = cells[cells.str.contains("[.,]")]
+    text = cells[cells.str.contains("[.,]") & (cells.str.len() <= _LONGEST_NUMBER)]
     text = text[~text.str.fullmatch(_AMBIGUOUS)]
     plain = text.str.fullmatch("-?[0-9]+[.,][0-9]+")
     marks = {mark for mark in ".," if text[plain].str.contains(mark, regex=False).any()}
@@ -77,7 +93,8 @@ def decimal_marks(cells: pd.Series) -> set[str]:
     for cell in text.iloc[:: len(text) // 200 + 1].tolist():
         if found := _NUMBER.fullmatch(_plain(cell)):
             fits = [mark for mark in ".," if _WRITTEN[mark].fullmatch(found["digits"])]
-            if len(fits) == 1 and len(found["unit"] or "") <= 4:
+            coded = found["prefix"] and not parse_unit(found["prefix"])  # a label such as TR 1.2
+            if len(fits) == 1 and len(found["unit"] or "") <= 4 and not coded:
                 marks.add(fits[0])
     return marks
 
@@ -104,13 +121,13 @@ def parse_numbers(
     cells: pd.Series,
     decimal: Callable[[], str | None] = lambda: None,
     scale: float = 1.0,
-    unit_scale: Callable[[str], float | None] = lambda unit: None,
+    unit_scale: Callable[[str], float | str | None] = lambda unit: None,
     strict: bool = False,
 ) -> Parsed:
     """Numbers, times `scale`, or times `unit_scale` of a unit typed in the cell.
 
     A cell such as 1,234 is settled by the others in its column, then by `decimal()`. With
-    `strict`, `decimal()` is the only mark allowed.
+    `strict`, `decimal()` is the only mark allowed. `unit_scale` may give a fault in words.
     """
     if pd.api.types.is_numeric_dtype(cells):
         values = cells.to_numpy(float, na_value=np.nan) * scale
@@ -119,7 +136,10 @@ def parse_numbers(
     if cells.dtype == object:
         for i, cell in enumerate(cells):
             if isinstance(cell, int | float):
-                factor = (unit_scale("%") or 0.01) * 100 if isinstance(cell, Percent) else scale
+                factor = scale
+                if isinstance(cell, Percent):
+                    per_cent = unit_scale("%")
+                    factor = per_cent * 100 if isinstance(per_cent, float) else 1.0
                 values[i] = cell * factor
         cells = pd.Series([c if isinstance(c, str) else "" for c in cells], dtype="str")
     if not strict and (plain := _plain_numbers(cells)) is not None:
@@ -171,10 +191,12 @@ def _number(
     mark: str | None,
     strict: bool,
     scale: float,
-    unit_scale: Callable[[str], float | None],
+    unit_scale: Callable[[str], float | str | None],
 ) -> float | str:
     if cell.casefold() in BLANKS:
         return np.nan
+    if len(cell) > _LONGEST_NUMBER:
+        return NOT_A_NUMBER
     # Accounts write -12 as (12) or 12-.
     found = _NUMBER.fullmatch(re.sub(r"^\((.*)\)$|^([\d., ]+)-$", r"-\1\2", _plain(cell)))
     if not found:
@@ -189,16 +211,18 @@ def _number(
         if re.fullmatch(_AMBIGUOUS, digits) and not found["exponent"]:
             return AMBIGUOUS
         mark = "," if fits == [","] or (len(fits) == 2 and "," in digits) else "."
-    factor: float | None = scale
-    if unit := (found["prefix"] or "") + (found["unit"] or ""):
+    factor: float | str | None = scale
+    if unit := " ".join(filter(None, [found["prefix"], found["unit"]])).removesuffix("/="):
         factor = unit_scale("deg" if unit == "°" else unit)
-    if factor is None:
-        return f"{NOT_A_NUMBER} in this column's unit"
+    if factor is None or isinstance(factor, str):
+        return factor or f"{NOT_A_NUMBER} in this column's unit"
     digits = re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
     sign = "-" if "-" in found["sign"] + found["late_sign"] else ""
     return float(sign + digits + (found["exponent"] or "")) * factor
 
 
+_NAMED_TIMES = dict.fromkeys(("noon", "midday", "midi", "meiodia"), "12:00")
+_NAMED_TIMES |= dict.fromkeys(("midnight", "minuit", "meianoite"), "0:00")
 NOT_A_TIME = "is not a time of day"
 POINT_IN_TIME = "may be hours and minutes, or decimal hours"
 
@@ -206,7 +230,7 @@ POINT_IN_TIME = "may be hours and minutes, or decimal hours"
 def parse_times(cells: pd.Series, style: str | None = None, scale: float = 1.0) -> Parsed:
     """Hours from 0 to 24, from 19.5, 19:30, 19h30 or 7:30 PM. Plain numbers are times `scale`."""
     codes, distinct = pd.factorize(as_text(cells))
-    written = [_plain(cell).casefold() for cell in distinct.tolist()]
+    written = [_plain(cell[:_LONGEST_NUMBER]).casefold() for cell in distinct.tolist()]
     pointed = [found[1] for c in written if (found := re.fullmatch(r"\d+[.,](\d+)", c))]
     if style is None and not set(pointed) <= {"00", "15", "30", "45"}:
         style = "decimal"
@@ -218,10 +242,12 @@ def parse_times(cells: pd.Series, style: str | None = None, scale: float = 1.0) 
 def _time(cell: str, style: str | None, scale: float) -> float | str:
     if cell in BLANKS:
         return np.nan
-    cell = {"noon": "12", "midday": "12", "midnight": "0"}.get(cell, cell)
+    cell = _NAMED_TIMES.get(key(cell), cell)
     cell = re.sub(r"^(?:1899-12-3[01]|1900-01-00)[ t]", "", cell)  # a spreadsheet's day zero
     hours = np.nan
-    if found := re.fullmatch(r"(\d*[.,]?\d+(?:e[+-]?\d+)?)\s*(?:h|hrs?|hours?)?", cell, re.ASCII):
+    if found := re.fullmatch(
+        r"(\d*[.,]?\d+(?:e[+-]?\d+)?)\s*(?:h|hr?s?|hours?|heures?|horas?)?", cell, re.ASCII
+    ):
         hours = float(found[1].replace(",", ".")) * scale
         minutes = round(hours % 1 * 100, 6)
         if scale == 1 and re.fullmatch(r"([01]\d|2[0-4])[0-5]\d", found[1]):
@@ -239,16 +265,19 @@ def _time(cell: str, style: str | None, scale: float) -> float | str:
     return hours if 0 <= hours <= 24 else NOT_A_TIME
 
 
-def _flag(cell: str) -> float | str:
+def _flag(cell: str, header: str) -> float | str:
     if cell.casefold() in BLANKS:
         return np.nan
     word = re.sub(r"[.,]0+$", "", cell) if re.search("[0-9]", cell) else key(cell)
+    if header and word not in _FLAGS:  # under 'Raccordé': raccordé, non raccordé
+        said = re.fullmatch(rf"(not|non|nao|un)?{re.escape(header.rstrip('aeos'))}[aeos]*", word)
+        return float(not said[1]) if said else "is neither yes nor no"
     return _FLAGS.get(word, "is neither yes nor no")
 
 
-def parse_flags(cells: pd.Series) -> Parsed:
+def parse_flags(cells: pd.Series, header: str = "") -> Parsed:
     """1 for yes and 0 for no, in the words that spreadsheets use."""
     codes, distinct = pd.factorize(as_text(cells))
-    results: list[float | str] = [_flag(cell) for cell in distinct.tolist()]
+    results: list[float | str] = [_flag(cell, key(header)) for cell in distinct.tolist()]
     values = np.full(len(cells), np.nan)
     return Parsed(values, _spread(values, np.arange(len(cells)), codes, results))

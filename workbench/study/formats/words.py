@@ -28,6 +28,7 @@ _SIGNS = {
     r"° ?f\b": "degf",
     "/": "per",
 }
+_LONGEST = 1000  # characters that count
 _SIGN = re.compile("|".join(f"({sign})" for sign in _SIGNS))
 _MEANINGS = list(_SIGNS.values())
 _BRACKET = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
@@ -40,7 +41,9 @@ def words(name: str) -> list[str]:
 
 @lru_cache(maxsize=8192)
 def _words(name: str) -> tuple[str, ...]:
-    text = re.sub(r"(?<![^\W\d])º", "°", name)  # keyboards offer an ordinal in place of a degree
+    text = re.sub(
+        r"(?<![^\W\d])º", "°", name[:_LONGEST]
+    )  # keyboards offer an ordinal in place of a degree
     text = unicodedata.normalize("NFKD", text).casefold()
     text = "".join(c for c in text if not unicodedata.combining(c))
     text = _SIGN.sub(lambda sign: f" {_MEANINGS[(sign.lastindex or 1) - 1]} ", text)

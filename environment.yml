@@ -47,7 +47,6 @@ dependencies:
   - pyproj>=3.7
   - pytest-xdist>=3.6
   - pytest>=8.3
-  - python-calamine>=0.4
   - python-docx>=1.1
   - pyyaml>=6
   - rasterio>=1.4
@@ -59,6 +58,7 @@ dependencies:
   - tqdm>=4.66
   - tzdata>=2024.1
   - xarray>=2025.1
+  - xlrd>=2.0.1
   - pip
   - pip:
       - gen-adequacy>=0.5

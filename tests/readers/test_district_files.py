@@ -29,8 +29,8 @@ def test_a_type_column_that_means_something_else_can_be_left_unread(tmp_path):
 
 
 def test_a_folder_is_called_one(tmp_path):
-    (tmp_path / "a.gdb").mkdir()
-    assert "is a folder" in str(check_study(study(tmp_path, '[district]\nbuildings = "a.gdb"')))
+    (tmp_path / "maps").mkdir()
+    assert "is a folder" in str(check_study(study(tmp_path, '[district]\nbuildings = "maps"')))
 
 
 def test_empty_layers_change_nothing(tmp_path):

@@ -96,7 +96,7 @@ def _cell_scale(table: Table, column: Column, in_header: Unit, text: str) -> flo
 
 
 def _thousands_mark(table: Table, place: int, column: Column, unit: Unit) -> str:
-    """The mark in a column of counts or prices such as 1.250, 850 and 2.400, whatever the others do.
+    """The mark in counts or prices such as 1.250, 850 and 2.400, whatever other columns use.
 
     People type these by hand beside coordinates that a GPS wrote with decimal points.
     """

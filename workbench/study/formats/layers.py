@@ -41,6 +41,7 @@ __all__ = ["WGS84", "Kind", "layer_columns", "parse_crs", "read_layer", "read_xy
 
 Kind = Literal["points", "lines", "polygons", "any"]
 
+_NOT_LAYERS = ".dbf .shx .prj .qgz .qgs .mxd .lyr .dwg .dxf .mdb .rar .7z".split()
 _DIMENSIONS = {"points": (0, 2), "lines": (1,), "polygons": (2,), "any": (0, 1, 2)}
 
 
@@ -191,23 +192,10 @@ def open_layer(
             "[district], and settlements are formed from its households; or turn it into points "
             "with a population column."
         )
-    if suffix in (
-        ".dbf",
-        ".shx",
-        ".prj",
-        ".qgz",
-        ".qgs",
-        ".mxd",
-        ".lyr",
-        ".dwg",
-        ".dxf",
-        ".mdb",
-        ".rar",
-        ".7z",
-    ):
+    if suffix in _NOT_LAYERS:
         raise InputError(
-            f"{label}: not a layer. Name a .shp, .gpkg, .gdb, .geojson, .kml or .csv file; unpack it "
-            "or export it from a GIS if need be."
+            f"{label}: not a layer. Name a .shp, .gpkg, .gdb, .geojson, .kml or .csv file; unpack "
+            "it or export it from a GIS if need be."
         )
     is_gis = suffix in FEATURE_SUFFIXES and not (suffix == ".tab" and _is_tab_separated(file))
     if suffix in (".zip", ".gz"):

@@ -72,7 +72,7 @@ def read_sheets(
 
 
 def _from_page(page: Page, label: str) -> Sheet:
-    """Only the rows and columns that hold something, as one stray cell may lie a million rows off."""
+    """Only the rows and columns that hold something: a stray cell may lie a million rows off."""
     numbers, columns = sorted(page.rows), sorted(set().union(*page.rows.values()))
     if len(columns) > MAX_COLUMNS:
         raise InputError(f"{label}: more than {MAX_COLUMNS:,} columns. Keep those that are used.")

@@ -23,7 +23,7 @@ class Limit(NamedTuple):
     cure: str
 
     def enforce(self, label: str, rows: int, spare: int = 0) -> None:
-        """Refuse a file with too many. `spare` allows for titles among rows that were only counted."""
+        """Refuse a file with too many. `spare` allows for titles, where lines were counted."""
         if rows - spare > self.rows:
             raise InputError(f"{label}: its rows are over the limit of {self.rows:,}. {self.cure}")
 

@@ -18,6 +18,11 @@ def modes_of(plan: AnyPlan) -> np.ndarray:
     return plan.assignment.mode_names if isinstance(plan, Plan) else plan.modes.astype(object)
 
 
+def site_usd(plan: AnyPlan) -> np.ndarray:
+    """Each site's part of the plan's cost."""
+    return plan.consumer_annual_usd if isinstance(plan, Plan) else plan.table["cost_usd"].to_numpy()
+
+
 @dataclass(frozen=True, eq=False)
 class Sites:
     """A plan's building records or settlements. Those that are not `open` are connected already.
@@ -74,6 +79,12 @@ class Sites:
     def count(self, rows: np.ndarray) -> float:
         total = float(self.weight[rows].sum())
         return int(total) if total.is_integer() else total
+
+    def places_of(self, rows: np.ndarray) -> np.ndarray:
+        """For each of `rows` its area, numbered from 0 among theirs; -1 for every other site."""
+        label = np.full(len(self.xy), -1)
+        label[rows] = np.unique(self.area[rows], return_inverse=True)[1]
+        return label
 
     def describe(self, label: np.ndarray, modes: dict[str, np.ndarray]) -> pd.DataFrame:
         """A row for each label from 0: its name, size, commonest `modes` and position."""

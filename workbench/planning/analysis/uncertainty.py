@@ -1,34 +1,54 @@
-"""Plan anew under seeded draws of the uncertain inputs, and price keeping today's plan."""
+"""How a plan fares when the forecast is wrong: its regret, and which decisions are firm."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from workbench.planning.analysis.review_sites import AnyPlan, Sites, cost_usd, modes_of
-from workbench.planning.analysis.uncertainty_settings import INPUTS, UncertaintySettings
-from workbench.planning.assignment import MODES, Infeasible
-from workbench.planning.evaluator import Evaluator
-from workbench.planning.methods.comparison import make_plan
-from workbench.planning.methods.refined import refined
-from workbench.planning.plan import Plan
-from workbench.runner import Failure, run_tasks
-from workbench.settlements.methods import plan_settlements
-from workbench.settlements.plan import SettlementPlan, price_settlements
+from workbench.planning.analysis.review_sites import Sites, modes_of, site_usd
+from workbench.planning.analysis.sharing import AnyPlan
+from workbench.planning.analysis.uncertainty_designs import mode_codes
+from workbench.planning.analysis.uncertainty_prices import PriceModel
+from workbench.planning.analysis.uncertainty_settings import UncertaintySettings
+from workbench.planning.assignment import MODES
 
-Factors = Mapping[str, float]
 PERCENTILES = (10, 25, 50, 75, 90)
+FIRM, NEAR_TIE, COSTLY = "firm", "near tie", "costly if wrong"
+
+
+def sampling_error(share: Any, draws: int) -> Any:
+    """The standard error of a share of draws.
+
+    It is that of independent draws, sqrt(p (1 - p) / n), with one draw added on each side so that
+    a share of 0 or 1 is not taken for certain. A Latin hypercube's own error is a little smaller.
+    """
+    smoothed = (share * draws + 1) / (draws + 2)
+    return np.sqrt(smoothed * (1 - smoothed) / draws)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Uncertainty:
-    """`draws` has a row a draw: its factors, its costs and the share that each mode serves.
+    """A plan under seeded draws of the uncertain inputs, as `stress_test` returns it.
 
-    `frequency` is the share of draws in which each site (row) gets each of `MODES` (column). Where
-    today's plan would break the grid's cap, the cost of keeping it and its regret are NaN.
+    Money is in USD a year for buildings, and in present value for settlements.
+
+    Attributes
+    ----------
+    draws : DataFrame
+        A row a draw: its factors, its costs and the share that each mode serves. Where today's
+        plan would break the grid's cap, the cost of keeping it and its regret are NaN.
+    tornado : DataFrame
+        The cost with one input at a time at each end of its range.
+    frequency : ndarray
+        The share of draws in which each site (row) gets each of `MODES` (column).
+    site_regret_usd : ndarray
+        Each site's part of the regret, as a mean over the draws.
+    noise_share : float
+        The most that a planned case gained from the other cases' decisions, over its cost.
+    reuse_error : ndarray
+        For each draw that was planned anew, how much more it would have cost had it only reused
+        the other draws' designs, as a share. Empty where every draw was planned anew.
     """
 
     plan: AnyPlan
@@ -38,6 +58,10 @@ class Uncertainty:
     draws: pd.DataFrame
     tornado: pd.DataFrame
     frequency: np.ndarray
+    site_regret_usd: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    noise_share: float = 0.0
+    reuse_error: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    prices: PriceModel | None = None
 
     @property
     def regret_usd(self) -> pd.Series:
@@ -47,172 +71,81 @@ class Uncertainty:
     @property
     def agreement(self) -> np.ndarray:
         """The share of draws in which each site keeps today's mode."""
-        return self.frequency[np.arange(len(self.frequency)), _codes(self.plan)]
+        return self.frequency[np.arange(len(self.frequency)), mode_codes(self.plan)]
 
     @property
     def firm(self) -> np.ndarray:
+        """Whether each site keeps today's mode in at least `firm_share` of the draws."""
         return self.agreement >= self.settings.firm_share - 1e-12
 
+    @property
+    def verdict(self) -> np.ndarray:
+        """For each site: "firm", "near tie" or "costly if wrong".
+
+        Those of one place that are not firm are a near tie if, in the draws that prefer another
+        mode, keeping today's costs under `tie_share` more.
+        """
+        rows, label = self._doubted()
+        verdict = np.full(len(label), FIRM, object)
+        tie = self._loss_share(rows, label) < self.settings.tie_share
+        verdict[rows] = np.where(tie, NEAR_TIE, COSTLY)[label[rows]]
+        return verdict
+
+    def without(self, connected: np.ndarray) -> "Uncertainty":
+        """With the sites of a mask shown as connected, and left out of every table of places."""
+        return replace(self, sites=replace(self.sites, open=self.sites.open & ~connected))
+
     def percentiles(self) -> pd.DataFrame:
+        """Cost, regret and the grid's share over the draws, each column on its own."""
         columns = [*map(self.sites.usd, ("replanned", "kept", "regret")), "grid_share"]
         table = self.draws[columns].quantile(np.array(PERCENTILES) / 100)
         return table.set_axis(pd.Index(PERCENTILES, name="percentile")).reset_index()
 
     def by_site(self) -> pd.DataFrame:
-        """Today's mode and each mode's share of the draws, for all that are not connected yet."""
+        """Today's mode, each mode's share of the draws and the regret, for each open site."""
         sites = self.sites
         table = pd.DataFrame({"id": sites.id, "place": sites.name, "mode": modes_of(self.plan)})
         table[[f"{mode}_share" for mode in MODES]] = self.frequency
         table[["x_m", "y_m"]] = sites.xy
+        errors = [f"{mode}_error_share" for mode in MODES]
+        table[errors] = sampling_error(self.frequency, len(self.draws))
+        table[sites.usd("regret")], table["verdict"] = self._site_regret_usd, self.verdict
         return table[sites.open].reset_index(drop=True)
 
     def doubtful(self) -> pd.DataFrame:
-        """Those whose mode is not firm, by cell or settlement, the largest first."""
-        sites, rows = self.sites, np.flatnonzero(self.sites.open & ~self.firm)
-        label = np.full(len(sites.xy), -1)
-        label[rows] = np.unique(sites.area[rows], return_inverse=True)[1]
+        """Those whose mode is not firm, by cell or settlement, the greatest mean regret first."""
+        sites, (rows, label) = self.sites, self._doubted()
         table = sites.describe(label, {"planned_mode": modes_of(self.plan)})
-        for mode, share in zip(MODES, self.frequency[rows].T, strict=True):
-            total = np.bincount(label[rows], share * sites.weight[rows])
-            table[f"{mode}_share"] = total / table[sites.noun]
-        size = "population" if "population" in table else sites.noun
-        return table.sort_values(size, ascending=False, kind="stable", ignore_index=True)
+
+        def mean(share: np.ndarray) -> pd.Series:
+            return np.bincount(label[rows], (share * sites.weight)[rows]) / table[sites.noun]
+
+        for mode, share in zip(MODES, self.frequency.T, strict=True):
+            table[f"{mode}_share"] = mean(share)
+        table["holds_share"] = mean(self.agreement)
+        table["error_share"] = sampling_error(table["holds_share"], len(self.draws))
+        table[sites.usd("regret")] = np.bincount(label[rows], self._site_regret_usd[rows])
+        table["loss_if_wrong_share"] = self._loss_share(rows, label)
+        tie = table["loss_if_wrong_share"] < self.settings.tie_share
+        table["verdict"] = np.where(tie, NEAR_TIE, COSTLY)
+        order = [sites.usd("regret"), sites.noun]
+        return table.sort_values(order, ascending=False, kind="stable", ignore_index=True)
+
+    @property
+    def _site_regret_usd(self) -> np.ndarray:
+        return self.site_regret_usd if len(self.site_regret_usd) else np.zeros(len(self.frequency))
+
+    def _doubted(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sites that are not firm, and each site's place among theirs, or -1."""
+        rows = np.flatnonzero(self.sites.open & ~self.firm)
+        return rows, self.sites.places_of(rows)
+
+    def _loss_share(self, rows: np.ndarray, label: np.ndarray) -> np.ndarray:
+        at_stake_usd = np.bincount(label[rows], (site_usd(self.plan) * (1 - self.agreement))[rows])
+        return np.bincount(label[rows], self._site_regret_usd[rows]) / np.maximum(at_stake_usd, 1e-9)
 
     def __repr__(self) -> str:
         return self.percentiles().to_string(index=False)
 
     def _repr_html_(self) -> str:
         return self.percentiles().to_html(index=False, float_format="{:,.2f}".format)
-
-
-def latin_hypercube(settings: UncertaintySettings, count: int, seed: int) -> pd.DataFrame:
-    """Factors for `count` draws. Each input has one draw in each of `count` equal slices."""
-    random = np.random.default_rng(seed)
-    columns = {}
-    for name in INPUTS:
-        low, high = getattr(settings, name)
-        share = (random.permutation(count) + random.random(count)) / count
-        columns[name] = low + (high - low) * share
-    return pd.DataFrame(columns)
-
-
-def default_draws(plan: AnyPlan) -> int:
-    """Fewer for a larger study, so that the work stays about the same."""
-    budget = 50_000 if isinstance(plan, Plan) else 30_000
-    return int(np.clip(budget // len(modes_of(plan)), 5, 50))
-
-
-def run_draws(
-    plan: AnyPlan,
-    vary: Callable[[Factors], Any],
-    settings: UncertaintySettings,
-    seed: int = 0,
-    scheduler: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> Uncertainty:
-    """`vary(factors)` gives the plan's district or settlements under other prices and demand."""
-    sites = Sites.of(plan)
-    costed = isinstance(plan, Plan) or plan.settlements.communities is not None
-    inputs = tuple(INPUTS) if costed else ("line",)
-    factors = latin_hypercube(settings, settings.draws or default_draws(plan), seed)[list(inputs)]
-    wide = [name for name in inputs if getattr(settings, name) != (1, 1)]
-    cases: list[Any] = [(row, True) for row in factors.to_dict("records")]
-    cases += [({n: end}, settings.replan_tornado) for n in wide for end in getattr(settings, n)]
-
-    like = None
-    if isinstance(plan, Plan):
-        like = Evaluator(plan.district)
-        like.evaluate(plan.assignment)  # so that every draw finds its routes made
-    ended: list[int] = []
-
-    def report(place: int, _: Any) -> None:
-        ended.append(place)
-        if progress:
-            progress(len(ended), len(cases))
-
-    outcomes = []
-    task = partial(_case, plan, like, vary, settings)
-    for outcome in run_tasks(task, cases, scheduler, progress=report):
-        if isinstance(outcome, Failure):
-            raise outcome.error
-        outcomes.append(outcome)
-    drawn, ends = outcomes[: len(factors)], outcomes[len(factors) :]
-
-    draws = factors.add_suffix("_factor")
-    draws.insert(0, "draw", np.arange(1, len(draws) + 1))
-    kept_usd, best_usd = np.array([outcome[:2] for outcome in drawn]).T
-    draws[sites.usd("replanned")], draws[sites.usd("kept")] = best_usd, kept_usd
-    draws[sites.usd("regret")] = kept_usd - best_usd
-    weight, frequency = sites.weight * sites.open, np.zeros((len(sites.xy), len(MODES)))
-    shares = []
-    for *_, codes in drawn:
-        frequency[np.arange(len(codes)), codes] += 1
-        shares.append(np.bincount(codes, weight, len(MODES)) / (weight.sum() or 1))
-    draws[[f"{mode}_share" for mode in MODES]] = np.array(shares)
-
-    low_usd, high_usd = np.array([outcome[1] for outcome in ends]).reshape(-1, 2).T
-    tornado = pd.DataFrame(
-        {
-            "input": [INPUTS[name] for name in wide],
-            "low_factor": [getattr(settings, name)[0] for name in wide],
-            "high_factor": [getattr(settings, name)[1] for name in wide],
-            sites.usd("at_low"): low_usd,
-            sites.usd("at_high"): high_usd,
-            sites.usd("swing"): np.abs(high_usd - low_usd),
-        }
-    ).sort_values(sites.usd("swing"), ascending=False, kind="stable", ignore_index=True)
-    return Uncertainty(plan, sites, settings, inputs, draws, tornado, frequency / len(drawn))
-
-
-def _case(
-    today: AnyPlan,
-    like: Evaluator | None,
-    vary: Callable[[Factors], Any],
-    settings: UncertaintySettings,
-    case: tuple[Factors, bool],
-) -> tuple[float, float, np.ndarray]:
-    """The cost of today's plan, and the cost and modes of the best, under some factors."""
-    factors, replan = case
-    plans: tuple[AnyPlan | None, AnyPlan]
-    if all(factor == 1 for factor in factors.values()):
-        plans = today, today
-    elif isinstance(today, Plan):
-        plans = _buildings(today, Evaluator(vary(factors), like=like), settings, replan)
-    else:
-        plans = _settlements(today, vary(factors), replan)
-    kept, made = plans
-    # Today's plan is always on offer, so regret is never negative.
-    best = made if kept is None else min(kept, made, key=cost_usd)
-    return np.nan if kept is None else cost_usd(kept), cost_usd(best), _codes(best)
-
-
-def _buildings(
-    today: Plan, evaluator: Evaluator, settings: UncertaintySettings, replan: bool
-) -> tuple[Plan | None, Plan]:
-    try:
-        kept = evaluator.evaluate_reachable(today.assignment)
-    except Infeasible:  # more demand has broken the grid's cap
-        kept = None
-    if kept is not None and not replan:
-        return kept, kept
-    if settings.method != "restart":
-        return kept, make_plan(evaluator, settings.method)
-    rounds = evaluator.district.planning.model_copy(
-        update={"refine_rounds": settings.restart_rounds}
-    )
-    evaluator.district = replace(evaluator.district, planning=rounds)
-    # From today's plan alone, the search misses changes of whole villages and understates regret.
-    starts = [plan for plan in (kept, make_plan(evaluator, "rem")) if plan is not None]
-    return kept, refined(evaluator, starts)
-
-
-def _settlements(today: SettlementPlan, varied: Any, replan: bool) -> tuple[AnyPlan, AnyPlan]:
-    kept = price_settlements(varied, today.modes)
-    # Not `exact`: its time limit would make a seed's result depend on the machine.
-    return kept, plan_settlements(varied, "search")["search"] if replan else kept
-
-
-def _codes(plan: AnyPlan) -> np.ndarray:
-    if isinstance(plan, Plan):
-        return plan.assignment.mode
-    return pd.Index(MODES).get_indexer(pd.Index(plan.modes)).astype(np.int8)

@@ -16,6 +16,16 @@ INPUTS = {
     "outages": "Grid outages",
     "discount_rate": "Discount rate",
 }
+# The study's setting that each input scales.
+SETTINGS = {
+    "demand": "generation.demand_factor",
+    "diesel": "generation.diesel_usd_per_litre",
+    "pv": "generation.pv_usd_per_kwp",
+    "battery": "generation.battery_usd_per_kwh",
+    "line": "network.lv_price_factor",
+    "outages": "planning.feeder_availability",
+    "discount_rate": "finance.discount_rate",
+}
 
 
 def _two_ends(value: Any) -> Any:
@@ -54,15 +64,22 @@ class UncertaintySettings(Section):
     )
     draws: int | None = setting(
         None,
-        "Draws to plan; left out, 50,000 over the number of buildings, or 30,000 over that of "
-        "settlements, from 5 to 50",
+        "Number of draws; left out, 500, or 200 for over 20,000 places, or from 5 to 50 where "
+        "`method` plans every draw anew",
         ge=1,
         le=10_000,
     )
-    method: Literal["restart", "rem", "refined"] = setting(
-        "restart",
-        "How buildings are planned in a draw: `refined`'s search from today's plan and the draw's "
-        "`rem` plan, or a method in full",
+    method: Literal["reuse", "restart", "rem", "refined"] = setting(
+        "reuse",
+        "`reuse` plans a few draws anew and prices their designs in the others. The rest plan "
+        "every draw anew: by `refined`'s search from today's plan and the draw's `rem` plan "
+        "(`restart`), or by a method in full",
+    )
+    planned_draws: int | None = setting(
+        None,
+        "Draws that `reuse` plans anew, as `restart` does; left out, from 6 to 20 by the study's size",
+        ge=1,
+        le=10_000,
     )
     restart_rounds: int = setting(1, "Rounds of improvement in `restart`", ge=1, le=100)
     replan_tornado: bool = setting(
@@ -70,4 +87,11 @@ class UncertaintySettings(Section):
     )
     firm_share: float = setting(
         0.9, "Share of draws that must agree for a mode to count as firm", "fraction", gt=0, le=1
+    )
+    tie_share: float = setting(
+        0.05,
+        "Two modes are a near tie where the worse one costs less than this much more",
+        "fraction",
+        ge=0,
+        le=1,
     )

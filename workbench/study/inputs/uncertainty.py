@@ -7,10 +7,12 @@ from operator import attrgetter
 from typing import Any
 
 from workbench.planning.analysis.review_sites import AnyPlan
-from workbench.planning.analysis.uncertainty import Factors, Uncertainty, run_draws
+from workbench.planning.analysis.uncertainty import Uncertainty
+from workbench.planning.analysis.uncertainty_cases import Cases
+from workbench.planning.analysis.uncertainty_draws import run_draws
+from workbench.planning.analysis.uncertainty_prices import Factors
 from workbench.planning.analysis.uncertainty_settings import INPUTS
 from workbench.planning.district import District
-from workbench.planning.plan import Plan
 from workbench.settlements.problem import Settlements
 from workbench.study.inputs.district import reprice
 from workbench.study.inputs.settlements import reprice_settlements
@@ -31,9 +33,8 @@ def stress_test(
 
     `progress` gets the number of cases that have ended, and of all cases.
     """
-    places = plan.district if isinstance(plan, Plan) else plan.settlements
-    vary, settings = partial(_varied_places, study, places), study.settings
-    return run_draws(plan, vary, settings.uncertainty, settings.seed, scheduler, progress)
+    cases = Cases.of(plan, partial(_varied_places, study), study.settings.uncertainty)
+    return run_draws(plan, cases, study.settings.seed, scheduler, progress)
 
 
 def varied(study: Study, factors: Factors) -> Study:

@@ -45,9 +45,15 @@ class Design:
     plant: np.ndarray
 
     @classmethod
-    def of(cls, plan: AnyPlan, prices: Prices) -> "Design":
-        """From a plan, and the prices under which it was designed."""
-        parts = _of_buildings(plan, prices) if isinstance(plan, Plan) else _of_settlements(plan)
+    def of(cls, plan: AnyPlan, prices: Prices, burden: np.ndarray | None = None) -> "Design":
+        """From a plan, and the prices under which it was designed.
+
+        The members of a mini-grid share its plant by their `burden` on it, or else by energy.
+        """
+        if isinstance(plan, Plan):
+            parts = _of_buildings(plan, prices, burden)
+        else:
+            parts = _of_settlements(plan)
         parent, node_usd, fed, node, weight, supply_usd, plant = parts
         node_usd /= [prices.line, prices.equipment, 1]
         supply = supply_usd / _supply_index(prices, fed, plant)
@@ -160,25 +166,26 @@ def _supply_index(prices: Prices, fed: np.ndarray, plant: np.ndarray) -> np.ndar
     return np.where(plant < 0, np.maximum(prices.usd[GRID, fed], _TINY), typical)
 
 
-def _of_buildings(plan: Plan, prices: Prices) -> tuple[np.ndarray, ...]:
+def _of_buildings(plan: Plan, prices: Prices, burden: np.ndarray | None) -> tuple[np.ndarray, ...]:
     district, minigrids = plan.district, plan.minigrids
     grid, local = networks = plan.grid, minigrids.network
-    line_usd = np.concatenate([n.line_usd * n.yearly_share for n in networks])
+    line_usd = np.concatenate([n.line_usd * n.yearly_share * ~n.is_service for n in networks])
     built_usd = np.concatenate([n.annual_usd - n.loss_usd for n in networks])
     node_usd = np.column_stack([line_usd, built_usd - line_usd, np.zeros(len(line_usd))])
     fed = np.concatenate([grid.rows, local.rows])
     node = np.concatenate([grid.consumer_node, len(grid) + local.consumer_node])
     # Losses follow the energy that is supplied.
-    supply_usd = plan.supply_usd[fed]
-    supply_usd += np.concatenate([n.consumer_share(n.loss_usd) for n in networks])
+    supply_usd = np.concatenate([n.consumer_share(n.loss_usd) for n in networks])
+    supply_usd[: len(grid.rows)] += plan.supply_usd[grid.rows]
 
     # A mini-grid pays for its site whoever is left on it, and for management by the head.
     supply, system = minigrids.supply, minigrids.system
     heads = district.consumers.households[local.rows]
     all_heads = np.bincount(system, heads, len(supply))
     each_usd = district.offgrid.settings.minigrid_management_usd_per_year
-    fixed_usd = supply.site_usd + supply.management_usd
-    supply_usd[len(grid.rows) :] -= fixed_usd[system] * heads / np.maximum(all_heads, _TINY)[system]
+    plant_usd = supply.annual_cost_usd - supply.site_usd - supply.management_usd
+    load = np.maximum(district.energy_kwh if burden is None else burden, _TINY)[local.rows]
+    supply_usd[len(grid.rows) :] += plant_usd[system] * load / np.bincount(system, load)[system]
     np.add.at(node_usd[:, 2], node[len(grid.rows) :], each_usd * heads)
     roots = np.flatnonzero(local.parent < 0)
     site_usd = np.column_stack([supply.site_usd, supply.management_usd - each_usd * all_heads])

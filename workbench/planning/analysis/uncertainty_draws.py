@@ -34,6 +34,7 @@ from workbench.planning.analysis.uncertainty_settings import INPUTS, SETTINGS
 from workbench.planning.assignment import GRID, MINIGRID, MODES, STANDALONE, Assignment, Infeasible
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.comparison import make_plan
+from workbench.planning.methods.marginal import minigrid_model
 from workbench.planning.methods.refined import refined
 from workbench.planning.plan import Plan
 from workbench.runner import run_tasks
@@ -141,6 +142,12 @@ class _Pool:
 
     def __init__(self, cases: Cases, model: PriceModel, planned: list[_Planned]) -> None:
         self.cases, self.model = cases, model
+        self.burden, self.barred_usd = None, np.zeros((len(MODES), 1))
+        if isinstance(base := cases.base, Evaluator):
+            # A daytime load adds less to a plant than its energy suggests, and would be trimmed.
+            self.burden = minigrid_model(base, hydro=False).consumer_usd
+            self.barred_usd = np.where(base.policy.allowed.T, 0, np.inf)
+            self.barred_usd[GRID] = 0  # it is an index too, and trimming adds nobody to the grid
         self.kept = [self._entry(case, case.kept) for case in planned if case.kept is not None]
         self.made = [self._entry(case, case.best) for case in planned if case.best is not case.kept]
 
@@ -153,9 +160,10 @@ class _Pool:
             usable.sort(key=lambda entry: np.abs(entry[1] - here).sum())
             return [design for *_, design in usable[:count]]
 
-        (today,) = nearest(self.kept, 1)
-        designs, kept = [today, *nearest(self.made, _DESIGNS_A_DRAW)], today.offer(prices)
-        allowed = replace(prices, usd=self._allowed(prices.usd))
+        todays = nearest(self.kept, 2)
+        kept = combined(design.offer(prices) for design in todays)
+        designs = [*todays, *nearest(self.made, _DESIGNS_A_DRAW)]
+        allowed = replace(prices, usd=prices.usd + self.barred_usd)
 
         def under(toll: np.ndarray | None) -> Offer:
             offer = combined(design.offer(allowed, True, toll) for design in designs)
@@ -181,10 +189,7 @@ class _Pool:
 
     def _entry(self, case: _Planned, plan: AnyPlan) -> tuple[_Planned, np.ndarray, Design]:
         prices = self.model.grown(case.prices)
-        return case, _position(prices, self.model.base), Design.of(plan, prices)
-
-    def _allowed(self, usd: np.ndarray) -> np.ndarray:
-        return usd
+        return case, _position(prices, self.model.base), Design.of(plan, prices, self.burden)
 
     def _over_cap(self, offer: Offer, prices: Prices) -> bool:
         base = self.cases.base

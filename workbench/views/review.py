@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from workbench.planning.analysis.review import Review
-from workbench.planning.analysis.review_sites import AnyPlan, Sites, cost_usd
+from workbench.planning.analysis.review_sites import Sites
+from workbench.planning.analysis.sharing import AnyPlan, cost_usd
 from workbench.planning.plan import Plan
 from workbench.views import plans as building_maps
 from workbench.views import settlements as settlement_maps

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from workbench.planning.analysis.review import Review
-from workbench.planning.analysis.review_sites import cost_usd, modes_of
+from workbench.planning.analysis.review_sites import modes_of
+from workbench.planning.analysis.sharing import cost_usd
 from workbench.planning.analysis.uncertainty import Uncertainty
 from workbench.planning.plan import Plan
 from workbench.views.review import mode_label, money

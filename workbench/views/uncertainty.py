@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from workbench.planning.analysis.review_sites import cost_usd
+from workbench.planning.analysis.sharing import cost_usd
 from workbench.planning.analysis.uncertainty import Uncertainty
 from workbench.planning.assignment import MODES
 from workbench.views.review import SiteMaps, mode_label

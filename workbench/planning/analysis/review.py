@@ -1,209 +1,228 @@
-"""Price a submitted plan, and compare it with the best plan for the same consumers."""
+"""Price a submitted plan, and compare it with the best plans for the same consumers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from workbench.errors import InputError
-from workbench.planning.analysis.review_places import (
+from workbench.planning.analysis.review_changes import (
     Differences,
     building_changes,
-    ranked,
     settlement_changes,
+    unit_changes,
 )
-from workbench.planning.analysis.review_settings import ReviewSettings
-from workbench.planning.analysis.review_sites import AnyPlan, Sites, cost_usd, modes_of
+from workbench.planning.analysis.review_figures import breaches
+from workbench.planning.analysis.review_model import UnitModel
+from workbench.planning.analysis.review_places import advise
+from workbench.planning.analysis.review_result import Review, Submission, kept_rows
+from workbench.planning.analysis.review_sites import Sites, modes_of
+from workbench.planning.analysis.review_units import UnitSearch, trials_for, unit_modes, with_units
+from workbench.planning.analysis.sharing import AnyPlan, cost_usd
+from workbench.planning.analysis.uncertainty_cases import Places
+from workbench.planning.analysis.uncertainty_prices import Prices
 from workbench.planning.assignment import MINIGRID, Assignment, Infeasible
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.comparison import Comparison, compare
 from workbench.planning.plan import Plan
 from workbench.settlements.methods import compare_plans, plan_settlements
-from workbench.settlements.plan import SettlementPlan, price_settlements
+from workbench.settlements.plan import price_settlements
 from workbench.settlements.problem import Settlements
 
+__all__ = ["Review", "Submission", "best_plan", "review_plan"]
+
 METHOD = "submitted"
-
-
-@dataclass(frozen=True, eq=False)
-class Submission:
-    """A mode, or `unserved`, for each of `district.consumers` or each settlement.
-
-    `system` numbers the mini-grids of a building-level plan. `read_as` says, for the report, how
-    the file was understood.
-    """
-
-    level: str  # "buildings" or "settlements"
-    modes: np.ndarray = field(repr=False)
-    system: np.ndarray = field(repr=False)
-    read_as: str = ""
-    onsset: bool = False
-    settings: ReviewSettings = field(default=ReviewSettings(), repr=False)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Review:
-    """`submitted` and `best` cover the same consumers: the rows `served` of `sites`.
-
-    `reference` is the best plan for everyone. Both are None where the submitted plan serves nobody
-    or cannot be priced, which `notes` then explains. `place` gives each site's row in `places`, or
-    −1. `methods` is the level's table of methods, with the submitted plan's row.
-    """
-
-    submission: Submission
-    sites: Sites
-    reference: AnyPlan
-    served: np.ndarray
-    submitted: AnyPlan | None
-    best: AnyPlan | None
-    methods: pd.DataFrame
-    places: pd.DataFrame
-    place: np.ndarray
-    notes: tuple[str, ...]
-
-    @property
-    def excess_usd(self) -> float:
-        """A year for buildings, in present value for settlements. Negative if it beats ours."""
-        if self.submitted is None or self.best is None:
-            return np.nan
-        return cost_usd(self.submitted) - cost_usd(self.best)
-
-    @property
-    def unserved_rows(self) -> np.ndarray:
-        return np.setdiff1d(np.flatnonzero(self.sites.open), self.served)
-
-    def modes(self, plan: AnyPlan | None) -> np.ndarray:
-        """Each site's mode in `submitted` or `best`; for None, as it was submitted."""
-        modes = self.submission.modes.astype(object)
-        if plan is not None:
-            modes[self.served] = modes_of(plan)[self._own_rows()]
-        return modes
-
-    def summary(self) -> pd.DataFrame:
-        """The submitted plan and the best for the same consumers, side by side."""
-        sites, rows = self.sites, []
-        for name, plan in ((METHOD, self.submitted), ("best", self.best)):
-            if plan is not None:
-                modes = self.modes(plan)
-                counts = {
-                    f"{mode}_{sites.noun}": sites.count(sites.open & (modes == mode))
-                    for mode in ("grid", "minigrid", "standalone", "unserved")
-                }
-                excess_usd = self.excess_usd if name == METHOD else 0.0
-                costs = {sites.usd("cost"): cost_usd(plan), sites.usd("excess"): excess_usd}
-                rows.append({"plan": name} | costs | counts)
-        return pd.DataFrame(rows)
-
-    def unserved(self) -> pd.DataFrame:
-        """Who is left out, by place, with their share of the cost of the best plan for everyone."""
-        plan, sites, rows = self.reference, self.sites, self.unserved_rows
-        usd = plan.consumer_annual_usd if isinstance(plan, Plan) else plan.table["cost_usd"]
-        label = np.full(len(sites.xy), -1)
-        label[rows] = np.unique(sites.area[rows], return_inverse=True)[1]
-        table = sites.describe(label, {"best_mode": modes_of(plan)})
-        table[sites.usd("cost_to_serve")] = np.bincount(label[rows], np.asarray(usd)[rows])
-        size = "population" if "population" in table else sites.noun
-        return table.sort_values(size, ascending=False, kind="stable", ignore_index=True)
-
-    def _own_rows(self) -> Any:
-        """A plan of settlements also holds those that are connected already."""
-        return self.sites.open[np.union1d(self.served, np.flatnonzero(~self.sites.open))]
-
-    def __repr__(self) -> str:
-        return "\n".join([self.summary().to_string(index=False), *self.notes])
-
-    def _repr_html_(self) -> str:
-        return self.summary().to_html(index=False, float_format="{:,.0f}".format)
+_NEAR_GRID_M = 1000
 
 
 def best_plan(plans: Mapping[str, Any]) -> AnyPlan:
-    """The cheapest plan of either level; of equals, the last."""
+    """The cheapest of some plans; of equals, the last.
+
+    Parameters
+    ----------
+    plans : mapping
+        Plans of one level by name, as `compare` or `plan_settlements` returns them.
+    """
     return min(reversed(list(plans.values())), key=cost_usd)
 
 
 def review_plan(submission: Submission, plans: Mapping[str, Any]) -> Review:
-    """Review a submission against the plans of its level, from `compare` or `plan_settlements`."""
+    """Price a submitted plan's decisions, and find which of them are worth changing.
+
+    Every plan in the review serves the same consumers: those who are connected already, and those
+    whom the submitted plan leaves unserved, are left out of all of them. The plan is judged
+    against the best one that also gives a single mode to each of its own units, such as villages.
+    The further gap to the best plan of all is what finer planning would gain.
+
+    Parameters
+    ----------
+    submission : Submission
+        From `workbench.study.read_review`.
+    plans : mapping
+        The study's plans at the submission's level, from `compare` or `plan_settlements`.
+
+    Returns
+    -------
+    Review
+        Under the study's own assumptions. `workbench.study.stress_review` adds the range.
+    """
     reference = best_plan(plans)
-    sites, settings = Sites.of(reference), submission.settings
+    sites = _sites(submission, reference)
+    served = np.flatnonzero(sites.open & (submission.modes != "unserved"))
+    kept = kept_rows(submission, sites)
+    methods = plans.table() if isinstance(plans, Comparison) else compare_plans(plans)
+    try:
+        if not len(served):
+            raise Infeasible("The submitted plan serves nobody, so there is nothing to price.")
+        places = _places(reference, sites, kept)
+        submitted, mended = price_as_given(places, submission, kept)
+    except Infeasible as reason:
+        advice = advise(sites, kept, Differences.none(), None, 0, 0)
+        unpriced = (None, None, methods, advice.places, advice.place, (str(reason),))
+        return Review(submission, sites, reference, served, *unpriced, advice=advice)
+
+    best = _best_for(places, reference, kept)
+    if isinstance(submitted, Plan):
+        row = submitted.summary()
+    else:
+        row = compare_plans({"best": best, METHOD: submitted}).iloc[-1].to_dict()  # type: ignore[dict-item]
+    for name, rows in (
+        ("unserved", sites.open & (submission.modes == "unserved")),
+        ("connected", submission.modes == "connected"),
+    ):
+        if rows.any():
+            row[f"{name}_{sites.noun}"], methods[f"{name}_{sites.noun}"] = sites.count(rows), 0
+    methods = pd.concat([methods, pd.DataFrame([row])], ignore_index=True)
+    notes = (*_notes(submission, sites, kept, submitted), *submission.cautions)
+    priced = (submitted, best, methods, pd.DataFrame(), np.zeros(0, int), notes, mended)
+    review = Review(submission, sites, reference, served, *priced)
+    return advised(review, places, _search_by_unit(places, submission, sites, kept, mended))
+
+
+def advised(review: Review, places: Places, search: UnitSearch | None) -> Review:
+    """The review with `best_by_unit`, and the changes that would lead to it."""
+    sites, kept, settings = review.sites, review.kept, review.submission.settings
+    old: Any = review.mended
+    new: Any = review.best
+    best = new
+    if search is not None and search.best is not None:
+        new, best = with_units(search.best, search.model.unit), min(best, search.best, key=cost_usd)
+        found = unit_changes(search, old, new)
+    elif isinstance(places, Evaluator):
+        found = building_changes(places, old, new, sites.area[kept], settings.place_gap_m)
+    else:
+        found = settlement_changes(old, new)
+    tie_share = review.submission.tie_share
+    advice = advise(sites, kept, found, (old, new), settings.checked_places, tie_share)
+    review = replace(review, best=best, best_by_unit=new, search=search)
+    return replace(review, advice=advice, places=advice.places, place=advice.place)
+
+
+def price_as_given(places: Places, submission: Submission, kept: np.ndarray) -> tuple[Any, Any]:
+    """The submitted plan, and the same with what breaks one of the study's rules put right."""
+    modes = submission.modes[kept]
+    if not isinstance(places, Evaluator):
+        try:
+            plan = price_settlements(places, modes, METHOD)
+        except InputError as reason:
+            raise Infeasible(f"The submitted plan cannot be priced. {reason}") from None
+        return plan, plan
+    given = Assignment(modes, submission.system[kept])
+    # A grid consumer's system is a feeder, which the evaluator lays out itself.
+    assignment = Assignment(given.mode, np.where(given.mode == MINIGRID, given.group, -1))
+    priced = places.evaluate_reachable(assignment, METHOD)
+    return priced, places.settle(assignment, METHOD) if breaches(priced) else priced
+
+
+def _sites(submission: Submission, reference: AnyPlan) -> Sites:
+    sites = Sites.of(reference)
     if len(submission.modes) != len(sites.xy):
         raise InputError(
             f"The submitted plan has {len(submission.modes):,} modes and the study "
             f"{len(sites.xy):,} places. Read both from the same study."
         )
-    served = np.flatnonzero(sites.open & (submission.modes != "unserved"))
-    kept = np.union1d(served, np.flatnonzero(~sites.open))
-    left_out = sites.count(sites.open & (submission.modes == "unserved"))
-    methods = plans.table() if isinstance(plans, Comparison) else compare_plans(plans)
-    found, submitted, best = Differences.none(), None, None
-    modes = {"submitted_mode": submission.modes.astype(object)}
-    modes["best_mode"] = modes["submitted_mode"].copy()
-    notes = []
-    try:
-        if not len(served):
-            raise Infeasible("The submitted plan serves nobody, so there is nothing to price.")
-        if isinstance(reference, Plan):
-            evaluator, submitted, best = _price_buildings(submission, reference, kept)
-            row = submitted.summary()
-            found = building_changes(
-                evaluator, submitted, best, sites.area[kept], settings.place_gap_m
-            )
-        else:
-            submitted, best = _price_settlements(submission, reference, kept)
-            row = compare_plans({"best": best, METHOD: submitted}).iloc[-1].to_dict()
-            found = settlement_changes(submitted, best)
-    except Infeasible as reason:
-        notes.append(str(reason))
-    else:
-        if left_out:
-            row[f"unserved_{sites.noun}"] = left_out
-            methods[f"unserved_{sites.noun}"] = 0
-        methods = pd.concat([methods, pd.DataFrame([row])], ignore_index=True)
-        modes["submitted_mode"][kept], modes["best_mode"][kept] = map(modes_of, (submitted, best))
-        if stranded := sites.count(sites.open & (modes["submitted_mode"] != submission.modes)):
-            notes.append(
-                f"The submitted plan cannot be built as it stands: no line can reach "
-                f"{stranded:,.0f} of its {sites.noun}, for want of a grid or because of a "
-                "forbidden zone. They are priced with off-grid supply of their own instead."
-            )
-    places, place = ranked(sites, kept, found, modes, settings.checked_places)
-    return Review(
-        submission, sites, reference, served, submitted, best, methods, places, place, tuple(notes)
+    sites = replace(sites, open=sites.open & (submission.modes != "connected"))
+    if submission.unit is None or submission.unit_names is None or not submission.settings.by_unit:
+        return sites
+    return sites.in_units(submission.unit, submission.unit_names)
+
+
+def _places(reference: AnyPlan, sites: Sites, kept: np.ndarray) -> Places:
+    """The study, with only the sites that are kept."""
+    if isinstance(reference, Plan):
+        district = reference.district
+        return Evaluator(district if len(kept) == len(district) else district.take(kept))
+    given = reference.settlements
+    if len(kept) == len(given) and sites.open.sum() == len(given.open_rows):
+        return given
+    drawn = given.links.grid[: len(given.links.grid) - given.table["connected"].sum()]
+    return Settlements.from_table(
+        given.table.assign(connected=~sites.open).iloc[kept],
+        given.line_usd_per_km,
+        drawn,
+        given.links.surface,
+        basis=given.basis,
+        crs=given.crs,
+        settings=given.settings,
     )
 
 
-def _price_buildings(submission: Submission, reference: Plan, rows: np.ndarray) -> Any:
-    everyone = len(rows) == len(reference.district)
-    evaluator = Evaluator(reference.district if everyone else reference.district.take(rows))
-    given = Assignment(submission.modes[rows], submission.system[rows])
-    # A grid consumer's system is a feeder, which the evaluator lays out itself.
-    assignment = Assignment(given.mode, np.where(given.mode == MINIGRID, given.group, -1))
-    submitted = evaluator.evaluate_reachable(assignment, METHOD)
-    if everyone:
-        return evaluator, submitted, reference
+def _best_for(places: Places, reference: Any, kept: np.ndarray) -> AnyPlan:
+    if not isinstance(places, Evaluator):
+        same = places is reference.settlements
+        return reference if same else plan_settlements(places, "exact")["exact"]
+    if places.district is reference.district:
+        return reference
     ours = reference.assignment
     # Our plan for everyone, less those left out, may beat what the methods find for the rest.
-    cut = evaluator.evaluate_reachable(Assignment(ours.mode[rows], ours.group[rows]), "refined")
-    return evaluator, submitted, best_plan({"cut": cut, **compare(evaluator)})
+    cut = places.settle(Assignment(ours.mode[kept], ours.group[kept]), "refined")
+    return best_plan({"cut": cut, **compare(places)})
 
 
-def _price_settlements(submission: Submission, reference: SettlementPlan, rows: np.ndarray) -> Any:
-    given = reference.settlements
-    everyone = len(rows) == len(given)
-    if not everyone:
-        drawn = given.links.grid[: len(given.links.grid) - given.table["connected"].sum()]
-        given = Settlements.from_table(
-            given.table.iloc[rows],
-            given.line_usd_per_km,
-            drawn,
-            given.links.surface,
-            basis=given.basis,
-            crs=given.crs,
-            settings=given.settings,
+def _search_by_unit(
+    places: Places, submission: Submission, sites: Sites, kept: np.ndarray, mended: AnyPlan
+) -> UnitSearch | None:
+    """None where the plan decides for single buildings or settlements, as ours does."""
+    if submission.unit is None or not submission.settings.by_unit:
+        return None
+    modes, area, is_open = submission.modes[kept], sites.area[kept], sites.open[kept]
+    unit = np.full(len(kept), -1)
+    # The few in a unit who have another mode than the rest are a unit of their own.
+    kind = area * 4 + np.unique(modes, return_inverse=True)[1]
+    unit[is_open] = np.unique(kind[is_open], return_inverse=True)[1]
+    if unit.max() + 1 == is_open.sum():
+        return None
+    system = submission.system[kept]
+    system = np.where(system >= 0, len(kept) + system, unit)
+    prices = Prices.of(places, {})
+    search = UnitSearch(UnitModel.of(places, unit, system, prices), places, prices)
+    search.offer(unit_modes(mended, unit), mended)
+    search.propose()
+    search.polish(trials_for(places))
+    return search
+
+
+def _notes(submission: Submission, sites: Sites, kept: np.ndarray, plan: AnyPlan) -> list[str]:
+    notes = []
+    moved = sites.open[kept] & (modes_of(plan) != submission.modes[kept])
+    if stranded := sites.count(kept[moved]):
+        notes.append(
+            f"The submitted plan cannot be built as it stands: no line can reach "
+            f"{stranded:,.0f} of its {sites.noun}, for want of a grid or because of a "
+            "forbidden zone. They are priced with off-grid supply of their own instead."
         )
-    try:
-        submitted = price_settlements(given, submission.modes[rows], METHOD)
-    except InputError as reason:
-        raise Infeasible(f"The submitted plan cannot be priced. {reason}") from None
-    return submitted, reference if everyone else plan_settlements(given, "exact")["exact"]
+    if isinstance(plan, Plan) and submission.on_grid is not None and submission.on_grid.any():
+        rows = np.flatnonzero(submission.on_grid)
+        tree = shapely.STRtree(plan.district.taps)
+        near = rows[tree.query(shapely.points(sites.xy[rows]), "dwithin", _NEAR_GRID_M)[0]]
+        far = rows[~np.isin(sites.area[rows], sites.area[near])]
+        if len(names := [name for name in dict.fromkeys(sites.name[far]) if name]):
+            notes.append(
+                f"The plan has {'; '.join(names[:3])}{' and others' * (len(names) > 3)} on the grid "
+                "already, but the study's map shows no line there. If a line is missing, both "
+                "plans pay too much to reach the places nearby."
+            )
+    return notes

@@ -1,147 +1,148 @@
-"""The places where a submitted plan is worth changing, and what each change saves."""
+"""The advice of a review: what to change, by place and by package, what it saves, and why."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from workbench.graphs import components
-from workbench.planning.analysis.review_sites import Sites
-from workbench.planning.assignment import GRID, MINIGRID, Infeasible
-from workbench.planning.evaluator import Evaluator
-from workbench.planning.methods.changes import branch_links, chain_links, changes
+from workbench.planning.analysis.review_changes import Differences
+from workbench.planning.analysis.review_sites import Sites, modes_of, site_usd
+from workbench.planning.analysis.sharing import AnyPlan
+from workbench.planning.assignment import MINIGRID
 from workbench.planning.plan import Plan
-from workbench.settlements.plan import SettlementPlan, price_settlements
 
+ADVISED, NEAR_TIE, UNSURE = "advised", "near tie", "depends on the forecast"
 _CENT = 0.01
 _PARTNERS_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Differences:
-    """How two plans differ, at the `rows` that change.
+class Advice:
+    """The changes that save money, the greatest first.
 
-    Each has a `place`. Places on one line form one `decision`, since the line is saved, or paid
-    for, only by all of them together; they share its saving by `size`. `saving_usd` is the fall in
-    each row's own cost, and `alone` gives the saving when only some rows change.
+    `packages` has a row for each set of changes that only pay together, and `places` a row for
+    each place in them. `package` and `place` give each site's row in those tables, or -1.
     """
 
-    rows: np.ndarray
+    packages: pd.DataFrame
+    places: pd.DataFrame
+    package: np.ndarray
     place: np.ndarray
-    decision: np.ndarray
-    size: np.ndarray
-    saving_usd: np.ndarray
-    alone: Callable[[np.ndarray], float]
 
-    @classmethod
-    def none(cls) -> "Differences":
-        empty = np.zeros(0, int)
-        return cls(empty, empty, empty, empty, empty, lambda _: np.nan)
+    def with_columns(self, **columns: np.ndarray) -> "Advice":
+        """With columns by package. The places take their package's share of draws and verdict."""
+        row = self.places["package"].to_numpy(int) - 1
+        passed = {k: v[row] for k, v in columns.items() if k.endswith(("share", "verdict"))}
+        packages, places = self.packages.assign(**columns), self.places.assign(**passed)
+        return replace(self, packages=packages, places=places)
 
 
-def building_changes(
-    evaluator: Evaluator, submitted: Plan, best: Plan, area: np.ndarray, gap_m: float
-) -> Differences:
-    """A place's records share a mini-grid, lie within `gap_m`, or change alike in one `area`."""
-    old, new = submitted.assignment, best.assignment
-    changed = changes(evaluator, submitted, best).label >= 0
-    switched, rows = (old.mode == GRID) != (new.mode == GRID), np.flatnonzero(changed)
-    pairs, length_km, _ = evaluator.ground.neighbours
-    alike = np.equal(*((area * 3 + old.mode) * 3 + new.mode)[pairs].T)
-    links = [pairs[changed[pairs].all(axis=1) & (alike | (length_km * 1000 <= gap_m))]]
-    for assignment in (old, new):
-        members = rows[assignment.mode[rows] == MINIGRID]
-        links.append(chain_links(members, assignment.group[members]))
-    lines = [branch_links(plan.grid, switched) for plan in (submitted, best)]
-    saving_usd = submitted.consumer_annual_usd - best.consumer_annual_usd
+def advise(
+    sites: Sites,
+    kept: np.ndarray,
+    found: Differences,
+    plans: tuple[AnyPlan, AnyPlan] | None,
+    checked_packages: int,
+    tie_share: float,
+) -> Advice:
+    """Rank the changes from the first of `plans` to the second, which hold the sites `kept`."""
+    saving_usd, checked = _checked(found, checked_packages)
+    order = np.argsort(-saving_usd, kind="stable")[: (saving_usd > _CENT).sum()]
+    number = np.full(len(saving_usd), -1)
+    number[order] = np.arange(len(order))
 
-    def alone(chosen: np.ndarray) -> float:
-        try:
-            mixed = evaluator.evaluate_reachable(old.mixed(new, chosen))
-        except Infeasible:  # it fits under the grid's cap only along with other changes
-            return np.nan
-        return submitted.annual_cost_usd - mixed.annual_cost_usd
-
-    place, decision = (_parts(links + more, rows, len(old)) for more in ([], lines))
-    size = best.consumer_annual_usd[rows]
-    return Differences(rows, place, decision, size, saving_usd[rows], alone)
-
-
-def settlement_changes(submitted: SettlementPlan, best: SettlementPlan) -> Differences:
-    """Each settlement is a place."""
-    old, new = submitted.modes, best.modes
-    saving_usd = (submitted.table["cost_usd"] - best.table["cost_usd"]).to_numpy()
-    switched = (old == "grid") != (new == "grid")
-    rows = np.flatnonzero(switched | ((old != new) & (saving_usd != 0)))
-    links = []
-    for plan in (submitted, best):
-        parent = plan.table["fed_from"].to_numpy()
-        fed = np.flatnonzero(switched & (parent >= 0) & switched[parent])
-        links.append(np.column_stack([fed, parent[fed]]))
-
-    def alone(chosen: np.ndarray) -> float:
-        modes = old.astype(object)
-        modes[chosen] = new[chosen]
-        mixed = price_settlements(submitted.settlements, modes)
-        return submitted.total_cost_usd - mixed.total_cost_usd
-
-    size = best.table["supply_usd"].to_numpy()[rows]
-    decision = _parts(links, rows, len(old))
-    return Differences(rows, np.arange(len(rows)), decision, size, saving_usd[rows], alone)
-
-
-def ranked(
-    sites: Sites, covered: np.ndarray, found: Differences, modes: dict[str, np.ndarray], top: int
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The places that save money, best first, and each site's row among them or −1.
-
-    The plans hold the sites `covered`. The decisions behind the `top` places are priced alone.
-    That can reorder them, so up to twice as many are tried; trials left over go to the largest
-    decisions that seemed to save nothing, since a share of a common line overstates its cost.
-    """
-    decision = found.decision[np.unique(found.place, return_index=True)[1]]
+    owner = found.package[np.unique(found.place, return_index=True)[1]]
     size = np.bincount(found.place, np.maximum(found.size, _CENT))
-    share = size / np.bincount(decision, size)[decision]
-    joint_usd = np.bincount(found.decision, found.saving_usd).astype(float)
-    tried, checked = np.zeros((2, len(joint_usd)), bool)
-    largest = np.argsort(-np.bincount(decision, size), kind="stable")
+    place_usd = saving_usd[owner] * size / np.bincount(owner, size)[owner]
+    listed = np.lexsort((-place_usd, number[owner]))
+    listed = listed[number[owner[listed]] >= 0]
+    rank = np.full(len(owner), -1)
+    rank[listed] = np.arange(len(listed))
+    place, package = np.full((2, len(sites.xy)), -1)
+    place[kept[found.rows]], package[kept[found.rows]] = rank[found.place], number[found.package]
+
+    modes = {name: np.full(len(sites.xy), "", object) for name in ("submitted_mode", "best_mode")}
+    for column, plan in zip(modes.values(), plans or (), strict=False):
+        column[kept] = modes_of(plan)
+    places, of_place = sites.describe(place, modes), number[owner[listed]]
+    places.insert(0, "rank", np.arange(1, len(listed) + 1))
+    at = list(places).index("position")
+    places.insert(at, sites.usd("saving"), place_usd[listed])
+    how = np.where(checked[order], "priced", "estimated")
+    places.insert(at + 1, "saving_is", how[of_place])
+    places.insert(at + 2, "together_with", _partners(of_place))
+    places["package"] = of_place + 1
+
+    packages = sites.describe(package, modes).drop(columns=["position", "x_m", "y_m"])
+    packages.insert(0, "package", np.arange(1, len(order) + 1))
+    names = places.groupby("package")["place"].agg(lambda own: list(dict.fromkeys(own)))
+    packages["place"] = [own[0] for own in names]
+    packages["places"] = np.array([len(own) for own in names], int)
+    packages["all_places"] = ["; ".join(own) for own in names]
+    packages[sites.usd("saving")], packages["saving_is"] = saving_usd[order], how
+    for side, plan in zip(("submitted", "best"), plans or (), strict=False):
+        for name, values in _facts(plan, package[kept], len(order)).items():
+            packages[f"{side}_{sites.usd('cost') if name == 'cost' else name}"] = values
+    cost_usd = packages.get(f"submitted_{sites.usd('cost')}", np.zeros(len(order)))
+    verdict = np.where(saving_usd[order] < tie_share * cost_usd, NEAR_TIE, ADVISED).astype(object)
+    return Advice(packages, places, package, place).with_columns(verdict=verdict)
+
+
+def _checked(found: Differences, top: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each package's saving, and whether it was designed alone.
+
+    That is done for the `top` packages. It can reorder them, so up to twice as many are tried.
+    Trials left over go to the largest packages that seemed to save nothing, since a share of a
+    common line overstates its cost.
+    """
+    saving_usd = found.saving_usd.astype(float)
+    tried, checked = np.zeros((2, len(saving_usd)), bool)
+    largest = np.argsort(-np.bincount(found.package, found.size), kind="stable")
     for _ in range(2 * top):
-        leaders = decision[np.argsort(-joint_usd[decision] * share, kind="stable")[:top]]
-        waiting = leaders[~tried[leaders] & (joint_usd[leaders] > _CENT)]
-        waiting = np.append(waiting, largest[~tried[largest] & (joint_usd[largest] <= _CENT)])
+        leaders = np.argsort(-saving_usd, kind="stable")[:top]
+        waiting = leaders[~tried[leaders] & (saving_usd[leaders] > _CENT)]
+        waiting = np.append(waiting, largest[~tried[largest] & (saving_usd[largest] <= _CENT)])
         if not len(waiting):
             break
         tried[waiting[0]] = True
-        if np.isfinite(usd := found.alone(found.rows[found.decision == waiting[0]])):
-            joint_usd[waiting[0]], checked[waiting[0]] = usd, True
-    saving_usd = joint_usd[decision] * share
-    order = np.argsort(-saving_usd, kind="stable")
-    order = order[joint_usd[decision[order]] > _CENT]
-    rank, place = np.full(len(decision), -1), np.full(len(sites.xy), -1)
-    rank[order] = np.arange(len(order))
-    place[covered[found.rows]] = rank[found.place]
-
-    table = sites.describe(place, modes)
-    table.insert(0, "rank", np.arange(1, len(order) + 1))
-    at = list(table).index("position")
-    table.insert(at, sites.usd("saving"), saving_usd[order])
-    table.insert(at + 1, "saving_is", np.where(checked[decision[order]], "priced", "estimated"))
-    table.insert(at + 2, "together_with", _partners(decision[order]))
-    return table, place
+        if np.isfinite(usd := found.alone(found.rows[found.package == waiting[0]])):
+            saving_usd[waiting[0]], checked[waiting[0]] = usd, True
+    return saving_usd, checked
 
 
-def _parts(links: list[np.ndarray], rows: np.ndarray, count: int) -> np.ndarray:
-    return np.unique(components(np.vstack(links), count)[rows], return_inverse=True)[1]
+def _facts(plan: AnyPlan, package: np.ndarray, count: int) -> dict[str, np.ndarray]:
+    """What a plan builds and spends for each package: the grounds for the advice."""
+    inside = package >= 0
+    line_km, system = np.zeros(len(package)), np.arange(len(package))
+    if isinstance(plan, Plan):
+        for network in (plan.grid, plan.minigrids.network):
+            line_km[network.rows] = network.consumer_share(network.length_km * ~network.is_service)
+        supply_usd, system = plan.supply_usd, plan.consumer_system
+        in_minigrid = plan.assignment.mode == MINIGRID
+    else:
+        line_km, supply_usd = plan.table[["link_km", "supply_usd"]].to_numpy().T
+        in_minigrid = plan.modes == "minigrid"
+
+    def total(values: np.ndarray) -> np.ndarray:
+        return np.bincount(package[inside], values[inside], count)
+
+    systems = np.unique(np.column_stack([package, system])[inside & in_minigrid], axis=0)
+    usd = total(site_usd(plan))
+    return {
+        "cost": usd,
+        "network_share": 1 - total(supply_usd) / np.where(usd > 0, usd, np.nan),
+        "line_km": total(line_km),
+        "minigrids": np.bincount(systems[:, 0], minlength=count),
+    }
 
 
-def _partners(decision: np.ndarray) -> np.ndarray:
-    """For each place in order of rank, the ranks of the others in its decision."""
+def _partners(package: np.ndarray) -> np.ndarray:
+    """For each place in order of rank, the ranks of the others in its package."""
     ranks: dict[int, list[int]] = {}
-    for rank, own in enumerate(decision.tolist(), 1):
+    for rank, own in enumerate(package.tolist(), 1):
         ranks.setdefault(own, []).append(rank)
     texts = []
-    for rank, own in enumerate(decision.tolist(), 1):
+    for rank, own in enumerate(package.tolist(), 1):
         named = [r for r in ranks[own][: _PARTNERS_NAMED + 1] if r != rank][:_PARTNERS_NAMED]
         more = len(ranks[own]) - 1 - len(named)
         texts.append(", ".join(map(str, named)) + (f" and {more:,} more" if more else ""))

@@ -12,8 +12,15 @@ class ReviewSettings(Section):
     mode_column: str | None = data(
         "The column that holds each mode; left out, `mode` or OnSSET's last `FinalElecCode`"
     )
-    modes: dict[str, Literal["grid", "minigrid", "standalone", "unserved"]] = data(
-        "The mode that each of the plan's own labels stands for", {}
+    lines: InputFile | None = data(
+        "The submitted plan's own new lines; left out, any lines in the plan's file"
+    )
+    modes: dict[str, Literal["grid", "minigrid", "standalone", "unserved", "connected"]] = data(
+        "The mode that each of the plan's own labels stands for; `connected` has supply already", {}
+    )
+    by_unit: bool = setting(
+        True,
+        "Judge the plan against the best one that also gives one mode to each of its own units",
     )
     system_column: str | None = data(
         "The column that names each mini-grid; left out, `system_id`, or else each polygon or "
@@ -33,5 +40,5 @@ class ReviewSettings(Section):
     )
     place_gap_m: float = setting(150, "Changes this close together count as one place", "m", ge=0)
     checked_places: int = setting(
-        8, "Places at the top of the list whose change is designed and priced alone", ge=0, le=1000
+        8, "Changes at the top of the list that are designed and priced alone", ge=0, le=1000
     )

@@ -1,6 +1,6 @@
 """What a review needs to know of buildings and of settlements alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,12 @@ import pandas as pd
 from pyproj import Transformer
 from pyproj.exceptions import ProjError
 
-from workbench.planning.analysis.sharing import AnyPlan, cost_usd  # noqa: F401
+from workbench.planning.analysis.sharing import AnyPlan
 from workbench.planning.ground import centres, squares
 from workbench.planning.plan import Plan
 from workbench.planning.units import cell_of
+
+_MOSTLY = 0.7
 
 
 def modes_of(plan: AnyPlan) -> np.ndarray:
@@ -79,6 +81,33 @@ class Sites:
     def count(self, rows: np.ndarray) -> float:
         total = float(self.weight[rows].sum())
         return int(total) if total.is_integer() else total
+
+    def take(self, rows: np.ndarray) -> "Sites":
+        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
+    def in_units(self, unit: np.ndarray, names: np.ndarray) -> "Sites":
+        """With a submitted plan's units for areas. `unit` is each site's place in `names`, or -1.
+
+        A unit that is one of the study's cells takes the cell's full name. Any other keeps its
+        own, followed by that of the area which holds most of it.
+        """
+        inside = np.flatnonzero(unit >= 0)
+        parts = pd.DataFrame({"unit": unit[inside], "area": self.area[inside], "row": inside})
+        parts = parts.groupby(["unit", "area"], as_index=False)["row"].agg(["size", "first"])
+        main = parts.sort_values("size", kind="stable").drop_duplicates("unit", keep="last")
+        area_size, unit_size = np.bincount(self.area), np.bincount(unit[inside])
+        full = np.full(len(names), "", object)
+        for k, area, size, row in main[["unit", "area", "size", "first"]].to_numpy():
+            own, where = names[k], self.name[row]
+            same = size >= _MOSTLY * max(area_size[area], unit_size[k])
+            if where and (own in (where, where.split(", ")[0]) or (same and not own)):
+                full[k] = where
+            else:
+                own = own or f"Area {k + 1}"
+                full[k] = f"{own} ({'in' if self.yearly else 'around'} {where})" if where else own
+        area = np.where(unit >= 0, unit, len(names) + self.area)
+        return replace(self, area=area, name=np.where(unit >= 0, full[unit], self.name))
 
     def places_of(self, rows: np.ndarray) -> np.ndarray:
         """For each of `rows` its area, numbered from 0 among theirs; -1 for every other site."""

@@ -9,7 +9,7 @@ import pandas as pd
 from workbench.planning.analysis.review_sites import Sites, modes_of, site_usd
 from workbench.planning.analysis.sharing import AnyPlan
 from workbench.planning.analysis.uncertainty_designs import mode_codes
-from workbench.planning.analysis.uncertainty_prices import PriceModel
+from workbench.planning.analysis.uncertainty_pool import Pool
 from workbench.planning.analysis.uncertainty_settings import UncertaintySettings
 from workbench.planning.assignment import MODES
 
@@ -61,7 +61,7 @@ class Uncertainty:
     site_regret_usd: np.ndarray = field(default_factory=lambda: np.zeros(0))
     noise_share: float = 0.0
     reuse_error: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    prices: PriceModel | None = None
+    pool: Pool | None = None
 
     @property
     def regret_usd(self) -> pd.Series:
@@ -142,7 +142,9 @@ class Uncertainty:
 
     def _loss_share(self, rows: np.ndarray, label: np.ndarray) -> np.ndarray:
         at_stake_usd = np.bincount(label[rows], (site_usd(self.plan) * (1 - self.agreement))[rows])
-        return np.bincount(label[rows], self._site_regret_usd[rows]) / np.maximum(at_stake_usd, 1e-9)
+        return np.bincount(label[rows], self._site_regret_usd[rows]) / np.maximum(
+            at_stake_usd, 1e-9
+        )
 
     def __repr__(self) -> str:
         return self.percentiles().to_string(index=False)

@@ -10,7 +10,7 @@ from workbench.graphs import find
 from workbench.jit import cached
 from workbench.planning.analysis.sharing import AnyPlan
 from workbench.planning.analysis.uncertainty_prices import Prices, typical_plant
-from workbench.planning.assignment import GRID, MINIGRID, MODES, STANDALONE
+from workbench.planning.assignment import GRID, MINIGRID, MODES, STANDALONE, Assignment
 from workbench.planning.plan import Plan
 from workbench.settlements.plan import SettlementPlan
 
@@ -23,6 +23,10 @@ class Offer(NamedTuple):
     usd: np.ndarray
     mode: np.ndarray
     system: np.ndarray
+
+    @property
+    def assignment(self) -> Assignment:
+        return Assignment(self.mode, np.where(self.mode == MINIGRID, self.system, -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,9 @@ class Design:
         supply = supply_usd / _supply_index(prices, fed, plant)
         return cls(parent, node_usd, mode_codes(plan), fed, node, weight, supply, plant)
 
-    def offer(self, prices: Prices, trim: bool = False, grid_toll: np.ndarray | None = None) -> Offer:
+    def offer(
+        self, prices: Prices, trim: bool = False, grid_toll: np.ndarray | None = None
+    ) -> Offer:
         """The plan under other prices.
 
         With `trim`, a branch is left unbuilt where its consumers would cost less on their own.

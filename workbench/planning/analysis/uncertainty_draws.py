@@ -5,7 +5,7 @@ trims the branches that do not pay, and takes the cheapest in each part of the m
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -26,31 +26,19 @@ from workbench.planning.analysis.uncertainty_cases import (
 from workbench.planning.analysis.uncertainty_designs import (
     Design,
     Offer,
-    combined,
     regret_by_site,
 )
-from workbench.planning.analysis.uncertainty_prices import Factors, PriceModel, Prices
+from workbench.planning.analysis.uncertainty_pool import Planned, Pool, position
+from workbench.planning.analysis.uncertainty_prices import Factors, Prices
 from workbench.planning.analysis.uncertainty_settings import INPUTS, SETTINGS
-from workbench.planning.assignment import GRID, MINIGRID, MODES, STANDALONE, Assignment, Infeasible
+from workbench.planning.assignment import MODES, Infeasible
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.comparison import make_plan
-from workbench.planning.methods.marginal import minigrid_model
 from workbench.planning.methods.refined import refined
 from workbench.planning.plan import Plan
 from workbench.runner import run_tasks
 from workbench.settlements.methods import plan_settlements
 from workbench.settlements.plan import price_settlements
-
-_DESIGNS_A_DRAW = 10  # the nearest, of all that were planned
-
-
-@dataclass(frozen=True, eq=False)
-class _Planned:
-    """One case in full. `kept` is today's plan, or None where the case rules it out."""
-
-    prices: Prices
-    kept: AnyPlan | None
-    best: AnyPlan
 
 
 def run_draws(
@@ -72,7 +60,7 @@ def run_draws(
         if progress:
             progress(len(ended), len(ends) + count)
 
-    def in_full(todo: list[Factors], replan: bool) -> list[_Planned]:
+    def in_full(todo: list[Factors], replan: bool) -> list[Planned]:
         task = partial(_plan_case, plan, cases, replan)
         return succeeded(run_tasks(task, todo, scheduler, progress=report))
 
@@ -80,27 +68,26 @@ def run_draws(
     growth = network_growth(plan, ends, [end.kept for end in at_ends])
     known = [(case, end.prices) for case, end in zip(ends, at_ends, strict=True)]
     model = cases.price_model(factors, known, growth)
-    position = np.array([_position(model(case), model.base) for case in records])
-    chosen = _far_apart(position, count)
+    chosen = _far_apart(np.array([position(model(case), model.base) for case in records]), count)
     planned = dict(zip(chosen, in_full([records[d] for d in chosen], True), strict=True))
 
-    today = _Planned(model.base, plan, plan)
-    pool = _Pool(cases, model, [today, *planned.values(), *at_ends])
+    today = Planned(model.base, plan, plan)
+    pool = Pool(cases, model, [today, *planned.values(), *at_ends])
     # What a planned draw would have been given had it not been planned, over what it was given.
     missed = [
-        pool.best(model(records[d]), without=case)[1].usd.sum() / max(cost_usd(case.best), 1e-9) - 1
-        for d, case in planned.items()
+        pool.best(model(records[d]), without=number)[1].usd.sum() / max(cost_usd(case.best), 1e-9)
+        - 1
+        for number, (d, case) in enumerate(planned.items(), 1)
     ]
-    tried = [({}, today), *((records[d], case) for d, case in planned.items())]
-    tried += list(zip(ends, at_ends, strict=True)) * settings.replan_tornado
-    improved = succeeded(run_tasks(pool.borrowed, tried))
+    tried = [today, *planned.values(), *at_ends * settings.replan_tornado]
+    improved = succeeded(run_tasks(partial(_borrowed, pool), tried))
     noise = max(
         cost_usd(old.best) / max(cost_usd(new.best), 1e-9) - 1
-        for (_, old), new in zip(tried, improved, strict=True)
+        for old, new in zip(tried, improved, strict=True)
     )
     planned = dict(zip(chosen, improved[1:], strict=False))
     at_ends = improved[1 + count :] or at_ends
-    pool = _Pool(cases, model, [improved[0], *planned.values(), *at_ends])
+    pool = Pool(cases, model, [improved[0], *planned.values(), *at_ends])
 
     weight = sites.weight * sites.open
     frequency, site_regret_usd = np.zeros((len(weight), len(MODES))), np.zeros(len(weight))
@@ -133,99 +120,32 @@ def run_draws(
         site_regret_usd / max(kept_draws, 1),
         noise,
         np.array(missed if count < len(records) else []),
-        model,
+        pool,
     )
 
 
-class _Pool:
-    """The designs of the cases that were planned, from which any draw can be served."""
-
-    def __init__(self, cases: Cases, model: PriceModel, planned: list[_Planned]) -> None:
-        self.cases, self.model = cases, model
-        self.burden, self.barred_usd = None, np.zeros((len(MODES), 1))
-        if isinstance(base := cases.base, Evaluator):
-            # A daytime load adds less to a plant than its energy suggests, and would be trimmed.
-            self.burden = minigrid_model(base, hydro=False).consumer_usd
-            self.barred_usd = np.where(base.policy.allowed.T, 0, np.inf)
-            self.barred_usd[GRID] = 0  # it is an index too, and trimming adds nobody to the grid
-        self.kept = [self._entry(case, case.kept) for case in planned if case.kept is not None]
-        self.made = [self._entry(case, case.best) for case in planned if case.best is not case.kept]
-
-    def best(self, prices: Prices, without: _Planned | None = None) -> tuple[Offer | None, Offer]:
-        """Today's plan under some prices, or None where they rule it out, and the best offer."""
-        here = _position(prices, self.model.base)
-
-        def nearest(entries: list[Any], count: int) -> list[Design]:
-            usable = [entry for entry in entries if entry[0] is not without]
-            usable.sort(key=lambda entry: np.abs(entry[1] - here).sum())
-            return [design for *_, design in usable[:count]]
-
-        todays = nearest(self.kept, 2)
-        kept = combined(design.offer(prices) for design in todays)
-        designs = [*todays, *nearest(self.made, _DESIGNS_A_DRAW)]
-        allowed = replace(prices, usd=prices.usd + self.barred_usd)
-
-        def under(toll: np.ndarray | None) -> Offer:
-            offer = combined(design.offer(allowed, True, toll) for design in designs)
-            paid = 0 if toll is None else toll * (offer.mode == GRID)
-            return offer._replace(usd=offer.usd - paid)
-
-        best = self._within_cap(under, prices)
-        if self._over_cap(kept, prices):
-            return None, best
-        return kept, kept if kept.usd.sum() <= best.usd.sum() else best
-
-    def borrowed(self, tried: tuple[Factors, _Planned]) -> _Planned:
-        """A planned case, after it has designed in full what the pool offers it."""
-        factors, case = tried
-        offer = self.best(self.model.grown(case.prices))[1]
-        if offer.usd.sum() > (1 - 1e-4) * cost_usd(case.best):
-            return case
-        if not isinstance(case.best, Plan):
-            return replace(case, best=borrow_decisions(case.best, [np.array(MODES)[offer.mode]]))
-        decisions = Assignment(offer.mode, np.where(offer.mode == MINIGRID, offer.system, -1))
-        evaluator = Evaluator(case.best.district, like=self.cases.base)  # type: ignore[arg-type]
-        return replace(case, best=borrow_decisions(case.best, [decisions], evaluator))
-
-    def _entry(self, case: _Planned, plan: AnyPlan) -> tuple[_Planned, np.ndarray, Design]:
-        prices = self.model.grown(case.prices)
-        return case, _position(prices, self.model.base), Design.of(plan, prices, self.burden)
-
-    def _over_cap(self, offer: Offer, prices: Prices) -> bool:
-        base = self.cases.base
-        if not isinstance(base, Evaluator) or base.district.planning.grid_cap_kw is None:
-            return False
-        peak_kw = base.district.load_kw(np.flatnonzero(offer.mode == GRID)).max() * prices.demand
-        return bool(peak_kw > base.district.planning.grid_cap_kw + 1e-9)
-
-    def _within_cap(self, under: Callable[[Any], Offer], prices: Prices) -> Offer:
-        """The offer under the least toll on peak load that keeps the grid within its cap."""
-        best, base = under(None), self.cases.base
-        if not isinstance(base, Evaluator) or not self._over_cap(best, prices):
-            return best
-        low, high = 1.0, 1e6  # USD per kW and year
-        best = under(high * base.peak_kw)
-        for _ in range(9):
-            middle = (low * high) ** 0.5
-            offer = under(middle * base.peak_kw)
-            if self._over_cap(offer, prices):
-                low = middle
-            else:
-                high, best = middle, offer
-        return best
+def _borrowed(pool: Pool, case: Planned) -> Planned:
+    """A planned case, after it has designed in full what the pool offers it."""
+    offer = pool.best(pool.model.grown(case.prices))[1]
+    if offer.usd.sum() > (1 - 1e-4) * cost_usd(case.best):
+        return case
+    if not isinstance(case.best, Plan):
+        return replace(case, best=borrow_decisions(case.best, [np.array(MODES)[offer.mode]]))
+    evaluator = Evaluator(case.best.district, like=pool.evaluator)
+    return replace(case, best=borrow_decisions(case.best, [offer.assignment], evaluator))
 
 
-def _plan_case(today: AnyPlan, cases: Cases, replan: bool, factors: Factors) -> _Planned:
+def _plan_case(today: AnyPlan, cases: Cases, replan: bool, factors: Factors) -> Planned:
     places = cases.under(factors)
     prices = Prices.of(places, factors)
     if is_forecast(factors):
-        return _Planned(prices, today, today)
+        return Planned(prices, today, today)
     kept = _kept(today, places)
     if kept is not None and not replan:
-        return _Planned(prices, kept, kept)
+        return Planned(prices, kept, kept)
     made = _anew(places, kept, cases)
     # Today's plan is always on offer, so regret is never negative.
-    return _Planned(prices, kept, made if kept is None else min(kept, made, key=cost_usd))
+    return Planned(prices, kept, made if kept is None else min(kept, made, key=cost_usd))
 
 
 def _kept(today: Any, places: Places) -> AnyPlan | None:
@@ -250,7 +170,7 @@ def _anew(places: Places, kept: Any, cases: Cases) -> AnyPlan:
     return refined(places, [plan for plan in (kept, make_plan(places, "rem")) if plan is not None])
 
 
-def _as_planned(case: _Planned) -> tuple[Offer | None, Offer, float, float]:
+def _as_planned(case: Planned) -> tuple[Offer | None, Offer, float, float]:
     best = Design.of(case.best, case.prices).offer(case.prices)
     if case.kept is None:
         return None, best, np.nan, cost_usd(case.best)
@@ -258,24 +178,12 @@ def _as_planned(case: _Planned) -> tuple[Offer | None, Offer, float, float]:
     return kept, best, cost_usd(case.kept), cost_usd(case.best)
 
 
-def _position(prices: Prices, base: Prices) -> np.ndarray:
-    """What decides a plan: how the cost of each kind of supply has moved against that of line."""
-    offered = np.isfinite(base.usd)
-    now, before = (np.sum(p.usd, axis=1, where=offered) + 1e-9 for p in (prices, base))
-    supply = now / before
-    if not offered[MINIGRID].any():
-        supply[MINIGRID] = np.mean(prices.plant / base.plant)
-    network = (prices.line / base.line) ** 0.7 * (prices.equipment / base.equipment) ** 0.3
-    grid, minigrid, standalone = np.log(supply[[GRID, MINIGRID, STANDALONE]] / network)
-    return np.array([standalone, 2 * (minigrid - grid), standalone - grid, standalone - minigrid])
-
-
-def _far_apart(position: np.ndarray, count: int) -> list[int]:
+def _far_apart(positions: np.ndarray, count: int) -> list[int]:
     """Draws that leave every other draw near one of them, or near the forecast at the origin."""
-    if count >= len(position):
-        return list(range(len(position)))
+    if count >= len(positions):
+        return list(range(len(positions)))
     chosen: list[int] = []
-    candidates = position[:500]
+    candidates = positions[:500]
     apart = ((candidates[:, None] - candidates) ** 2).sum(axis=2) ** 2
     nearest = (candidates**2).sum(axis=1) ** 2
     for _ in range(min(count, len(candidates))):

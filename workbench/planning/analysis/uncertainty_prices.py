@@ -49,6 +49,9 @@ class Prices:
         share = places.designer.yearly_share
         return cls(usd, _typical_plant_usd(places, demand), places.mv_usd_per_km, share, demand)
 
+    def take(self, rows: np.ndarray) -> "Prices":
+        return replace(self, usd=self.usd[:, rows])
+
     @property
     def vector(self) -> np.ndarray:
         return np.concatenate([[self.line, self.equipment], self.plant, self.usd.ravel()])
@@ -155,4 +158,6 @@ def in_levels(factors: pd.Series, ends: tuple[float, float], levels: int) -> pd.
     """Each factor moved to the middle of its slice, of `levels` equal slices of the range."""
     low, high = ends
     width = (high - low) / levels
-    return low + width * (np.minimum((factors - low) // width, levels - 1) + 0.5) if width else factors
+    return (
+        low + width * (np.minimum((factors - low) // width, levels - 1) + 0.5) if width else factors
+    )

@@ -1,6 +1,6 @@
 """Read a submitted plan, and find what it gives each of the study's buildings or settlements."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,21 +9,28 @@ import pandas as pd
 import pyogrio
 import shapely
 from pyogrio.errors import DataSourceError
-from scipy.spatial import KDTree
 
 from workbench.errors import InputError, warn
-from workbench.planning.analysis.review import Submission
+from workbench.planning.analysis.review_figures import FIGURES, length_by_site
+from workbench.planning.analysis.review_result import Submission
+from workbench.planning.units import cell_of
 from workbench.settlements.geometry import group_buildings
 from workbench.study.formats import coordinates
 from workbench.study.formats.columns import match
 from workbench.study.formats.file_settings import file_settings
 from workbench.study.formats.layers import layer_columns, read_layer
-from workbench.study.formats.tables import FEATURE_SUFFIXES, Column, list_rows, read_table
+from workbench.study.formats.tables import FEATURE_SUFFIXES, Column, read_table
 from workbench.study.formats.text import split_layer
-from workbench.study.inputs.crs import working_crs
-from workbench.study.inputs.district import read_district
-from workbench.study.inputs.review_labels import find_columns, is_onsset, plain, read_modes
-from workbench.study.inputs.settlement_files import read_settlement_file
+from workbench.study.inputs.crs import require_overlap, working_crs
+from workbench.study.inputs.review_labels import (
+    bought_twice,
+    find_columns,
+    is_off_grid,
+    is_onsset,
+    plain,
+    read_modes,
+)
+from workbench.study.inputs.review_matching import Targets, by_compound, find_targets, match_rows
 from workbench.study.study import Study
 
 __all__ = ["read_review"]
@@ -32,24 +39,35 @@ REVIEW_COLUMNS = (
     Column("id", "text", required=False, aliases=("building_id", "consumer_id", "settlement_id")),
     Column("mode", "text", blank=True),
 )
-_SAME_IDS_M = 250  # ids whose owners typically lie farther apart than this number different things
-_SAME_SPOT_M = 0.5
-
-
-@dataclass(frozen=True, eq=False)
-class _Targets:
-    """What the plan is laid on. Those `connected` already may be in the plan, and are ignored."""
-
-    level: str
-    id: np.ndarray
-    xy: np.ndarray
-    connected: np.ndarray
-    input_row: np.ndarray
-    planned: int  # the leading rows, which the study's plans cover
+# A plan is reviewed without these, so a fault in them stops nothing.
+EXTRA_COLUMNS = (
+    Column("name", "text", required=False, names=("village", "settlement", "site name")),
+    Column("unit_id", "text", required=False),
+    Column(
+        "mv_km", required=False, ge=0, names=("MV length", "MV line", "longueur MT", "longueur HTA")
+    ),
+    Column("lv_km", required=False, ge=0, names=("LV length", "LV line", "longueur BT")),
+    Column("line_km", required=False, ge=0, names=("line length", "network length")),
+    Column("investment_usd", required=False, ge=0, names=("budget", "orçamento")),
+)
+LINE_COLUMNS = (Column("level", "text", required=False), Column("voltage_kv", required=False, gt=0))
+_LEVELS = dict.fromkeys(("mv", "mt", "hta"), "mv_km") | dict.fromkeys(("lv", "bt"), "lv_km")
+_ALIKE = 0.98  # of the buildings have their cell's commonest mode, in a plan that was made by cell
 
 
 def read_review(study: Study) -> Submission | None:
-    """The study's submitted plan; None if it names none."""
+    """Read the plan that `review.plan` names, and lay it on the study's own places.
+
+    Parameters
+    ----------
+    study : Study
+
+    Returns
+    -------
+    Submission or None
+        A mode for each building or settlement, with the plan's own units, lengths and budget.
+        None if the study names no plan.
+    """
     settings, path = study.settings.review, study.settings.review.plan
     if path is None:
         return None
@@ -59,9 +77,10 @@ def read_review(study: Study) -> Submission | None:
             "district.buildings or settlements.path."
         )
     crs, label = working_crs(study), study.label(path)
-    rows, header = _read_rows(study, path, crs)
-    targets = _targets(study, rows, crs, is_onsset(header))
-    feature, read_as, one_each = _match(study, label, rows, targets)
+    rows, header, lines = _read_rows(study, path, crs)
+    targets = find_targets(study, rows, crs, is_onsset(header))
+    rows = by_compound(rows, targets)
+    feature, read_as, one_each = match_rows(study, label, rows, targets)
     feature, connected = feature[: targets.planned], targets.connected[: targets.planned]
     given = np.append(rows["mode"].to_numpy(object), np.nan)[feature]
     silent = pd.isna(given) & ~connected
@@ -82,11 +101,28 @@ def read_review(study: Study) -> Submission | None:
         system[members] = _systems(
             study, label, rows, feature[members], targets.xy[members], one_each
         )
-    return Submission(targets.level, modes, system, read_as, is_onsset(header), settings)
+    priced = ~connected & ~np.isin(modes, ("connected", "unserved"))
+    figures = _figures(rows, feature, priced)
+    wired = np.flatnonzero(priced & (modes != "standalone"))
+    figures = _line_figures(study, lines, crs, targets, wired) | figures
+    off_grid = rows["label"].map(is_off_grid, na_action="ignore").to_numpy(object)
+    return Submission(
+        targets.level,
+        modes,
+        system,
+        read_as,
+        is_onsset(header),
+        settings,
+        *_units(rows, feature, targets, modes, one_each),
+        on_grid=(modes == "connected") & ~off_grid[feature].astype(bool),
+        figures=figures,
+        cautions=bought_twice(label, rows, feature[priced], targets.level),
+        tie_share=study.settings.uncertainty.tie_share,
+    )
 
 
-def _read_rows(study: Study, path: Path, crs: Any) -> tuple[pd.DataFrame, str]:
-    """Each feature's `id`, `mode`, `system` and, if the file has any, `geometry`."""
+def _read_rows(study: Study, path: Path, crs: Any) -> tuple[pd.DataFrame, str, bool]:
+    """Each feature's columns and any `geometry`; the mode's header; and whether it has lines."""
     if path.suffix.lower() == ".gpkg" and not file_settings(study, path).layer:
         try:
             if "consumers" in pyogrio.list_layers(path)[:, 0]:  # a plan.gpkg of our own
@@ -108,19 +144,31 @@ def _read_rows(study: Study, path: Path, crs: Any) -> tuple[pd.DataFrame, str]:
     placed = suffix in (*FEATURE_SUFFIXES, ".parquet", ".geoparquet") or any(
         match(column, header) for column in coordinates.COLUMNS for header in headers
     )
-    if placed or not any(match(columns[0], header) for header in headers):
-        layer = read_layer(study, path, crs, "any", columns, study.settings.settlements.crs)
-        rows = pd.DataFrame(layer)
+
+    def read(wanted: list[Column]) -> pd.DataFrame:
+        if placed or not any(match(columns[0], header) for header in headers):
+            assumed = study.settings.settlements.crs
+            return pd.DataFrame(
+                read_layer(study, path, crs, "any", wanted, assumed, ignored=headers)
+            )
+        return read_table(study, path, wanted, ignored=headers)
+
+    try:
+        rows = read([*columns, *EXTRA_COLUMNS])
+    except InputError as error:
+        rows = read(columns).assign(**{column.name: np.nan for column in EXTRA_COLUMNS})
+        warn(f"{error.problems[0]} The plan is reviewed without its names, lengths and budget.")
+    lines = np.zeros(len(rows), bool)
+    if "geometry" in rows:
         lines = shapely.get_dimensions(rows["geometry"].to_numpy()) == 1
         if lines.all():
-            raise InputError(f"{study.label(path)}: holds only lines. Give polygons or points.")
-        if lines.any():
-            warn(f"{study.label(path)}, {list_rows(rows.index[lines])}: lines are not reviewed.")
-        rows = rows[~lines]
-    else:
-        rows = read_table(study, path, columns)
+            raise InputError(
+                f"{study.label(path)}: holds only lines. Give polygons or points, and name the "
+                "lines under review.lines."
+            )
+    rows = rows[~lines].assign(label=rows["mode"][~lines])
     rows = rows.assign(mode=read_modes(study, path, rows["mode"], mode))
-    return rows if system else rows.assign(system=np.nan), mode
+    return rows if system else rows.assign(system=np.nan), mode, bool(lines.any())
 
 
 def _with_file_settings(study: Study, path: Path, **changes: Any) -> Study:
@@ -129,167 +177,64 @@ def _with_file_settings(study: Study, path: Path, **changes: Any) -> Study:
     return replace(study, settings=study.settings.model_copy(update={"files": files}))
 
 
-def _targets(study: Study, rows: pd.DataFrame, crs: Any, onsset: bool) -> _Targets:
-    """With both in the study, a plan goes to the settlements if it is plainly one of them."""
-    settings = study.settings
-    if settings.settlements.path is not None:
-        found = read_settlement_file(study, settings.settlements.path, crs)[0]
-        points = "geometry" not in rows or not shapely.area(rows["geometry"].to_numpy()).any()
-        stated = settings.review.points
-        theirs = stated == "settlements" if stated else onsset or len(rows) <= len(found)
-        if not settings.district.sources or (points and theirs):
-            xy, done = shapely.get_coordinates(found.geometry), found["connected"].to_numpy(bool)
-            count = len(found)
-            return _Targets(
-                "settlements", found["id"].to_numpy(), xy, done, np.arange(count), count
-            )
-    district = read_district(study, terrain=False)
-    parts = [part for part in (district.consumers, district.connected) if part is not None]
-    ids, xy = np.concatenate([p.id for p in parts]), np.vstack([p.xy for p in parts])
-    place = np.arange(len(ids))
-    order = np.append(district.input_row, place[len(district) :])
-    return _Targets("buildings", ids, xy, place >= len(district), order, len(district))
+def _units(
+    rows: pd.DataFrame, feature: np.ndarray, targets: Targets, modes: np.ndarray, one_each: bool
+) -> tuple[Any, Any]:
+    """Each target's unit and the units' own names; None where the plan decides for each target."""
+    names = rows["name"].astype(object).fillna("").to_numpy()
+    if rows["unit_id"].notna().any():
+        of_row, ids = pd.factorize(rows["unit_id"].map(plain, na_action="ignore"))
+        own = pd.Series(names).groupby(of_row).agg(lambda n: n.iloc[0] if n.nunique() == 1 else "")
+        return np.append(of_row, -1)[feature], own.loc[0 : len(ids)].to_numpy(object)
+    if not one_each:
+        return feature, names
+    district = targets.district
+    if district is None or district.cells is None:
+        return None, None
+    cell, decided = cell_of(district), np.isin(modes, ("grid", "minigrid", "standalone"))
+    counts = pd.crosstab(cell[decided], modes[decided]).to_numpy()
+    if len(counts) > 1 and counts.max(axis=1).sum() >= _ALIKE * decided.sum():
+        return cell, np.full(len(district.cells), "", object)
+    return None, None
 
 
-def _match(
-    study: Study, label: str, rows: pd.DataFrame, targets: _Targets
-) -> tuple[np.ndarray, str, bool]:
-    """Each target's position in `rows` or −1, how it was found, and whether a row is one target."""
-    settings, level = study.settings.review, targets.level
-    by_id = _by_id(rows, targets)
-    if "geometry" not in rows:
-        if (twice := rows["id"].duplicated() & rows["id"].notna()).any():
-            raise InputError(
-                f"{label}, {list_rows(rows.index[twice])}: the id is repeated. Give each one row."
-            )
-        feature, how, one_each = by_id, f"{level}, matched by id", True
-    else:
-        shapes = rows["geometry"].to_numpy()
-        xy = shapely.get_coordinates(shapely.centroid(shapes))
-        areas = shapely.get_dimensions(shapes) == 2
-        feature = _inside(label, rows, shapes, targets)
-        one_each = not areas.any() or _are_footprints(shapes, xy, feature, targets)
-        as_villages = level == "buildings" and settings.points == "settlements"
-        reach_m = settings.match_m if level == "buildings" else settings.settlement_reach_m
-        if not one_each:
-            how = "polygons"
-            if not areas.all():  # villages drawn as points, among the areas
-                near = _nearest(xy[~areas], targets.xy, settings.settlement_reach_m)
-                near = np.append(np.flatnonzero(~areas), -1)[near]
-                feature, how = np.where(feature < 0, near, feature), "polygons and settlements"
-        elif not as_villages and _same_ids(by_id, xy, targets):
-            spare = np.setdiff1d(np.arange(len(xy)), by_id)
-            feature, rest = by_id, by_id < 0
-            feature[rest] = np.append(spare, -1)[_nearest(xy[spare], targets.xy[rest], reach_m)]
-            how = f"{level}, matched by id"
-        elif level == "settlements" or (
-            not as_villages and (settings.points or _are_buildings(xy, targets, reach_m))
-        ):
-            feature = np.where(
-                areas[feature] & (feature >= 0), feature, _paired(xy, targets, reach_m)
-            )
-            how = f"{level}, matched by position"
-        else:
-            feature, one_each = _nearest(xy, targets.xy, settings.settlement_reach_m), False
-            how = "settlements, each building following the nearest"
-    idle = np.setdiff1d(np.arange(len(rows)), feature)
-    if len(idle) and len(idle) < len(rows) and not how.startswith("polygons"):
-        warn(
-            f"{label}, {list_rows(rows.index[idle])}: matched none of the study's {level}, and "
-            "went unpriced."
-        )
-    elif len(idle := idle[rows["mode"].to_numpy()[idle] == "minigrid"]) and (feature >= 0).any():
-        warn(f"{label}, {list_rows(rows.index[idle], 'feature')}: a mini-grid with nobody in it.")
-    return feature, f"{len(rows):,} {how}", one_each
+def _figures(rows: pd.DataFrame, feature: np.ndarray, priced: np.ndarray) -> dict[str, np.ndarray]:
+    """Each feature's own lengths and budget, spread evenly over its targets."""
+    used = priced & (feature >= 0)
+    held = np.maximum(np.bincount(feature[used], minlength=len(rows)), 1)
+    return {
+        name: np.where(used, (rows[name].to_numpy(float) / held)[feature], np.nan)
+        for name in FIGURES
+        if rows[name].notna().any()
+    }
 
 
-def _by_id(rows: pd.DataFrame, targets: _Targets) -> np.ndarray:
-    def keys(ids: Any) -> pd.Series:
-        return pd.Series(ids, dtype="str").str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
-
-    theirs = keys(rows["id"].to_numpy())
-    usable = np.flatnonzero(theirs.notna() & ~theirs.duplicated(keep=False))
-    return np.append(usable, -1)[pd.Index(theirs[usable]).get_indexer(pd.Index(keys(targets.id)))]
-
-
-def _same_ids(by_id: np.ndarray, xy: np.ndarray, targets: _Targets) -> bool:
-    """Two files that each count from 1 share ids by chance, so positions must bear them out."""
-    found = by_id >= 0
-    if found.sum() < max(1, min(len(xy), len(found)) / 2):
-        return False
-    own_m = np.hypot(*(xy[by_id[found]] - targets.xy[found]).T)
-    nearest_m = KDTree(targets.xy).query(xy[by_id[found]])[0]
-    # Points that lie exactly on other buildings than their ids name have been renumbered.
-    renumbered = (nearest_m < _SAME_SPOT_M) & (own_m > nearest_m + _SAME_SPOT_M)
-    return bool(np.median(own_m) <= _SAME_IDS_M and renumbered.mean() < 0.05)
-
-
-def _inside(label: str, rows: pd.DataFrame, shapes: np.ndarray, targets: _Targets) -> np.ndarray:
-    """The smallest polygon round each target, as a mini-grid is drawn within a wider zone."""
-    feature, area = np.full(len(targets.xy), -1), shapely.area(shapes)
-    if not area.any():
-        return feature
-    shape, point = shapely.STRtree(shapely.points(targets.xy)).query(shapes, "intersects")
-    order = np.lexsort((shape, area[shape], point))
-    shape, point = shape[order], point[order]
-    first = np.unique(point, return_index=True)[1]
-    feature[point[first]] = shape[first]
-    modes = rows["mode"].to_numpy()
-    pairs = np.unique(np.column_stack([feature[point], shape]), axis=0)
-    # A small polygon that lies among much larger ones is plainly meant to win.
-    rivals = (modes[pairs[:, 0]] != modes[pairs[:, 1]]) & (
-        2 * area[pairs[:, 0]] > area[pairs[:, 1]]
-    )
-    rivals[rivals] = ~shapely.contains_properly(*shapes[pairs[rivals].T[::-1]])
-    if rivals.any():
-        warn(
-            f"{label}, {list_rows(rows.index[np.unique(pairs[rivals])], 'feature')}: polygons of "
-            "different modes overlap. The smaller one counts."
-        )
-    return feature
-
-
-def _are_footprints(
-    shapes: np.ndarray, xy: np.ndarray, feature: np.ndarray, targets: _Targets
-) -> bool:
-    """Outlines of single buildings, not areas."""
-    held = np.bincount(feature[feature >= 0], minlength=len(xy))
-    roof_m2 = 1000
-    small = np.median(shapely.area(shapes)) < roof_m2
-    return bool(targets.level == "buildings" and small and np.median(held) <= 1)
-
-
-def _are_buildings(xy: np.ndarray, targets: _Targets, match_m: float) -> bool:
-    """A list of buildings also lists their next neighbours, and a list of villages does not."""
-    tree = KDTree(targets.xy)
-    distance_m, own = tree.query(xy)
-    own = own[distance_m <= match_m]
-    if len(targets.xy) == 1 or not len(own):
-        return bool(len(own))
-    listed = np.isin(tree.query(targets.xy[own], k=2)[1], own).all(axis=1)
-    return bool(listed.mean() > 0.5)
-
-
-def _nearest(xy: np.ndarray, target_xy: np.ndarray, reach_m: float) -> np.ndarray:
-    if not len(xy):
-        return np.full(len(target_xy), -1)
-    distance_m, nearest = KDTree(xy).query(target_xy)
-    return np.where(distance_m <= max(reach_m, _SAME_SPOT_M), nearest, -1)
-
-
-def _paired(xy: np.ndarray, targets: _Targets, reach_m: float) -> np.ndarray:
-    """As `_nearest`, but a point that stands on one target does not also serve its neighbours."""
-    order = np.argsort(np.argsort(targets.input_row[: targets.planned]))
-    if (
-        len(xy) == len(order)
-        and np.hypot(*(xy[order] - targets.xy[: len(xy)]).T).max() < _SAME_SPOT_M
-    ):
-        # Row for row, which also tells apart those who share a spot.
-        return np.append(order, np.full(len(targets.xy) - len(xy), -1))
-    feature = _nearest(xy, targets.xy, reach_m)
-    own_m = np.hypot(*(xy[feature] - targets.xy).T)
-    least_m = KDTree(targets.xy).query(xy)[0][feature]
-    return np.where((least_m < _SAME_SPOT_M) & (own_m > least_m + _SAME_SPOT_M), -1, feature)
+def _line_figures(
+    study: Study, in_plan: bool, crs: Any, targets: Targets, wired: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The length of the plan's own lines, each piece counted at the nearest `wired` target."""
+    settings = study.settings.review
+    path = settings.lines or (settings.plan if in_plan else None)
+    if path is None or not len(wired):
+        return {}
+    kind: Any = "lines" if settings.lines else "any"
+    layer = read_layer(study, path, crs, kind, LINE_COLUMNS, ignored=layer_columns(study, path))
+    layer = layer[shapely.get_dimensions(layer.geometry.to_numpy()) == 1]
+    xy = targets.xy[: targets.planned]
+    require_overlap(study, path, layer, (*xy.min(axis=0), *xy.max(axis=0)), margin_m=50_000)
+    named = layer["level"].str.strip().str.lower().map(_LEVELS)
+    kv = layer["voltage_kv"].to_numpy(float)
+    # Master plans draw their MV and seldom their LV, so a line of no stated level is MV.
+    level = named.fillna(pd.Series(np.where(kv <= 1, "lv_km", "mv_km"), layer.index)).to_numpy()
+    figures = {}
+    for name in np.unique(level):
+        parts = shapely.get_parts(layer.geometry.to_numpy()[level == name])
+        points, part = shapely.get_coordinates(parts, return_index=True)
+        ends = np.stack([points[:-1], points[1:]], axis=1)[part[:-1] == part[1:]]
+        figures[name] = np.zeros(len(xy))
+        km = np.hypot(*(ends[:, 1] - ends[:, 0]).T) / 1000
+        figures[name][wired] = length_by_site(xy[wired], ends, km)
+    return figures
 
 
 def _systems(

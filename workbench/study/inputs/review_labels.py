@@ -3,22 +3,32 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError, Problems, suggest
 from workbench.study.formats.tables import label_key, list_rows, where
 from workbench.study.formats.text import split_layer
-from workbench.study.formats.units import key
+from workbench.study.formats.words import key, words
 from workbench.study.study import Study
 
-_MODE_HEADERS = ("mode", "technology", "system")
+_MODE_HEADERS = ("mode", "technology", "system", "technologie", "tecnologia", "modo", "solution")
 _SYSTEM_HEADERS = ("systemid", "minigridid")
-_ONSSET_HEADER = re.compile(r"finalelecc|minimumoverallcode")  # a shapefile keeps ten letters
+# A shapefile keeps ten letters of a name, and numbers the names that then collide.
+_ONSSET_HEADER = re.compile(r"finalelecc|finalele\d+$|minimumoverallcode|minimumo(ve|\d+)$")
+_SHAPEFILE_NAME = 10
 _WORDS = {
-    "grid": ("grid", "gridextension", "ongrid", "maingrid", "nationalgrid"),
-    "minigrid": ("minigrid", "microgrid"),
-    "standalone": ("standalone", "solarhomesystem", "shs"),
-    "unserved": ("unserved", "unelectrified"),
+    "grid": ("grid", "gridextension", "ongrid", "maingrid", "nationalgrid", "reseau", "rede"),
+    "minigrid": ("minigrid", "microgrid", "minireseau", "minirede"),
+    "standalone": ("standalone", "solarhomesystem", "shs", "kitsolaire", "kitsolar"),
+    "unserved": ("unserved", "unelectrified", "nondesservi"),
+    "connected": (
+        "connected",
+        "alreadyconnected",
+        "connectedoffgrid",
+        "existinggrid",
+        "existingminigrid",
+    ),
 }
 _ONSSET = {"1": "grid", "3": "standalone", "99": "unserved"} | dict.fromkeys("567", "minigrid")
 _DOUBTFUL = {
@@ -26,6 +36,11 @@ _DOUBTFUL = {
     "4": "is a diesel mini-grid in some versions of OnSSET, but not in all",
 }
 _MOST_LISTED = 12
+_BUILT = re.compile(r"\b(exist\w*|already|deja|operational|commissioned|electrified|connected)\b")
+_NOT_BUILT = re.compile(
+    r"\b(not|non|no|nao|to|be|by|new|near|from|of|grid connected|exten\w*|densif\w*)\b"
+)
+_OFF_GRID = re.compile(r"mini|micro|sola[ri]|shs|kit|standalone|offgrid|isol|horsreseau")
 
 
 def find_columns(study: Study, path: Path, headers: list[str]) -> tuple[str, str | None]:
@@ -34,8 +49,15 @@ def find_columns(study: Study, path: Path, headers: list[str]) -> tuple[str, str
     by_key = {key(header): header for header in reversed(headers)}
 
     def named(name: str, wanted: str) -> str | None:
-        cut = wanted[:10] if split_layer(path)[0].suffix.lower() in (".shp", ".zip") else wanted
-        found = by_key.get(key(wanted)) or by_key.get(key(cut))
+        shapefile = split_layer(path)[0].suffix.lower() in (".shp", ".zip")
+        found = by_key.get(key(wanted))
+        if found is None and shapefile:
+            found = by_key.get(key(wanted[:_SHAPEFILE_NAME]))
+            if found and len(alike := _cut_alike(found, headers)) > 1:
+                problems.add(
+                    f"{study.label(path)}: '{wanted}' (review.{name}) could be any of its columns "
+                    f"{', '.join(alike)}, since a shapefile cuts long names. Give one of those."
+                )
         if found is None:
             problems.add(
                 f"{study.label(path)}: has no column '{wanted}' (review.{name}). "
@@ -48,6 +70,8 @@ def find_columns(study: Study, path: Path, headers: list[str]) -> tuple[str, str
     else:
         years = sorted((k for k in by_key if k.startswith("finalelecc")), reverse=True)
         mode = next((by_key[k] for k in ("mode", *years, *_MODE_HEADERS) if k in by_key), None)
+        if mode is not None and key(mode) == "finalelecc":
+            mode = _cut_alike(mode, headers)[-1]  # OnSSET writes its years in rising order
         if mode is None:
             problems.add(
                 f"{study.label(path)}: none of its columns ({', '.join(headers[:15])}) is called "
@@ -62,6 +86,37 @@ def find_columns(study: Study, path: Path, headers: list[str]) -> tuple[str, str
     return mode, system
 
 
+def _cut_alike(header: str, headers: list[str]) -> list[str]:
+    """A shapefile's column and those whose names were cut to the same, in the order written."""
+    numbered = re.compile(re.escape(header[:8]) + r"(_\d|\d\d)", re.IGNORECASE)
+    return [header, *(other for other in headers if other != header and numbered.fullmatch(other))]
+
+
+def is_off_grid(label: str) -> bool:
+    """Whether the supply that a label speaks of is something other than the grid."""
+    return bool(_OFF_GRID.search(key(label)))
+
+
+def bought_twice(file: str, rows: pd.DataFrame, feature: np.ndarray, noun: str) -> tuple[str, ...]:
+    """Warn of each label that sounds as if it were built already, but is priced as new.
+
+    `feature` is the row of each building or settlement that is priced, or -1.
+    """
+    cautions = []
+    for label, count in rows["label"].iloc[feature[feature >= 0]].value_counts().items():
+        text = " ".join(words(str(label)))
+        if _BUILT.search(text) and not _NOT_BUILT.search(text):
+            cautions.append(
+                f"The label '{label}' sounds like supply that exists already, but its {count:,} "
+                f"{noun} are priced as a new build."
+            )
+            warn(
+                f'{file}: {cautions[-1]} If it does exist, set "{label}" = "connected" under '
+                "[review.modes]."
+            )
+    return tuple(cautions)
+
+
 def is_onsset(header: str) -> bool:
     return bool(_ONSSET_HEADER.match(key(header)))
 
@@ -74,10 +129,10 @@ def plain(label: str) -> str:
 def read_modes(study: Study, path: Path, labels: pd.Series, header: str) -> pd.Series:
     """Each row's mode, or NaN for a blank. `review.modes` comes before what we would assume."""
     own = {plain(label): mode for label, mode in study.settings.review.modes.items()}
-    words = {word: mode for mode, spellings in _WORDS.items() for word in spellings}
+    known = {word: mode for mode, spellings in _WORDS.items() for word in spellings}
     codes = _ONSSET if is_onsset(header) else {}
     found = {
-        text: own.get(plain(text)) or codes.get(plain(text)) or words.get(key(text))
+        text: own.get(plain(text)) or codes.get(plain(text)) or known.get(key(text))
         for text in labels.dropna().unique()
     }
     unknown = [text for text, mode in found.items() if mode is None]
@@ -88,7 +143,8 @@ def read_modes(study: Study, path: Path, labels: pd.Series, header: str) -> pd.S
         problems.append(
             f"{study.label(path)}, {list_rows(labels.index[labels == text].unique())}, column "
             f"{header}: '{shown}' {doubt or 'is no mode that we know'}. Say what it means under "
-            f'[review.modes], as "{shown}" = "grid", "minigrid", "standalone" or "unserved".'
+            f'[review.modes], as "{shown}" = "grid", "minigrid", "standalone", "unserved" or '
+            '"connected".'
         )
     if len(unknown) > _MOST_LISTED:
         problems.append(

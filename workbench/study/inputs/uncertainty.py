@@ -6,7 +6,10 @@ from functools import partial
 from operator import attrgetter
 from typing import Any
 
-from workbench.planning.analysis.review_sites import AnyPlan
+from workbench.errors import InputError
+from workbench.planning.analysis.review_range import with_range
+from workbench.planning.analysis.review_result import Review
+from workbench.planning.analysis.sharing import AnyPlan
 from workbench.planning.analysis.uncertainty import Uncertainty
 from workbench.planning.analysis.uncertainty_cases import Cases
 from workbench.planning.analysis.uncertainty_draws import run_draws
@@ -18,7 +21,7 @@ from workbench.study.inputs.district import reprice
 from workbench.study.inputs.settlements import reprice_settlements
 from workbench.study.study import Study
 
-__all__ = ["stress_test"]
+__all__ = ["stress_review", "stress_test"]
 
 _HIGHEST_RATE = 0.99
 
@@ -29,12 +32,66 @@ def stress_test(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Uncertainty:
-    """Plan anew for each of the study's seeded draws. `plan` is today's, at either level.
+    """Test a plan in seeded draws of the uncertain inputs, and at the ends of their ranges.
 
-    `progress` gets the number of cases that have ended, and of all cases.
+    Each draw finds its own best plan. Regret is what it costs to keep today's modes instead.
+
+    Parameters
+    ----------
+    study : Study
+        Its `uncertainty` section gives the ranges, the number of draws and the method.
+    plan : Plan or SettlementPlan
+        Today's plan, made under the study's own forecast.
+    scheduler : str, optional
+        The address of a dask scheduler. Without it, this machine's cores are used.
+    progress : callable, optional
+        Gets the number of cases that have been planned, and the number to plan.
+
+    Returns
+    -------
+    Uncertainty
     """
     cases = Cases.of(plan, partial(_varied_places, study), study.settings.uncertainty)
     return run_draws(plan, cases, study.settings.seed, scheduler, progress)
+
+
+def stress_review(study: Study, review: Review, uncertainty: Uncertainty | None = None) -> Review:
+    """Review a submitted plan again under each end of each uncertain input.
+
+    Parameters
+    ----------
+    study : Study
+    review : Review
+        From `review_plan`.
+    uncertainty : Uncertainty, optional
+        `stress_test(study, review.reference)`, if it has been run already.
+
+    Returns
+    -------
+    Review
+        With its `range`. Each change has its saving over the draws and the share of them in which
+        it holds, and is advised only if it saves in most of them.
+    """
+    if review.submitted is None:
+        return review
+    result = uncertainty or stress_test(study, review.reference)
+    if result.pool is None or len(result.frequency) != len(review.sites.xy):
+        raise InputError("The draws are of another plan. Use stress_test(study, review.reference).")
+    return with_range(review, result, partial(_in_words, study))
+
+
+def _in_words(study: Study, factors: Factors) -> str:
+    """A case as its reader would say it: "Demand 50% lower, discount rate of 4.8%"."""
+    settings, parts = varied(study, factors).settings, []
+    for name, factor in factors.items():
+        how = f"{abs(factor - 1):.0%} {'lower' if factor < 1 else 'higher'}"
+        if name == "discount_rate":
+            how = f"of {100 * settings.finance.discount_rate:.3g}%"
+        elif name == "outages":
+            how = f"{100 * (1 - settings.planning.feeder_availability):.3g}% of the time"
+        label = INPUTS[name]
+        parts.append(f"{label.lower() if parts and label[1].islower() else label} {how}")
+    return ", ".join(parts)
 
 
 def varied(study: Study, factors: Factors) -> Study:

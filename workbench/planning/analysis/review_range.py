@@ -1,0 +1,193 @@
+"""Review a plan again under other assumptions: its overspend, and each piece of advice."""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench.planning.analysis.review import advised, price_as_given
+from workbench.planning.analysis.review_places import ADVISED, UNSURE, Advice
+from workbench.planning.analysis.review_result import Range, Review
+from workbench.planning.analysis.review_units import UnitSearch, trials_for, unit_modes
+from workbench.planning.analysis.sharing import AnyPlan, borrow_decisions, cost_usd, succeeded
+from workbench.planning.analysis.uncertainty import Uncertainty, sampling_error
+from workbench.planning.analysis.uncertainty_cases import Places, is_forecast
+from workbench.planning.analysis.uncertainty_designs import Design, mode_codes
+from workbench.planning.analysis.uncertainty_pool import Pool
+from workbench.planning.analysis.uncertainty_prices import Factors, Prices
+from workbench.planning.analysis.uncertainty_settings import INPUTS
+from workbench.planning.assignment import Assignment, Infeasible
+from workbench.planning.evaluator import Evaluator
+from workbench.planning.plan import Plan
+from workbench.runner import run_tasks
+from workbench.settlements.methods import plan_settlements
+from workbench.settlements.problem import COST_COLUMNS
+
+OWN = "The study's own assumptions"
+_MOVED_TOGETHER = 3  # inputs, in the case that is nearest to the plan
+_MATERIAL = 0.05  # of the overspend: an input that lowers it by less does not favour the plan
+
+
+@dataclass(eq=False)
+class _Case:
+    """`submitted` is None where the case rules the plan out. `own_usd` is before any borrowing."""
+
+    factors: Factors
+    submitted: AnyPlan | None
+    best: AnyPlan
+    own_usd: float
+    search: UnitSearch | None
+
+    @property
+    def excess_usd(self) -> float:
+        return np.nan if self.submitted is None else cost_usd(self.submitted) - cost_usd(self.best)
+
+    @property
+    def excess_share(self) -> float:
+        return self.excess_usd / cost_usd(self.best) if cost_usd(self.best) else np.nan
+
+
+def with_range(review: Review, result: Uncertainty, words: Callable[[Factors], str]) -> Review:
+    """The review with its `range`, and with its advice tested in the draws of `result`.
+
+    `words` gives a case its name.
+    """
+    pool, best = result.pool, review.best_by_unit
+    if pool is None or best is None:
+        return review
+    base = review.search.places if review.search else _places_of(best)
+    forecast = _Case({}, review.mended, best, cost_usd(best), copy(review.search))
+    anew = partial(_case, review, pool, base, forecast)
+    ends = succeeded(run_tasks(anew, pool.cases.ends))
+    favoured = _favoured(forecast, ends)
+    together = [anew(favoured)] if len(favoured) > 1 else []
+    every = [forecast, *ends, *together]
+    if review.search is not None:
+        offers = [unit_modes(case.best, review.search.model.unit) for case in every]
+        succeeded(run_tasks(partial(_borrow, offers), every))
+        if cost_usd(forecast.best) < cost_usd(best):
+            review = advised(review, base, forecast.search)
+    assert review.mended is not None and review.advice is not None
+
+    def row(case: _Case) -> dict[str, Any]:
+        (name, factor), usd = next(iter(case.factors.items()), ("", 1.0)), review.sites.usd
+        return {
+            "case": words(case.factors) if case.factors else OWN,
+            usd("excess"): case.excess_usd,
+            "excess_share": case.excess_share,
+            usd("submitted"): np.nan if case.submitted is None else cost_usd(case.submitted),
+            usd("best_by_unit"): cost_usd(case.best),
+            "input": INPUTS.get(name, "") if len(case.factors) == 1 else "",
+            "factor": factor if len(case.factors) <= 1 else np.nan,
+        }
+
+    cases = [forecast, *ends]
+    nearest = min(
+        [*cases, *together], key=lambda case: np.nan_to_num(case.excess_share, nan=np.inf)
+    )
+    upheld = np.zeros(len(review.sites.xy))
+    given = mode_codes(review.mended)
+    upheld[review.kept] = np.mean([mode_codes(case.best) == given for case in cases], axis=0)
+    noise = max(c.own_usd / max(cost_usd(c.best), 1e-9) - 1 for c in every)
+    found = Range(pd.DataFrame(map(row, cases)), row(nearest), upheld, len(result.draws), noise)
+    advice = _tested(review, review.advice, pool, result)
+    return replace(review, range=found, advice=advice, places=advice.places)
+
+
+def _places_of(plan: AnyPlan) -> Places:
+    return Evaluator(plan.district) if isinstance(plan, Plan) else plan.settlements
+
+
+def _case(review: Review, pool: Pool, base: Places, forecast: _Case, factors: Factors) -> _Case:
+    """The submitted plan, and the best with the same units, designed under other assumptions."""
+    if is_forecast(factors):
+        return replace(forecast, factors=factors, search=None)
+    kept, places = review.kept, _under(pool, base, review.kept, factors)
+    try:
+        submitted = price_as_given(places, review.submission, kept)[1]
+    except Infeasible:  # more demand has broken the grid's cap
+        submitted = None
+    search, best = None, None
+    if review.search is not None:
+        search = UnitSearch(review.search.model, places, pool.model(factors).take(kept))
+        if submitted is not None:
+            search.offer(unit_modes(submitted, search.model.unit), submitted)
+        search.propose()
+        search.polish(trials_for(places) // 12)
+        best = search.best
+    elif isinstance(places, Evaluator):
+        offered = pool.best(pool.model(factors))[1].assignment
+        best = places.settle(Assignment(offered.mode[kept], offered.group[kept]))
+        best = borrow_decisions(best, [forecast.best], places)
+    if best is None:
+        assert not isinstance(places, Evaluator)
+        best = plan_settlements(places, "search")["search"]
+        best = borrow_decisions(best, [forecast.best])
+    return _Case(factors, submitted, best, cost_usd(best), search)
+
+
+def _under(pool: Pool, base: Places, kept: np.ndarray, factors: Factors) -> Places:
+    if isinstance(base, Evaluator):
+        return Evaluator(pool.cases.vary(base.district, factors), like=base)
+    # The study's settlements are costed, and the review's take their rows.
+    everyone = pool.cases.vary(pool.cases.base, factors)
+    table = base.table.copy()
+    table[COST_COLUMNS] = np.where(table[["connected"]], 0.0, everyone.costs_usd[:, kept].T)
+    return replace(base, table=table, line_usd_per_km=everyone.line_usd_per_km)
+
+
+def _borrow(offers: list[np.ndarray], case: _Case) -> None:
+    """Let a case try the other cases' modes by unit, where by its estimate they may be cheaper."""
+    if (search := case.search) is not None:
+        search.try_out(offers, max(trials_for(search.places) // 6, 1))
+        case.best = search.best or case.best
+
+
+def _favoured(forecast: _Case, ends: list[_Case]) -> Factors:
+    """The ends under which the plan overspends clearly less, at most one for each input."""
+    limit = forecast.excess_share - _MATERIAL * abs(forecast.excess_share)
+    factors: dict[str, float] = {}
+    for case in sorted((c for c in ends if c.excess_share < limit), key=lambda c: c.excess_share):
+        if len(factors) < _MOVED_TOGETHER:
+            factors = factors | {k: v for k, v in case.factors.items() if k not in factors}
+    return factors
+
+
+def _tested(review: Review, advice: Advice, pool: Pool, result: Uncertainty) -> Advice:
+    """With what each package saves over the draws, from both plans' designs priced again.
+
+    A change stays advised only if it saves in most draws and at most ends of the ranges.
+    """
+    assert review.mended is not None and review.best_by_unit is not None
+    kept, usd, count = review.kept, review.sites.usd, len(advice.packages)
+    base, package = pool.model.base.take(kept), advice.package[kept]
+    old, new = Design.of(review.mended, base), Design.of(review.best_by_unit, base)
+    inside = package >= 0
+
+    def shares_usd(prices: Prices) -> np.ndarray:
+        saved_usd = old.offer(prices).usd[inside] - new.offer(prices).usd[inside]
+        return np.bincount(package[inside], saved_usd, count)
+
+    # The saving of a change made alone differs from its sites' shares by the line that they share.
+    shared_usd = advice.packages[usd("saving")].to_numpy(float) - shares_usd(base)
+
+    def savings(cases: list[Any]) -> np.ndarray:
+        prices = (pool.model(factors).take(kept) for factors in cases or [{}])
+        return np.array([shares_usd(p) + shared_usd * p.line / base.line for p in prices])
+
+    factors = result.draws[[f"{name}_factor" for name in result.inputs]]
+    drawn_usd = savings(factors.set_axis(result.inputs, axis=1).to_dict("records"))
+    holds, at_ends = (drawn_usd > 0).mean(axis=0), (savings(pool.cases.ends) > 0).mean(axis=0)
+    low_usd, high_usd = np.quantile(drawn_usd, [0.1, 0.9], axis=0)
+    verdict = advice.packages["verdict"].to_numpy(object).copy()
+    verdict[(verdict == ADVISED) & (np.minimum(holds, at_ends) <= 0.5)] = UNSURE
+    return advice.with_columns(
+        **{usd("saving_low"): low_usd, usd("saving_high"): high_usd},
+        holds_share=holds,
+        error_share=sampling_error(holds, len(drawn_usd)),
+        verdict=verdict,
+    )

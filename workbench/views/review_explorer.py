@@ -9,7 +9,8 @@ import numpy as np
 
 from workbench.planning.analysis.review import Review, best_plan, review_plan
 from workbench.planning.analysis.review_sites import Sites, modes_of
-from workbench.planning.analysis.uncertainty import Uncertainty, default_draws
+from workbench.planning.analysis.uncertainty import Uncertainty
+from workbench.planning.analysis.uncertainty_cases import default_draws
 from workbench.planning.analysis.uncertainty_settings import INPUTS
 from workbench.planning.assignment import MODES
 from workbench.planning.evaluator import Evaluator
@@ -86,7 +87,7 @@ class ReviewExplorer(Explorer):
             self.slider("generation.diesel_usd_per_litre", "Diesel (USD/litre)", 0.5, 3.0, 0.05)
             self.slider("finance.discount_rate", "Discount rate", 0.0, 0.2, 0.01)
         self._for_draws = [self._range(name) for name in (INPUTS if costed else ("line",))]
-        count = study.settings.uncertainty.draws or default_draws(self.plan)
+        count = default_draws(self.plan, study.settings.uncertainty)
         box = widgets.Dropdown(
             options=sorted({count, 5, 10, 20, 50, 100}), value=count, description="Draws"
         )

@@ -38,7 +38,7 @@ def test_polygons_in_the_clients_own_words(villages, tmp_path):
     modes, system, _ = in_file_order(villages, study)
     assert (modes == EACH).all()
     assert len(set(system[modes == "minigrid"])) == 2
-    with pytest.raises(InputError, match=r"(?s)Réseau.*review.modes.*Plus tard"):
+    with pytest.raises(InputError, match=r"Plus tard.*review.modes"):
         read_review(submit(villages[0], path, mode_column="choix"))
     with pytest.raises(InputError, match=r"review\.mode_column"):
         read_review(submit(villages[0], path))

@@ -8,7 +8,8 @@ from review_helpers import settlement_study, submit_table
 from workbench import load_study
 from workbench.errors import InputError
 from workbench.planning import Evaluator, compare, review_plan
-from workbench.planning.analysis import uncertainty as model
+from workbench.planning.analysis import uncertainty_draws as model
+from workbench.planning.analysis.uncertainty_cases import latin_hypercube
 from workbench.planning.analysis.uncertainty_settings import INPUTS, UncertaintySettings
 from workbench.settlements import plan_settlements
 from workbench.study import read_district, read_review, read_settlements
@@ -28,12 +29,12 @@ def narrowed(study, draws, **ranges):
 @pytest.mark.parametrize("seed", [0, 1, 7])
 def test_each_slice_of_each_range_is_drawn_once(seed):
     settings = UncertaintySettings()
-    factors = model.latin_hypercube(settings, 20, seed)
+    factors = latin_hypercube(settings, 20, seed)
     for name in INPUTS:
         low, high = getattr(settings, name)
         assert sorted(((factors[name] - low) / (high - low) * 20).astype(int)) == list(range(20))
-    assert factors.equals(model.latin_hypercube(settings, 20, seed))
-    assert not factors.equals(model.latin_hypercube(settings, 20, seed + 1))
+    assert factors.equals(latin_hypercube(settings, 20, seed))
+    assert not factors.equals(latin_hypercube(settings, 20, seed + 1))
 
 
 @pytest.mark.parametrize("ends", [[2, 1], [0, 1], [1, 2, 3], "wide"])
@@ -55,7 +56,7 @@ def test_a_seed_repeats_and_a_draw_equals_a_study_read_afresh(villages, monkeypa
     study = study.with_overrides({"uncertainty.draws": 3, "uncertainty.demand": [0.05, 0.6]})
     first = stress_test(study, plans.best)
 
-    def as_on_a_cluster(task, items, scheduler, progress):
+    def as_on_a_cluster(task, items, scheduler=None, progress=None):
         return [pickle.loads(pickle.dumps(task))(item) for item in items[::-1]][::-1]
 
     monkeypatch.setattr(model, "run_tasks", as_on_a_cluster)

@@ -9,7 +9,7 @@ from .inputs.rollout import read_rollout
 from .inputs.settlements import read_settlements, reprice_settlements
 from .inputs.supply import read_supply
 from .inputs.terrain import read_surface, read_terrain
-from .inputs.uncertainty import stress_test
+from .inputs.uncertainty import stress_review, stress_test
 from .save import save_study
 from .study import Study, load_study
 
@@ -32,5 +32,6 @@ __all__ = [
     "reprice",
     "reprice_settlements",
     "save_study",
+    "stress_review",
     "stress_test",
 ]

@@ -221,8 +221,8 @@ def _notes(submission: Submission, sites: Sites, kept: np.ndarray, plan: AnyPlan
         far = rows[~np.isin(sites.area[rows], sites.area[near])]
         if len(names := [name for name in dict.fromkeys(sites.name[far]) if name]):
             notes.append(
-                f"The plan has {'; '.join(names[:3])}{' and others' * (len(names) > 3)} on the grid "
-                "already, but the study's map shows no line there. If a line is missing, both "
-                "plans pay too much to reach the places nearby."
+                f"The plan has {'; '.join(names[:3])}{' and others' * (len(names) > 3)} on the "
+                "grid already, but the study's map shows no line there. If a line is missing, "
+                "both plans pay too much to reach the places nearby."
             )
     return notes

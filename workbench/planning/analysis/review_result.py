@@ -202,7 +202,7 @@ class Review:
         return table.sort_values(sites.noun, ascending=False, kind="stable", ignore_index=True)
 
     def flags(self) -> pd.DataFrame:
-        """Where the plan breaks a policy rule, a feeder's limit or the least size of a mini-grid."""
+        """Where the plan breaks a policy rule, a feeder's limit or a mini-grid's least size."""
         return flags_table(self.sites.take(self.kept), self.submitted)
 
     def their_figures(self) -> pd.DataFrame:

@@ -77,7 +77,7 @@ class UncertaintySettings(Section):
     )
     planned_draws: int | None = setting(
         None,
-        "Draws that `reuse` plans anew, as `restart` does; left out, from 6 to 20 by the study's size",
+        "Draws that `reuse` plans anew, as `restart` does; left out, 6 to 20 by the study's size",
         ge=1,
         le=10_000,
     )

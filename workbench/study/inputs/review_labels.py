@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from workbench.errors import InputError, Problems, suggest
+from workbench.errors import InputError, Problems, suggest, warn
 from workbench.study.formats.tables import label_key, list_rows, where
 from workbench.study.formats.text import split_layer
 from workbench.study.formats.words import key, words

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from workbench.delaunay import neighbour_pairs
-from workbench.demand.consumers import Consumers
+from workbench.demand.consumers import Consumers, ConsumerTypes
 from workbench.graphs import distance_km
 from workbench.network import Catalogue, NetworkSettings
 from workbench.network.rules import MV_PER_ZONE, design_load_kw, estimate_place
@@ -47,6 +47,7 @@ def yearly_costs(
     settings: SettlementSettings,
     grid_usd: np.ndarray,
     reinforcement_usd_per_kw: float,
+    may_have_plant: np.ndarray,
 ) -> np.ndarray:
     """USD a year on the grid (without the link), on a mini-grid and standalone, as columns.
 
@@ -62,15 +63,35 @@ def yearly_costs(
         The yearly cost of each settlement's energy, outages and management on the grid.
     reinforcement_usd_per_kw
         The investment upstream for each kW of expected peak.
+    may_have_plant
+        A mask of the settlements that a method may give a mini-grid. They claim rivers first.
 
     Returns
     -------
     numpy.ndarray
         A row a settlement and a column a mode.
     """
-    counts, share = places.counts, offgrid.finance.yearly_share(network.life_years)
-    types, area_km2 = offgrid.types, places.area_km2
-    peak_kw = (counts @ types.design_kw).max(axis=1)
+    share = offgrid.finance.yearly_share(network.life_years)
+    peak_kw = (places.counts @ offgrid.types.design_kw).max(axis=1)
+    grid_network_usd, own_network_usd = network_usd(
+        places, offgrid.types, catalogue, network, settings
+    )
+    on_grid = grid_usd + share * (grid_network_usd + peak_kw * reinforcement_usd_per_kw)
+    plant, alone = _generation(places, offgrid, share * catalogue.mv_usd_per_km, may_have_plant)
+    minigrid = plant + share * own_network_usd
+    # Where nobody lives there is nothing to build, though a line may pass through.
+    return np.column_stack([on_grid, minigrid, alone]) * (places.connections > 0)[:, None]
+
+
+def network_usd(
+    places: Communities,
+    types: ConsumerTypes,
+    catalogue: Catalogue,
+    network: NetworkSettings,
+    settings: SettlementSettings,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The investment in each settlement's own network: on the grid, and as a mini-grid."""
+    counts, area_km2 = places.counts, places.area_km2
     design_kw = design_load_kw(counts, types, network)
     circles = np.ceil(area_km2 / (np.pi * (settings.transformer_reach_m / 1000) ** 2))
     circles = np.clip(circles, 1, np.maximum(places.connections, 1))
@@ -87,24 +108,16 @@ def yearly_costs(
         + places.service_km * 1000 * network.service_usd_per_m
         + inner_mv_km * catalogue.mv_usd_per_km
     )
-    on_grid = grid_usd + share * (
-        lines_usd
-        + transformers_usd
-        + places.connections * network.grid_connection_usd
-        + peak_kw * reinforcement_usd_per_kw
-    )
     step_up_usd = catalogue.transformer_usd(design_kw / network.power_factor)
     backbone_usd = (zones > 1) * (transformers_usd + step_up_usd)
-    plant, alone = _generation(places, offgrid, share * catalogue.mv_usd_per_km)
-    minigrid = plant + share * (
-        lines_usd + backbone_usd + places.connections * network.minigrid_connection_usd
+    return (
+        lines_usd + transformers_usd + places.connections * network.grid_connection_usd,
+        lines_usd + backbone_usd + places.connections * network.minigrid_connection_usd,
     )
-    # Where nobody lives there is nothing to build, though a line may pass through.
-    return np.column_stack([on_grid, minigrid, alone]) * (places.connections > 0)[:, None]
 
 
 def _generation(
-    places: Communities, offgrid: OffGrid, mv_usd_per_km: float
+    places: Communities, offgrid: OffGrid, mv_usd_per_km: float, may_have_plant: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Yearly cost of a mini-grid's plant, and of a system for each consumer."""
     counts, diesel = places.counts, offgrid.diesel_price(places.hub_km)
@@ -128,7 +141,7 @@ def _generation(
     # A river serves one settlement: the one that gains most by it.
     gain = np.minimum(plant, alone)[near] - with_hydro
     rivers, served = set(), set()
-    for k in np.argsort(-gain, kind="stable"):
+    for k in np.lexsort((-gain, ~may_have_plant[near])):
         if with_hydro[k] < plant[near[k]] and site[k] not in rivers and near[k] not in served:
             plant[near[k]] = with_hydro[k]
             rivers.add(site[k])

@@ -21,8 +21,9 @@ from workbench.study.formats.layers import WGS84, read_optional_layer
 from workbench.study.formats.tables import list_rows
 from workbench.study.inputs import district
 from workbench.study.inputs.consumer_types import type_key, type_names
-from workbench.study.inputs.generation import read_solar_year
+from workbench.study.inputs.generation import check_months, read_solar_year
 from workbench.study.study import Study
+from workbench.supply.offgrid.rivers import monthly_kw, steady_kw
 from workbench.supply.offgrid.solar import generate_irradiance, generate_solar_year
 
 _CUSTOM = "custom"
@@ -157,8 +158,9 @@ def _hydro(study: Study, rows: gpd.GeoDataFrame) -> pd.DataFrame:
     reach_km, place = study.settings.planning.hydro_reach_km, np.arange(len(rows))
     path = study.settings.district.hydro_sites
     sites = read_optional_layer(study, path, rows.crs, "points", district.HYDRO_COLUMNS)
-    if sites is not None:
-        sites = np.column_stack([_xy(sites), sites["capacity_kw"]])
+    if path is not None and sites is not None:
+        check_months(study, path, sites)
+        sites = np.column_stack([_xy(sites), steady_kw(monthly_kw(sites))])
         return hydro_offers(_xy(rows), place, sites, reach_km)
     site = rows["HydropowerFID"].fillna(rows["Hydropower"])
     columns = (place, pd.factorize(site)[0], rows["HydropowerDist"], rows["Hydropower"])

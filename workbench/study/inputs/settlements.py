@@ -108,10 +108,11 @@ def reprice_settlements(settlements: Settlements, study: Study) -> Settlements:
         years = 1 / annuity_factor(finance.discount_rate, given.horizon_years)
         annuity = annuity_factor(finance.discount_rate, settings.network.life_years)
         line_usd = years * (price_usd * annuity + upkeep_usd)
-        table[COST_COLUMNS] = years * _yearly_costs(settlements, study)
         connections = settlements.communities.connections
         least = settings.planning.minigrid_min_consumers
         table["too_small"] = (connections > 0) & (connections < least - 1e-9) & (least > 1)
+        may_have_plant = settlements.allowed[1] & ~table["too_small"].to_numpy()
+        table[COST_COLUMNS] = years * _yearly_costs(settlements, study, may_have_plant)
         tap_usd = _own(settlements, "tap_usd", settings.network.tap_usd)[settlements.open_rows]
         links = links.with_taps(years * tap_usd * (annuity + finance.maintenance_share) / line_usd)
     return replace(
@@ -146,7 +147,7 @@ def _own(settlements: Settlements, column: str, default: float) -> np.ndarray:
     return np.where(np.isnan(given), default, given)
 
 
-def _yearly_costs(settlements: Settlements, study: Study) -> np.ndarray:
+def _yearly_costs(settlements: Settlements, study: Study, may_have_plant: np.ndarray) -> np.ndarray:
     settings, planning, places = study.settings, study.settings.planning, settlements.communities
     assert places is not None
     types = read_types(study, places.type_names)
@@ -170,6 +171,7 @@ def _yearly_costs(settlements: Settlements, study: Study) -> np.ndarray:
         settings.settlements,
         grid_usd,
         planning.reinforcement_usd_per_kw,
+        may_have_plant,
     )
 
 

@@ -23,6 +23,8 @@ dependencies:
   - jupyterlab>=4.4
   - lazy-loader>=0.4
   - linopy>=0.10
+  - lxml>=5
+  - markupsafe>=2.1
   - matplotlib>=3.10
   - mistune>=3
   - mypy>=1.15

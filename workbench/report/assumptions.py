@@ -4,7 +4,7 @@ import os
 import re
 import sys
 import traceback
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,7 @@ def assumptions(study: Study, sections: Collection[str]) -> pd.DataFrame:
     `sections` holds the names of whole sections, and the dotted keys of single settings.
     """
     defaults = {key: value for key, _, value in walk(Settings())}
+    given = set(keys_written(study.raw))
     # A catalogue's entries share a row for each of their settings.
     groups: dict[str, list[tuple[str, FieldInfo, Any]]] = {}
     for key, field, value in walk(study.settings):
@@ -73,10 +74,17 @@ def assumptions(study: Study, sections: Collection[str]) -> pd.DataFrame:
         )
         if not (_source(field) or names_entries) or all(v in (None, (), {}) for v in values):
             continue
-        own = any(value != defaults.get(key, field.default) for key, _, value in group)
+        own = any(k in given or v != defaults.get(k, field.default) for k, _, v in group)
         text = "; ".join(_text(value, study) for value in values)
         rows.append((name, field.description, text, extra["unit"], OWN if own else _source(field)))
     return pd.DataFrame(rows, columns=["setting", "meaning", "value", "unit", "source"])
+
+
+def keys_written(raw: object, prefix: str = "") -> list[str]:
+    """The dotted keys that a study's file writes out, even if their values are our defaults."""
+    if not isinstance(raw, Mapping):
+        return [prefix.rstrip(".")] if raw is not None else []
+    return [key for name, value in raw.items() for key in keys_written(value, f"{prefix}{name}.")]
 
 
 def _source(field: FieldInfo) -> str:

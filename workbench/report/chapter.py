@@ -27,7 +27,6 @@ from workbench.report import parameters
 from workbench.report.assumptions import note_reads
 from workbench.report.cache import cached, every_plan, once
 from workbench.report.files import append_rows, write_csv, write_layers
-from workbench.report.qgis import add_styles
 from workbench.study import Study, load_study
 from workbench.study.overrides import Overrides, parse_overrides
 from workbench.views.money import Currency, show_currency
@@ -145,6 +144,8 @@ class Chapter:
         if self.output_dir is not None and layers:
             write_layers(layers, path := self._target(file_name))
             if file_name == "plan.gpkg":
+                from workbench.report.qgis import add_styles  # slow to load, and few need it
+
                 add_styles(path)
 
     def annex(self, when: bool = True) -> AbstractContextManager[None]:

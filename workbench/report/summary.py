@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from workbench.planning.assignment import MODES
-from workbench.report.assumptions import OWN
+from workbench.report.assumptions import OWN, keys_written
 from workbench.report.results import Block, Table, Text, least_cost
 from workbench.study import Study
 from workbench.views.money import Currency
@@ -108,7 +108,7 @@ def _defaults(study: Study, tables: dict[str, Table], assumed: pd.DataFrame) -> 
     if "methods" not in tables and "settlement_methods" not in tables:
         yield count
         return
-    given = [*assumed["setting"][own], *_keys(study.raw)]
+    given = [*assumed["setting"][own], *keys_written(study.raw)]
     ours = [
         name for name, (_, keys) in _INPUTS.items() if not any(k.startswith(keys) for k in given)
     ]
@@ -132,13 +132,6 @@ def _defaults(study: Study, tables: dict[str, Table], assumed: pd.DataFrame) -> 
 
 def _words(names: list[str]) -> str:
     return listed([_INPUTS[name][0] for name in names])
-
-
-def _keys(raw: object, prefix: str = "") -> list[str]:
-    """The dotted keys that a study's file writes out."""
-    if not isinstance(raw, dict):
-        return [prefix.rstrip(".")] if raw is not None else []
-    return [key for name, value in raw.items() for key in _keys(value, f"{prefix}{name}.")]
 
 
 def _swings(tables: dict[str, Table]) -> dict[str, float]:

@@ -69,7 +69,7 @@ def _cover(word: Any, report: Document) -> None:
 
 
 def _contents(word: Any, report: Document) -> None:
-    """A real table of contents, filled in. It has links, since only Word can know the pages."""
+    """A real table of contents. Its page numbers are fields, blank until the pages are laid out."""
     word.add_paragraph("Contents", "TOC Heading").paragraph_format.page_break_before = True
     entries = []
     for section in [*report.sections, *report.sheets]:
@@ -78,8 +78,10 @@ def _contents(word: Any, report: Document) -> None:
     for i, (style, number, title) in enumerate(entries):
         entry = word.add_paragraph(style=style)
         if i == 0:
-            field_mark(entry, "begin", r'TOC \o "1-2" \h \n')
+            field_mark(entry, "begin", r'TOC \o "1-2" \h')
         link_to(entry, f"{number}  {title}", anchor=_anchor(number))
+        write(entry, "\t")
+        add_field(entry, f"PAGEREF {_anchor(number)} \\h", "")
         if i == len(entries) - 1:
             field_mark(entry, "end")
     for remark in report.remarks:

@@ -5,6 +5,7 @@ from typing import Any
 
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH as ALIGN
+from docx.enum.text import WD_TAB_ALIGNMENT as TAB
 from docx.opc.constants import RELATIONSHIP_TYPE
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
@@ -61,6 +62,8 @@ def set_styles(word: Any) -> None:
         spacing.line_spacing = 1.1 if size > 9 else 1
     styles["Table Number"].paragraph_format.alignment = ALIGN.RIGHT
     styles["toc 2"].paragraph_format.left_indent = Inches(0.2)
+    for name in ("toc 1", "toc 2"):
+        styles[name].paragraph_format.tab_stops.add_tab_stop(Inches(TEXT_WIDTH_IN), TAB.RIGHT)
     styles["Figure"].paragraph_format.alignment = ALIGN.CENTER
     styles["Figure"].paragraph_format.keep_with_next = True
     for band in styles[_TABLE_STYLE].element.xpath(".//w:shd"):

@@ -12,7 +12,9 @@ __all__ = [
     "cost_parts",
     "dispatch_text",
     "fairness_finding",
+    "named_cases",
     "prices_text",
+    "resolution_text",
     "scope_text",
     "sensitivity_text",
     "sources_text",
@@ -42,26 +44,42 @@ _VARIANT_WORDS = {
 
 
 def scope_text(plan: Solution) -> str:
-    """The country, the main case and the resolution."""
-    country, time, case = plan.country, plan.timeline, plan.case
-    text = (
+    """The country and the main case."""
+    country, case = plan.country, plan.case
+    return (
         f"The study has {counted(len(country.regions), 'region')}, "
         f"{counted(len(country.generators), 'generator type')} and "
         f"{counted(len(country.corridors), 'corridor')}, from {country.years[0]} to "
         f"{country.years[-1]}. Today {country.access_share:.0%} of demand is met. The main case "
         f"reaches full access in {case.full_access_year}, with the share rising "
-        f"{_POLICY_WORDS[case.policy]} (policy {case.policy})"
+        f"{_POLICY_WORDS[case.policy]}"
         f"{', starting with no plants or lines' if case.greenfield else ''}.{waiting_text(plan)}"
     )
+
+
+def resolution_text(plan: Solution) -> str:
+    """How finely the model divides time, and the settings that would remove its biases."""
+    country, time = plan.country, plan.timeline
+    text = "The model solves every year, and every hour of its day."
     if len(time.years) < len(country.years) or len(time.block_starts) < 24:
-        text += (
-            f" The model solves {len(time.years)} of the {len(country.years)} years and "
+        text = (
+            f"The model solves {len(time.years)} of the {len(country.years)} years and "
             f"{counted(len(time.block_starts), 'block')} of hours a day, weighted to stand for the "
             "rest. Costs from so coarse a model can be a few percent from those of the annual, "
             "hourly one, either way. Lower national.years_per_period and national.hours_per_block "
             "for a finer answer."
         )
+    if not plan.settings.salvage:
+        text += (
+            " Nothing is credited for life left at the horizon, so the last years favour what is "
+            "cheap to build, and their shadow prices are high. national.salvage removes that bias."
+        )
     return text
+
+
+def named_cases(cases: pd.DataFrame) -> pd.DataFrame:
+    """A table of cases with its policies and variants in a reader's words."""
+    return cases.replace({"policy": POLICY_LABELS, "variant": _VARIANT_WORDS})
 
 
 def waiting_text(plan: Solution) -> str:
@@ -115,8 +133,9 @@ def target_finding(comparison: Comparison) -> str:
     asked, outcome = next(iter(comparison.outcomes.items()))
     if isinstance(outcome, str):
         text = (
-            f"No plan gives full access by {asked.full_access_year} under policy {asked.policy}, "
-            f"as the study asks. Under policy {plan.case.policy}, f{text[1:]}"
+            f"No plan gives full access by {asked.full_access_year} with access rising "
+            f"{_POLICY_WORDS[asked.policy]}, as the study asks. With it rising "
+            f"{_POLICY_WORDS[plan.case.policy]}, f{text[1:]}"
         )
     text += waiting_text(plan)
     others = cases[(cases["policy"] == plan.case.policy) & (cases["full_access_year"] != year)]
@@ -165,17 +184,11 @@ def sources_text(plan: Solution) -> str:
     if not last["output_gwh"].sum() > 0:
         return "Nothing is generated in the last year."
     top = last.loc[last["output_gwh"].idxmax()]
-    text = (
+    return (
         f"By {top['year']} the plan has {_mw(last['capacity_mw'].sum())}. The largest source is "
         f"{top['generator']}, with {top['output_gwh'] / last['output_gwh'].sum():.0%} of output. "
         f"Distributed generators supply {plan.by_year()['distributed_share'].iloc[-1]:.0%} of use."
     )
-    if not plan.settings.salvage:
-        text += (
-            " Nothing is credited for life left at the horizon, so the last years favour what is "
-            "cheap to build, and their shadow prices are high. national.salvage removes that bias."
-        )
-    return text
 
 
 def dispatch_text(plan: Solution) -> str:

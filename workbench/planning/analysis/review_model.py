@@ -30,11 +30,15 @@ _NEVER_USD = 1e15
 class _Links:
     """Effective km between units and from each to the existing grid, as `Graph` asks for them."""
 
-    def __init__(self, xy: np.ndarray, unit: np.ndarray, tap_km: np.ndarray, surface: Any) -> None:
+    def __init__(
+        self, xy: np.ndarray, unit: np.ndarray, tap_km: np.ndarray, surface: Any, switch_km: float
+    ) -> None:
+        """`switch_km` is the length of line that costs as much as a tap's switchgear."""
         self.count = count = int(unit.max()) + 1
         members = members_of(np.arange(len(xy)), unit)
-        self.grid_km = np.array([tap_km[own].min() for own in members])
-        self.cut_off = np.isinf(self.grid_km)
+        tap_km = tap_km + switch_km * (tap_km > 0)
+        self.hookup_km = np.array([tap_km[own].min() for own in members])
+        self.cut_off = np.isinf(self.hookup_km)
         self.inner_km = np.array([_inner_km(xy[own], tap_km[own], surface) for own in members])
         middles, k = centres(xy, unit, np.ones(len(xy))), min(_NEIGHBOURS + 1, count)
         near = np.column_stack(
@@ -83,7 +87,10 @@ class UnitModel:
         local, barred = np.zeros((count, 2)), np.zeros((len(MODES), count), bool)
         if not isinstance(places, Evaluator):
             given = places.links
-            links = _Links(given.xy, unit[places.open_rows], given.grid_km, given.surface)
+            owner = unit[places.open_rows]
+            links = _Links(given.xy, owner, given.hookup_km, given.surface, 0.0)
+            ruled_out = np.isinf(places.choices_usd[:, places.open_rows])
+            barred[:] = [np.bincount(owner, out) > np.bincount(owner) / 2 for out in ruled_out]
             return cls(unit, system, np.ones(len(unit), bool), local, barred, links, None)
 
         district, rows = places.district, np.arange(len(unit))
@@ -97,19 +104,21 @@ class UnitModel:
             line_usd = network.line_usd * network.yearly_share
             lv_usd = line_usd * ~(network.is_mv | network.is_service)
             other_usd = network.annual_usd - lv_usd - line_usd * network.is_mv
+            other_usd -= network.tap_usd * network.yearly_share
             for k, usd in enumerate((lv_usd / prices.line, other_usd / prices.equipment)):
                 local[:, k] = np.bincount(unit, network.consumer_share(usd))
             zone = network.zone[network.consumer_node[reached]]
             nodes, first = np.unique(zone, return_index=True)
             new = (nodes >= 0) & (network.kind[nodes] == TRANSFORMER)
             xy, owner = network.xy[nodes[new]], unit[reached][first[new]]
-            tap_km = places.designer.reach.lookup(xy)[0] if len(xy) else np.zeros(0)
+            tap_km = places.designer.reach.lookup(xy)[0] + 1e-6 if len(xy) else np.zeros(0)
             # A unit with no new transformer is out of reach, or joins one that is there.
             rest = np.setdiff1d(np.arange(count), owner)
             spot = district.consumers.xy[np.unique(unit, return_index=True)[1][rest]]
             xy, owner = np.vstack([xy, spot]), np.append(owner, rest)
             tap_km = np.append(tap_km, np.where(np.bincount(unit, reached)[rest], 0, np.inf))
-        links = _Links(xy, owner, tap_km, district.surface)
+        switch_km = district.network.tap_usd * places.designer.yearly_share / places.mv_usd_per_km
+        links = _Links(xy, owner, tap_km, district.surface, switch_km)
 
         every = Assignment(np.full(len(unit), MINIGRID), system)
         plan = places.evaluate_reachable(

@@ -106,6 +106,7 @@ def varied(study: Study, factors: Factors) -> Study:
         "generation.pv_usd_per_kwp": times["pv"],
         "generation.battery_usd_per_kwh": times["battery"],
         "generation.home_system_price_factor": kit,
+        "planning.existing_grid.outage_factor": times["outages"],
         "network.lv_price_factor": times["line"],
         "network.mv_price_factor": times["line"],
     }

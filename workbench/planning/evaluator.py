@@ -158,6 +158,11 @@ class Evaluator:
         """Each record's load in the hour in which the whole district peaks."""
         return self.district.kw_at_peak(np.arange(len(self.district)))
 
+    @property
+    def design_kw(self) -> np.ndarray:
+        """Each record's load after diversity, as lines and transformers are sized for it."""
+        return self.designer.loads.peak_kw
+
     @cached_property
     def grid_supply_usd(self) -> np.ndarray:
         """What grid supply would cost each record a year, before any network."""
@@ -190,6 +195,11 @@ class Evaluator:
     def mv_usd_per_km(self) -> float:
         """The yearly cost of the cheapest MV line; never quite zero, since rules divide by it."""
         return max(self.district.catalogue.mv_usd_per_km * self.designer.yearly_share, 1e-9)
+
+    @property
+    def switchgear_km(self) -> float:
+        """The price of a tap on the existing grid, in km of the cheapest MV line."""
+        return self.district.network.tap_usd * self.designer.yearly_share / self.mv_usd_per_km
 
     @property
     def lv_usd_per_km(self) -> float:

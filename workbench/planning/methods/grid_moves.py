@@ -10,6 +10,7 @@ from workbench.network import Networks
 from workbench.planning.assignment import GRID, STANDALONE, Assignment
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import LONGEST_ROUTED_MV_KM, central_members, span_km
+from workbench.planning.methods.extents import extents, zone_limits, zones_needed
 from workbench.planning.methods.offgrid_moves import extended, lv_forest, regrouped
 from workbench.planning.methods.places import scarcity_price
 from workbench.planning.methods.trees import choose, grow
@@ -45,7 +46,8 @@ class Regrowth:
     def _on_grid(self, price: float) -> np.ndarray:
         evaluator, network = self.evaluator, self.network
         share = evaluator.designer.yearly_share
-        prize = evaluator.grid_saving_usd - (self.usd_per_kw + price) * evaluator.peak_kw
+        load_usd = self.usd_per_kw * evaluator.design_kw + price * evaluator.peak_kw
+        prize = evaluator.grid_saving_usd - load_usd
         zone, zone_gain = self._present_zones(prize)
         new_zone, new_gain = self._new_zones(zone < 0, prize)
 
@@ -59,7 +61,7 @@ class Regrowth:
             np.append(line_usd, link_usd),
             np.append(np.maximum(zone_gain, 0), new_gain[order]),
             np.append(
-                np.where(network.parent < 0, 0, np.inf), np.where(above < 0, link_usd, np.inf)
+                np.where(network.parent < 0, line_usd, np.inf), np.where(above < 0, link_usd, np.inf)
             ),
         )
         fed = np.zeros(size + 1, bool)
@@ -71,7 +73,7 @@ class Regrowth:
         """Each record's transformer node (or -1), and by node what its zone gains on the grid."""
         evaluator, network, mode = self.evaluator, self.network, self.assignment.mode
         share, size = evaluator.designer.yearly_share, len(network)
-        forest = lv_forest(evaluator, mode == STANDALONE, mode == GRID)
+        forest = lv_forest(evaluator, mode == STANDALONE, network)
         link_usd = network.annual_usd - network.connection_usd * share
         parent, link_usd, row = extended(network, forest, link_usd, len(mode))
         parent[:size][network.is_mv] = -1
@@ -90,7 +92,7 @@ class Regrowth:
 
     def _new_zones(self, free: np.ndarray, prize: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each record's possible new zone (or -1), and each zone's gain before its MV."""
-        forest = lv_forest(self.evaluator, free, np.zeros_like(free))
+        forest = lv_forest(self.evaluator, free)
         gains = np.maximum(prize, 0)[forest.node]
         top, gain = choose(forest.parent_place, forest.cost, gains, self.evaluator.transformer_usd)
         kept = top >= 0
@@ -134,7 +136,8 @@ class Regrowth:
     def _nearest_feeders(self, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each point, the node whose MV line is cheapest to branch from; -1 for the grid."""
         evaluator, network = self.evaluator, self.network
-        feeder, km = np.full(len(xy), -1), evaluator.designer.reach.lookup(xy)[0]
+        feeder = np.full(len(xy), -1)
+        km = evaluator.designer.reach.lookup(xy)[0] + evaluator.switchgear_km
         mv = np.flatnonzero(network.is_mv & (network.parent >= 0))
         if len(mv):
             start, along = network.xy[network.parent[mv]], network.xy[mv]
@@ -149,12 +152,21 @@ class Regrowth:
     def _lv_ties(
         self, zone: np.ndarray, new_zone: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """New zones beside a present one: which, and the cost of LV less a transformer saved."""
+        """New zones that a present one can take in: which, and the LV less a transformer saved."""
         evaluator = self.evaluator
         pairs, _, effective_km = evaluator.ground.neighbours
         old, new = zone[pairs].max(axis=1), new_zone[pairs].max(axis=1)
         facing = np.flatnonzero((old >= 0) & (new >= 0))
         facing = facing[np.unique(new[facing], return_index=True)[1]]
+        xy, households = evaluator.district.consumers.xy, evaluator.district.consumers.households
+        label = np.where(new_zone < 0, zone, len(self.network) + new_zone) + 1
+        extent, consumers = extents(xy, label, label.max() + 1), np.bincount(label, households)
+        limits = zone_limits(evaluator.district.network)
+        fits = [
+            zones_needed(limits, extent[a], extent[b], consumers[a] + consumers[b]) == 1
+            for a, b in label[pairs[facing]]
+        ]
+        facing = facing[np.array(fits, bool)]
         # A tie carries a whole zone, so it takes about twice the lightest line.
         tie_usd = 2 * effective_km[facing] * evaluator.lv_usd_per_km - evaluator.transformer_usd
         return new[facing], old[facing], np.maximum(tie_usd, 0)

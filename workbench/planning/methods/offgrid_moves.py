@@ -8,15 +8,30 @@ from workbench.network import Networks
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import span_km
+from workbench.planning.methods.extents import extents, gather, zone_limits
 from workbench.planning.methods.marginal import MinigridModel, per_type_usd
 from workbench.planning.methods.trees import Forest, choose, grow
 from workbench.planning.plan import Plan
 
 
-def lv_forest(evaluator: Evaluator, free: np.ndarray, seeds: np.ndarray) -> Forest:
-    """The shortest LV that hangs the `free` records from the `seeds` (both masks), priced."""
-    pairs, _, effective_km = evaluator.ground.neighbours
-    among = (free | seeds)[pairs].all(axis=1)
+def lv_forest(evaluator: Evaluator, free: np.ndarray, network: Networks | None = None) -> Forest:
+    """The shortest LV that hangs the `free` records (a mask) from a network's consumers, priced.
+
+    No tree spreads farther than one transformer can serve. Records that the network's zones cannot
+    take in form trees of their own.
+    """
+    district, (pairs, _, effective_km) = evaluator.district, evaluator.ground.neighbours
+    count = len(district)
+    leader, fed = np.arange(count), np.zeros(count, bool)
+    if network is not None:
+        rows, nodes = (values[~network.unreachable] for values in (network.rows, network.consumer_node))
+        _, first, zone = np.unique(network.zone[nodes], return_index=True, return_inverse=True)
+        leader[rows], fed[rows] = rows[first][zone], True
+    among = np.flatnonzero((free | fed)[pairs].all(axis=1) & free[pairs].any(axis=1))
+    extent = extents(district.consumers.xy, leader, count)
+    consumers = np.bincount(leader, district.consumers.households, count)
+    gather(pairs[among], leader, extent, consumers, fed, zone_limits(district.network))
+    among = among[np.equal(*leader[pairs[among]].T)]
     forest = grow(pairs[among], effective_km[among], ~free)
     drop_km = np.minimum(forest.cost, evaluator.district.network.service_max_m / 1000)
     leaf = ~np.isin(forest.node, forest.parent)
@@ -25,13 +40,13 @@ def lv_forest(evaluator: Evaluator, free: np.ndarray, seeds: np.ndarray) -> Fore
 
 
 def load_usd_per_kw(evaluator: Evaluator, network: Networks) -> float:
-    """What load adds to a designed network, over the lightest LV on the same routes."""
+    """What a kW of design load adds to a designed network, over the lightest LV on the same routes."""
     share = evaluator.designer.yearly_share
     lv = ~network.is_mv & (network.parent >= 0)
     lightest_usd = network.effective_length_km[lv] * evaluator.district.catalogue.lv_usd_per_km
     heavier_usd = np.maximum(network.line_usd[lv] - lightest_usd, 0).sum() * share
     larger_usd = np.maximum(network.transformer_usd * share - evaluator.transformer_usd, 0).sum()
-    load_kw = max(evaluator.peak_kw[network.rows].sum(), 1e-9)
+    load_kw = max(evaluator.design_kw[network.rows].sum(), 1e-9)
     return float((heavier_usd + larger_usd + network.loss_usd.sum()) / load_kw)
 
 
@@ -57,14 +72,14 @@ def regrouped(
     site_usd: float,
 ) -> Assignment:
     """The `free` records formed anew into mini-grids along their spanning tree, or left alone."""
-    forest = lv_forest(evaluator, free, np.zeros_like(free))
+    forest = lv_forest(evaluator, free)
     top, _ = choose(forest.parent_place, forest.cost, np.maximum(prize, 0)[forest.node], site_usd)
     return _with_parts(assignment, forest.node, top, prize)
 
 
 def minigrid_prize(evaluator: Evaluator, model: MinigridModel, usd_per_kw: float) -> np.ndarray:
     """What each record saves in a mini-grid that is there already, before its own line."""
-    extra_usd = usd_per_kw * evaluator.peak_kw + evaluator.barred_minigrid_usd
+    extra_usd = usd_per_kw * evaluator.design_kw + evaluator.barred_minigrid_usd
     return evaluator.standalone_usd - model.consumer_usd - extra_usd
 
 
@@ -74,7 +89,7 @@ def reshaped(
     """Mini-grids with dear branches pruned or split off, and cheap ones added."""
     district, minigrids, assignment = evaluator.district, plan.minigrids, plan.assignment
     network, share = minigrids.network, evaluator.designer.yearly_share
-    forest = lv_forest(evaluator, assignment.mode == STANDALONE, assignment.mode == MINIGRID)
+    forest = lv_forest(evaluator, assignment.mode == STANDALONE, network)
     link_usd = network.annual_usd - network.connection_usd * share
     parent, link_usd, row = extended(network, forest, link_usd, len(district))
     served = row >= 0
@@ -94,7 +109,7 @@ def reshaped(
         rows = row[here & served]
         unit_usd = type_usd[district.consumers.type_index[rows]]
         unit_usd += district.network.minigrid_connection_usd * share
-        prize[rows] = evaluator.standalone_usd[rows] - usd_per_kw * evaluator.peak_kw[rows]
+        prize[rows] = evaluator.standalone_usd[rows] - usd_per_kw * evaluator.design_kw[rows]
         prize[rows] -= unit_usd * district.consumers.households[rows]
         prize[rows] -= evaluator.barred_minigrid_usd[rows]
         site_usd[here & (parent >= 0)] = np.inf

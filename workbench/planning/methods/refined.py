@@ -10,12 +10,8 @@ from workbench.planning.methods import offgrid_moves
 from workbench.planning.methods.changes import changes
 from workbench.planning.methods.grid_moves import Regrowth
 from workbench.planning.methods.marginal import minigrid_model
-from workbench.planning.methods.offgrid_moves import (
-    load_usd_per_kw,
-    lv_forest,
-    minigrid_prize,
-    regrouped,
-)
+from workbench.planning.methods.offgrid_moves import load_usd_per_kw, minigrid_prize, regrouped
+from workbench.planning.methods.trees import grow
 from workbench.planning.plan import Plan
 
 # Each round prices load on the network differently, so that it proposes something new.
@@ -130,8 +126,8 @@ class _Search:
 
     def _moves(self, assignment: Assignment) -> Iterator[Assignment]:
         """One record, one system or one side of a spanning-tree link, to any other supply."""
-        count = len(assignment)
-        forest = lv_forest(self.evaluator, np.ones(count, bool), np.zeros(count, bool))
+        count, (pairs, _, effective_km) = len(assignment), self.evaluator.ground.neighbours
+        forest = grow(pairs, effective_km, np.zeros(count, bool))
         below = np.eye(count, dtype=bool)
         for node, parent in zip(forest.node[::-1], forest.parent[::-1], strict=True):
             if parent >= 0:

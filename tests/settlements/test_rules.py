@@ -7,7 +7,8 @@ from settlements_helpers import all_links_km, make, plain_parshall, plain_pooled
 from workbench.errors import InputError
 from workbench.settlements import compare_plans, plan_settlements, price_settlements
 from workbench.settlements.geometry import group_buildings
-from workbench.settlements.rules import pooled_on_grid
+from workbench.settlements.links import Links
+from workbench.settlements.rules import pooled
 
 ORIGIN = shapely.points([[0, 0]])
 
@@ -27,8 +28,13 @@ def test_rules_equal_their_plain_forms_over_every_link(seed):
 
 def test_pooling_reaches_a_grid_that_nobody_can_afford_alone():
     xy = np.array([[5000.0, 0], [5500, 0], [40_000, 0], [40_500, 0]])
-    assert pooled_on_grid(xy, np.full(4, 3.0), ORIGIN).tolist() == [True, True, False, False]
-    assert not pooled_on_grid(xy, np.full(4, 3.0), None).any()
+    assert pooled(Links(xy, ORIGIN, None), np.full(4, 3.0))[0].tolist() == [
+        True,
+        True,
+        False,
+        False,
+    ]
+    assert not pooled(Links(xy, None, None), np.full(4, 3.0))[0].any()
     table = compare_plans(plan_settlements(make(xy, [3] * 4, ORIGIN))).set_index("method")
     assert table["grid_settlements"].tolist() == [0, 2, 2, 2]
     assert table["island_settlements"].tolist() == [0, 2, 0, 0]

@@ -93,21 +93,32 @@ def _ways(
     tree = shapely.STRtree(shapely.get_parts(district.taps))
     halfway = (sections.start_m + sections.end_m) / 2
     points, lines = shapely.points(sections.xy), sections.parent >= 0
-    points[lines] = shapely.line_interpolate_point(sections.pieces[sections.piece[lines]], halfway[lines])
+    points[lines] = shapely.line_interpolate_point(
+        sections.pieces[sections.piece[lines]], halfway[lines]
+    )
     nodes = np.unique(tree.query(points, "dwithin", SAME_PLACE_M)[0])
     at = shapely.get_coordinates(points)
     nodes = nodes[KDTree(middles).query(at[nodes])[0] < _FARTHEST_M]
     feeders = np.unique(feeder_of[nodes])
-    section, km = np.zeros((len(middles), len(feeders)), int), np.zeros((len(middles), len(feeders)))
+    section, km = (
+        np.zeros((len(middles), len(feeders)), int),
+        np.zeros((len(middles), len(feeders))),
+    )
     for k, feeder in enumerate(feeders):
         own = nodes[feeder_of[nodes] == feeder]
         section[:, k] = near = own[KDTree(at[own]).query(middles)[1]]
-        km[:, k] = shapely.distance(sections.pieces[sections.piece[near]], shapely.points(middles)) / 1000
+        km[:, k] = (
+            shapely.distance(sections.pieces[sections.piece[near]], shapely.points(middles)) / 1000
+        )
     return nodes, feeders, section, km
 
 
 def _claimed(
-    gain_usd: np.ndarray, kw: np.ndarray, spare_kw: np.ndarray, existing: ExistingGrid, section: np.ndarray
+    gain_usd: np.ndarray,
+    kw: np.ndarray,
+    spare_kw: np.ndarray,
+    existing: ExistingGrid,
+    section: np.ndarray,
 ) -> np.ndarray:
     """Each village's column of `gain_usd`: the best with room for it, or -1 if none gains."""
     best, passes = np.full(len(kw), -1), existing.passes

@@ -43,7 +43,9 @@ def profiles(upstream: Upstream) -> pd.DataFrame:
         "feeder": existing.arrays["feeder"][section],
         "parent": circuit.parent,
         "is_new": np.arange(len(section)) >= len(km),
-        "checked": (existing.feeders["unchecked"] == "").to_numpy()[existing.arrays["feeder"][section]],
+        "checked": (existing.feeders["unchecked"] == "").to_numpy()[
+            existing.arrays["feeder"][section]
+        ],
         "length_km": length_km,
         "distance_km": along_path(circuit.parent, length_km),
         **{name: np.where(known, 100 * (1 - case.volts), np.nan) for name, case in solved.items()},
@@ -99,21 +101,34 @@ def upgrades(upstream: Upstream, year: np.ndarray | None = None) -> gpd.GeoDataF
     stations = np.flatnonzero(outcome.added_kva)
     shapes, km = _shapes(upstream, lines), _length_km(upstream)
     rows = [
-        (names[feeder[stretches.section[k]]], item, "km", km[k] * max(added, 1), flow.line_usd[k], shape)
+        (
+            names[feeder[stretches.section[k]]],
+            item,
+            "km",
+            km[k] * max(added, 1),
+            flow.line_usd[k],
+            shape,
+        )
         for k, shape, (item, added) in zip(lines, shapes, _works(upstream, lines), strict=True)
     ]
     for k, point in zip(regulators, _ends(upstream, regulators), strict=True):
         item = f"Voltage regulator of {flow.regulator_kva[k]:,.0f} kVA"
-        rows.append((names[feeder[stretches.section[k]]], item, "each", 1.0, flow.regulator_usd[k], point))
+        rows.append(
+            (names[feeder[stretches.section[k]]], item, "each", 1.0, flow.regulator_usd[k], point)
+        )
     for k in stations:
         point = shapely.Point(existing.sections.xy[np.argmax(feeder == k)])
         usd = outcome.substation_usd[k]
         rows.append((names[k], "Substation enlargement", "kVA", outcome.added_kva[k], usd, point))
     table = pd.DataFrame(rows, columns=[*UPGRADE_COLUMNS, "geometry"])
-    table = table.astype({"feeder": "str", "item": "str", "unit": "str", "quantity": float, "investment_usd": float})
+    table = table.astype(
+        {"feeder": "str", "item": "str", "unit": "str", "quantity": float, "investment_usd": float}
+    )
     if year is not None:
         years = upstream.upgrade_years(year) if len(table) else np.zeros((3, 0))
-        table["year"] = np.concatenate([y[k] for y, k in zip(years, (lines, regulators, stations), strict=True)])
+        table["year"] = np.concatenate(
+            [y[k] for y, k in zip(years, (lines, regulators, stations), strict=True)]
+        )
     return gpd.GeoDataFrame(table, geometry="geometry")
 
 
@@ -128,7 +143,9 @@ def layers(plan: Priced, first_node: int) -> dict[str, gpd.GeoDataFrame]:
     chosen, km = (np.arange(count), flow.option[:count]), _length_km(upstream)
     kv, options = own["voltage_kv"].to_numpy(), upstream.existing_options
     known = own["r_ohm_per_km"].notna().to_numpy()
-    ohm = np.where(known, options.impedance[chosen] * kv**2 * 1000 / np.maximum(km, 1e-9), np.nan * 1j)
+    ohm = np.where(
+        known, options.impedance[chosen] * kv**2 * 1000 / np.maximum(km, 1e-9), np.nan * 1j
+    )
     upgrade = np.full(count, None, object)
     upgraded = np.flatnonzero(flow.option[:count])
     upgrade[upgraded] = [item for item, _ in _works(upstream, upgraded)]
@@ -171,7 +188,9 @@ def layers(plan: Priced, first_node: int) -> dict[str, gpd.GeoDataFrame]:
         "existing_lines": gpd.GeoDataFrame(lines, geometry=_shapes(upstream, lines.index)),
         "upgrades": upgrades(upstream),
     }
-    return {name: layer.set_crs(crs) if crs else layer for name, layer in found.items() if len(layer)}
+    return {
+        name: layer.set_crs(crs) if crs else layer for name, layer in found.items() if len(layer)
+    }
 
 
 def source_columns(plan: Priced, sources: pd.DataFrame, first_node: int) -> pd.DataFrame:
@@ -185,7 +204,9 @@ def source_columns(plan: Priced, sources: pd.DataFrame, first_node: int) -> pd.D
     zone, power = grid.zone[grid.consumer_node], upstream.loading.power
     columns = {
         "feeder": upstream.existing.feeders["name"].to_numpy()[upstream.feeder[system]],
-        "existing_node": np.where(grid.parent[node] < 0, first_node + upstream.stretches.of_system[system], np.nan),
+        "existing_node": np.where(
+            grid.parent[node] < 0, first_node + upstream.stretches.of_system[system], np.nan
+        ),
         "mv_drop_pct": 100 * (1 - upstream.outcome.flow.volts[upstream.circuit_node[node]]),
         "load_kw": (np.bincount(zone, power.real, len(grid)) * starts)[node],
         "load_kvar": (np.bincount(zone, power.imag, len(grid)) * starts)[node],
@@ -199,13 +220,17 @@ def _works(upstream: Upstream, stretches: np.ndarray) -> list[tuple[str, int]]:
     chosen = stretches, upstream.outcome.flow.option[stretches]
     return [
         (f"{'Further circuit of' if added else 'Restringing with'} {name}", added)
-        for name, added in zip(names[options.conductor[chosen]], options.circuits[chosen], strict=True)
+        for name, added in zip(
+            names[options.conductor[chosen]], options.circuits[chosen], strict=True
+        )
     ]
 
 
 def _length_km(upstream: Upstream) -> np.ndarray:
     stretches = upstream.stretches
-    return upstream.existing.sections.length_km[stretches.section] * (stretches.end - stretches.start)
+    return upstream.existing.sections.length_km[stretches.section] * (
+        stretches.end - stretches.start
+    )
 
 
 def _course(upstream: Upstream, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -46,8 +46,12 @@ class GridDesigner:
         rest = ~np.isin(rows, [] if joining is None else joining.rows)
 
         def whole(parts: list[tuple[Designer, np.ndarray]]) -> Networks:
-            new = [d.grid(rows[own], price, group if group is None else group[own]) for d, own in parts]
-            network = joined([*first, *new], [np.arange(len(self.district))] * (len(first) + len(new)))
+            new = [
+                d.grid(rows[own], price, group if group is None else group[own]) for d, own in parts
+            ]
+            network = joined(
+                [*first, *new], [np.arange(len(self.district))] * (len(first) + len(new))
+            )
             place = np.searchsorted(network.rows, rows)
             asked = {name: getattr(network, name)[place] for name in ("consumer_node", "design_kw")}
             return replace(network, rows=rows, **asked)

@@ -74,7 +74,9 @@ class GridTariff:
         """The availability and the price of energy of each record's own feeder."""
         district = self.district
         if self.section is None or district.existing is None:
-            return np.full(len(rows), self.availability), np.full(len(rows), self.energy_usd_per_kwh)
+            return np.full(len(rows), self.availability), np.full(
+                len(rows), self.energy_usd_per_kwh
+            )
         return feeder_terms(district.planning, district.existing, self.section[rows])
 
     def reinforcement_usd(self, rows: np.ndarray) -> np.ndarray:

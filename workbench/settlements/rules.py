@@ -1,7 +1,5 @@
 """The two MVmax rules on which master plans rest. Both look at every possible link."""
 
-from typing import Any
-
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order
@@ -48,6 +46,9 @@ def parshall(links: Links, mvmax_km: np.ndarray) -> tuple[np.ndarray, np.ndarray
 def pooled(links: Links, mvmax_km: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Network Planner's rule: who reaches the grid, who is in an island, and the links chosen.
 
+    Links are taken shortest first. Both sides must afford one, the grid excepted, and the joined
+    budget is their sum less the link.
+
     A group that cannot afford one link can afford no later one, and a budget never falls. So,
     within a band of lengths, groups that can afford the whole band need only their Delaunay
     links, and only the others need every pair.
@@ -77,17 +78,6 @@ def pooled(links: Links, mvmax_km: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
         low, high = high, 3 * high
     on = leader[:n] == n
     return on, ~on & (np.bincount(leader)[leader[:n]] > 1), np.vstack(chosen)
-
-
-def pooled_on_grid(
-    xy: np.ndarray, mvmax_km: np.ndarray, grid: Any, surface: Any = None, reach: Any = None
-) -> np.ndarray:
-    """Which settlements the pooled rule connects to `grid` (shapely geometries); islands are off.
-
-    Links are taken shortest first. Both sides must afford one, the grid excepted, and the joined
-    budget is their sum less the link.
-    """
-    return pooled(Links(xy, grid, surface, reach=reach), mvmax_km)[0]
 
 
 def _first_band_km(xy: np.ndarray) -> float:

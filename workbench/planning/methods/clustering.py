@@ -7,7 +7,9 @@ import numpy as np
 
 from workbench.graphs import find, flatten
 from workbench.jit import cached
+from workbench.network.rules import MV_PER_ZONE
 from workbench.network.sizing import line_usd
+from workbench.planning.methods.extents import ZoneLimits, spread_m, widen, zones_needed
 from workbench.supply.offgrid.lookup import lookup_cost
 
 # Columns of an off-grid cluster. Those up to DIESEL are sums over its members.
@@ -28,6 +30,50 @@ class Ties(NamedTuple):
     drop_km: float  # a lone consumer's last metres are a service drop,
     drop_saving_usd_per_km: float  # which costs this much less than a line
     simultaneous: bool  # a cluster merges only once a round
+    limits: ZoneLimits
+
+
+class DesignLoads(NamedTuple):
+    """What `rules.design_load_kw` reads, as arrays."""
+
+    curves_kw: np.ndarray  # a row for each type, and a column for each hour
+    household: np.ndarray  # whether each type is one
+    diversity_factor: float
+
+
+@cached
+def design_kw(loads: DesignLoads, counts: np.ndarray) -> float:
+    """The load that a line is sized for, given the consumers of each type behind it."""
+    households = 0.0
+    for t in range(len(counts)):
+        households += counts[t] * loads.household[t]
+    diversity = 1 + (loads.diversity_factor - 1) / math.sqrt(max(households, 1.0))
+    peak_kw = 0.0
+    for hour in range(loads.curves_kw.shape[1]):
+        kw = 0.0
+        for t in range(len(counts)):
+            kw += counts[t] * loads.curves_kw[t, hour] * (diversity if loads.household[t] else 1.0)
+        peak_kw = max(peak_kw, kw)
+    return peak_kw
+
+
+@cached
+def backbone_usd(ties: Ties, one: np.ndarray, other: np.ndarray, consumers: float) -> float:
+    """The transformers and MV of a mini-grid over two extents; nothing where LV alone will do."""
+    zones = zones_needed(ties.limits, one, other, consumers)
+    if zones == 1:
+        return 0.0
+    km = MV_PER_ZONE * (zones - 1) * math.sqrt(spread_m(one, other)[1] / zones) / 1000
+    return (zones + 1) * ties.transformer_usd + line_usd(ties.lines, True, 0.0, km, km)
+
+
+@cached
+def added_backbone_usd(
+    ties: Ties, one: np.ndarray, other: np.ndarray, heads: float, other_heads: float
+) -> float:
+    """What a backbone adds when mini-grids of two extents, with so many consumers, are joined."""
+    apart_usd = backbone_usd(ties, one, one, heads) + backbone_usd(ties, other, other, other_heads)
+    return backbone_usd(ties, one, other, heads + other_heads) - apart_usd
 
 
 @cached
@@ -45,7 +91,8 @@ def merge_offgrid(
     leader: np.ndarray,
     clusters: np.ndarray,
     counts: np.ndarray,
-    design_kw: np.ndarray,
+    extent: np.ndarray,
+    loads: DesignLoads,
     table: Any,
     pair_factor: float,
     apart_from: float,
@@ -54,7 +101,8 @@ def merge_offgrid(
 
     Sharing a site would seem to pay for a line to any farm within a mile, so each side must also
     be able to afford the gap from what it saves over standalone systems. Two clusters that both
-    have `apart_from` consumers are left apart.
+    have `apart_from` consumers are left apart. Where one LV network could not serve both, the
+    saving must also pay for an MV backbone.
     """
     live, left = np.arange(len(ties.pairs)), len(ties.pairs)
     changed = np.zeros(len(leader), np.int64)  # the last round in which each cluster merged
@@ -104,6 +152,9 @@ def merge_offgrid(
             saving_usd = one[SUPPLY_USD] + other[SUPPLY_USD] - supply_usd
             if saving_usd <= min(centres_usd, pair_factor * gap_usd):
                 continue
+            mv_usd = added_backbone_usd(ties, extent[a], extent[b], one[HEADS], other[HEADS])
+            if mv_usd > 0 and min(saving_usd, one[SPARE_USD], other[SPARE_USD]) <= mv_usd:
+                continue
 
             for column in range(DIESEL + 1):
                 one[column] += other[column]
@@ -111,14 +162,10 @@ def merge_offgrid(
             one[EFFECTIVE_KM] += effective_km
             one[SPARE_USD] -= gap_usd
             one[HYDRO_KW], one[HYDRO_LINE_USD] = site[HYDRO_KW], site[HYDRO_LINE_USD]
-            one[SUPPLY_USD], one[PEAK_KW] = supply_usd, 0.0
+            one[SUPPLY_USD], one[PEAK_KW] = supply_usd, design_kw(loads, joint)
             for t in range(len(joint)):
                 counts[a, t] = joint[t]
-            for hour in range(design_kw.shape[1]):
-                kw = 0.0
-                for t in range(len(joint)):
-                    kw += joint[t] * design_kw[t, hour]
-                one[PEAK_KW] = max(one[PEAK_KW], kw)
+            widen(extent[a], extent[b])
             leader[b], changed[a], merged = a, turn, True
             kept -= 1
         left = kept
@@ -127,15 +174,22 @@ def merge_offgrid(
 
 @cached
 def merge_for_grid(
-    ties: Ties, gap_km: np.ndarray, leader: np.ndarray, clusters: np.ndarray
+    ties: Ties,
+    gap_km: np.ndarray,
+    leader: np.ndarray,
+    clusters: np.ndarray,
+    extent: np.ndarray,
+    heads: np.ndarray,
 ) -> None:
     """Merge clusters, in place, where one feeder and a tie beat every way of keeping them apart.
 
     The ways are: joined, and fed from either side over an LV or an MV tie; both fed separately;
     and either one fed while the other stays off the grid. Power flows from centre to centre. An
-    LV tie saves a transformer, and needs new line only across the `gap_km`.
+    LV tie saves a transformer, and needs new line only across the `gap_km`. It is open only where
+    one transformer can serve both ends: `extent` and `heads` follow the zones that such ties form.
     """
-    changed, lines = np.zeros(len(leader), np.int64), ties.lines
+    changed, lines, limits = np.zeros(len(leader), np.int64), ties.lines, ties.limits
+    zone = leader.copy()
     turn, merged = 0, True
     while merged:
         turn, merged = turn + 1, False
@@ -146,6 +200,11 @@ def merge_for_grid(
                 continue
             kw, km = clusters[a, LOAD_KW] + clusters[b, LOAD_KW], ties.length_km[k]
             apart_usd, joined_usd, inside_usd, feeder_km = np.inf, np.inf, 0.0, 0.0
+            p, q = find(zone, ties.pairs[k, 0]), find(zone, ties.pairs[k, 1])
+            spared = zones_needed(limits, extent[p], extent[p], heads[p])
+            spared += zones_needed(limits, extent[q], extent[q], heads[q])
+            spared -= zones_needed(limits, extent[p], extent[q], heads[p] + heads[q])
+            by_lv = False
             for side in range(2):
                 near, far = (clusters[a], clusters[b]) if side == 0 else (clusters[b], clusters[a])
                 near_km, far_km, far_kw = near[FEEDER_KM], far[FEEDER_KM], far[LOAD_KW]
@@ -161,14 +220,19 @@ def merge_for_grid(
                 span_km = ties.effective_km[k]
                 built_usd = line_usd(lines, False, 0.0, km, span_km - gap_km[k])
                 lv_usd = line_usd(lines, False, far_kw, km, span_km) - built_usd
+                lv_usd = lv_usd - ties.transformer_usd if spared > 0.5 else np.inf
                 mv_usd = line_usd(lines, True, far_kw, km, span_km)
-                both_usd = near[ON_USD] + far[ON_USD] + min(mv_usd, lv_usd - ties.transformer_usd)
+                both_usd = near[ON_USD] + far[ON_USD] + min(mv_usd, lv_usd)
                 total_usd = both_usd + line_usd(lines, True, kw, near_km, near_km)
                 if total_usd < joined_usd:
                     joined_usd, inside_usd, feeder_km = total_usd, both_usd, near_km
+                    by_lv = lv_usd < mv_usd
             if joined_usd < apart_usd:
                 clusters[a, OFF_USD] += clusters[b, OFF_USD]
                 clusters[a, ON_USD], clusters[a, LOAD_KW] = inside_usd, kw
                 clusters[a, FEEDER_KM] = feeder_km
                 leader[b], changed[a], merged = a, turn, True
+                if by_lv:
+                    zone[q], heads[p] = p, heads[p] + heads[q]
+                    widen(extent[p], extent[q])
     flatten(leader)

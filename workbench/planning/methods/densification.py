@@ -21,6 +21,8 @@ def densified(evaluator: Evaluator, plan: Plan) -> Assignment:
         return assignment
     gain_usd = np.where(off_grid, plan.consumer_annual_usd - evaluator.grid_supply_usd, 1e9)
     prize = np.where(network.row >= 0, gain_usd[network.row], 0.0)
-    top, _ = choose(network.parent, network.annual_usd, prize, np.where(network.parent < 0, 0, np.inf))
+    top, _ = choose(
+        network.parent, network.annual_usd, prize, np.where(network.parent < 0, 0, np.inf)
+    )
     rows = network.rows[top[network.consumer_node] >= 0]
     return assignment.moved(rows[off_grid[rows]], GRID)

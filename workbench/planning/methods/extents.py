@@ -50,20 +50,21 @@ def widen(one: np.ndarray, other: np.ndarray) -> None:
 
 
 @cached
-def zones_needed(limits: ZoneLimits, one: np.ndarray, other: np.ndarray, consumers: float) -> float:
-    """About how many LV networks two extents need together: 1, or from 2 up where one will not do.
-
-    A wide cluster is taken as an ellipse, tiled with zones as in `rules.estimate_place`.
-    """
+def spread_m(one: np.ndarray, other: np.ndarray) -> tuple[float, float]:
+    """The length of two extents together, and their area in m², taken as an ellipse."""
     length_m, width_m = 0.0, math.inf
     for k in range(4):
         across_m = max(one[k], other[k]) + max(one[k + 4], other[k + 4])
         length_m, width_m = max(length_m, across_m), min(width_m, across_m)
+    return length_m, math.pi / 4 * length_m * width_m
+
+
+@cached
+def zones_needed(limits: ZoneLimits, one: np.ndarray, other: np.ndarray, consumers: float) -> float:
+    """About how many LV networks two extents need together: 1, or from 2 up if one will not do."""
+    length_m, area_m2 = spread_m(one, other)
     zones = max(length_m / (2 * limits.radius_m), consumers / limits.consumers)
-    if zones <= 1:
-        return 1.0
-    tiles = math.pi / 4 * length_m * width_m / (ZONE_AREA * limits.radius_m**2)
-    return max(zones, tiles, 2.0)
+    return 1.0 if zones <= 1 else max(zones, area_m2 / (ZONE_AREA * limits.radius_m**2), 2.0)
 
 
 @cached

@@ -61,7 +61,8 @@ class Regrowth:
             np.append(line_usd, link_usd),
             np.append(np.maximum(zone_gain, 0), new_gain[order]),
             np.append(
-                np.where(network.parent < 0, line_usd, np.inf), np.where(above < 0, link_usd, np.inf)
+                np.where(network.parent < 0, line_usd, np.inf),
+                np.where(above < 0, link_usd, np.inf),
             ),
         )
         fed = np.zeros(size + 1, bool)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from workbench.network.rules import zone_radius_m
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import span_km
 
@@ -59,11 +60,12 @@ def per_type_usd(
 def hydro_lines(evaluator: Evaluator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Records within reach of a hydro site, the site, and a line from it; dearest line first."""
     near, site = evaluator.near_hydro.T
-    ground = evaluator.ground
+    ground, network = evaluator.ground, evaluator.district.network
     km = span_km(ground.surface, (ground.site_xy[site], ground.xy[near]), longest_routed_km=0)[1]
-    # Such a line carries a village, so it is twice the lightest LV, or else MV.
+    # Such a line carries a village, so it is twice the lightest LV where that reaches, or else MV.
+    in_reach = np.hypot(*(ground.site_xy[site] - ground.xy[near]).T) < zone_radius_m(network)
     usd = np.minimum(
-        2 * km * evaluator.lv_usd_per_km,
+        np.where(in_reach, 2 * km * evaluator.lv_usd_per_km, np.inf),
         km * evaluator.mv_usd_per_km + 2 * evaluator.transformer_usd,
     )
     order = np.argsort(-usd, kind="stable")

@@ -14,10 +14,12 @@ from workbench.network.estimator.fitting import design_costs, fit_estimator, lea
 from workbench.network.estimator.metrics import minigrid_metrics
 from workbench.network.estimator.model import Estimator
 from workbench.network.estimator.settings import EstimatorSettings
+from workbench.network.rules import design_load_kw
 from workbench.planning.assignment import renumber
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import centres
 from workbench.planning.methods import clustering
+from workbench.planning.methods.extents import extents
 from workbench.planning.methods.marginal import minigrid_model
 from workbench.planning.methods.rem import cluster_ties, offgrid_clusters
 from workbench.planning.minigrids import members_of
@@ -118,7 +120,7 @@ class MergeTrial:
         diesel = evaluator.diesel_usd_per_litre.mean()
         saving_usd = table.cost(counts, diesel)[ends].sum(axis=1)
         saving_usd -= table.cost(counts[ends].sum(axis=1), diesel)
-        kw = (counts @ district.types.design_kw).max(axis=1)[ends].min(axis=1)
+        kw = design_load_kw(counts, district.types, district.network)[ends].min(axis=1)
         factor = district.planning.rem_pair_factor
         line_usd = [
             min(
@@ -127,7 +129,12 @@ class MergeTrial:
             )
             for k, load in zip(rows, kw, strict=True)
         ]
-        return _Pairs(ends, self._members(label), saving_usd, np.array(line_usd))
+        extent, heads = extents(district.consumers.xy, label, len(fresh)), counts.sum(axis=1)
+        mv_usd = [
+            clustering.added_backbone_usd(ties, extent[a], extent[b], heads[a], heads[b])
+            for a, b in ends
+        ]
+        return _Pairs(ends, self._members(label), saving_usd, np.maximum(line_usd, mv_usd))
 
 
 def merge_agreement(

@@ -7,7 +7,8 @@ from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import centres
 from workbench.planning.methods.places import internal_grid_usd, price_places, within_cap
 from workbench.settlements.geometry import group_buildings
-from workbench.settlements.rules import pooled_on_grid
+from workbench.settlements.links import Links
+from workbench.settlements.rules import pooled
 
 
 def mvmax(evaluator: Evaluator) -> Assignment:
@@ -21,12 +22,11 @@ def mvmax(evaluator: Evaluator) -> Assignment:
         return places.assignment(False)
     saving_usd = places.offgrid_usd - internal_grid_usd(evaluator, label)
     middles = centres(xy, label, district.energy_kwh)
+    links = Links(middles, district.taps, district.surface, reach=evaluator.designer.reach)
 
     def on_grid(price: float) -> np.ndarray:
         mvmax_km = (saving_usd - price * places.peak_kw) / evaluator.mv_usd_per_km
-        return pooled_on_grid(
-            middles, mvmax_km, district.taps, district.surface, reach=evaluator.designer.reach
-        )
+        return pooled(links.with_taps(evaluator.switchgear_km), mvmax_km)[0]
 
     return within_cap(evaluator, places, on_grid)
 

@@ -24,7 +24,9 @@ def lv_forest(evaluator: Evaluator, free: np.ndarray, network: Networks | None =
     count = len(district)
     leader, fed = np.arange(count), np.zeros(count, bool)
     if network is not None:
-        rows, nodes = (values[~network.unreachable] for values in (network.rows, network.consumer_node))
+        rows, nodes = (
+            values[~network.unreachable] for values in (network.rows, network.consumer_node)
+        )
         _, first, zone = np.unique(network.zone[nodes], return_index=True, return_inverse=True)
         leader[rows], fed[rows] = rows[first][zone], True
     among = np.flatnonzero((free | fed)[pairs].all(axis=1) & free[pairs].any(axis=1))

@@ -40,7 +40,9 @@ def relieved(
         if fewer is None:
             break
         plans.append(evaluator.draft(fewer, method))
-    return evaluator.within_limits(min(plans, key=lambda p: (bool(p.over_limits), p.annual_cost_usd)))
+    return evaluator.within_limits(
+        min(plans, key=lambda p: (bool(p.over_limits), p.annual_cost_usd))
+    )
 
 
 def shed(
@@ -71,7 +73,11 @@ def shed(
     # One who may not stand alone would otherwise be sent back to the grid.
     stuck = (assignment.mode == STANDALONE) & ~evaluator.policy.allowed[:, STANDALONE]
     assignment = assignment.moved(np.flatnonzero(stuck), MINIGRID, 2 * len(free) + labels[0][stuck])
-    return None if np.array_equal(assignment.mode == GRID, plan.assignment.mode == GRID) else assignment
+    return (
+        None
+        if np.array_equal(assignment.mode == GRID, plan.assignment.mode == GRID)
+        else assignment
+    )
 
 
 class _Trial:
@@ -92,8 +98,13 @@ class _Trial:
         network, rows = upstream.designed, plan.grid.rows[group]
         used, self.place = np.unique(label[rows], return_inverse=True)
         self.loading, self.network = upstream.loading.part(group), network
-        self.nodes, self.free = network.consumer_node[group], np.bincount(self.place, free[rows]) > 0
-        upgrade_usd = (plan.tariff.upgrade_usd if plan.tariff.upgrade_usd is not None else 0 * label)[rows]
+        self.nodes, self.free = (
+            network.consumer_node[group],
+            np.bincount(self.place, free[rows]) > 0,
+        )
+        upgrade_usd = (
+            plan.tariff.upgrade_usd if plan.tariff.upgrade_usd is not None else 0 * label
+        )[rows]
         supply_usd = plan.supply_usd[rows] - upgrade_usd * network.yearly_share
         self.offgrid_usd, self.supply_usd = offgrid_usd[used], np.bincount(self.place, supply_usd)
         shared_usd = np.bincount(self.place, network.consumer_annual_usd()[group])
@@ -128,7 +139,10 @@ class _Trial:
         """Upgrades only add to a cost, so most choices need no load flow to be ruled out."""
         own_usd, best, least_usd = [self.own_usd(stay) for stay in choices], choices[0], np.inf
         for k in np.argsort(own_usd, kind="stable"):
-            if own_usd[k] < least_usd and (usd := own_usd[k] + self.upgrades_usd(choices[k])) < least_usd:
+            if (
+                own_usd[k] < least_usd
+                and (usd := own_usd[k] + self.upgrades_usd(choices[k])) < least_usd
+            ):
                 best, least_usd = choices[k], usd
         return best
 
@@ -156,7 +170,9 @@ class _Trial:
         low, high = ends[max(step - 1, 0)], ends[step]
         while high - low > 1:
             middle = (low + high) // 2
-            better = self.total_usd(self._without(order[:middle])) <= self.total_usd(self._without(order[:high]))
+            better = self.total_usd(self._without(order[:middle])) <= self.total_usd(
+                self._without(order[:high])
+            )
             low, high = (low, middle) if better else (middle, high)
         stay = self._cheapest([self._without(order[:high]), ~self.free])
         return self._exchanged(stay)

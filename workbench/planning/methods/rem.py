@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from workbench.graphs import components
+from workbench.network.rules import design_curves, design_load_kw
 from workbench.planning.assignment import Assignment, renumber
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.ground import (
@@ -15,6 +16,7 @@ from workbench.planning.ground import (
 )
 from workbench.planning.methods import clustering as c
 from workbench.planning.methods.castalia import cells
+from workbench.planning.methods.extents import extents, zone_limits
 from workbench.planning.methods.marginal import hydro_lines, minigrid_model
 from workbench.planning.methods.places import (
     Places,
@@ -53,7 +55,7 @@ def offgrid_clusters(evaluator: Evaluator, apart_from: float = np.inf) -> np.nda
         (c.SPARE_USD, evaluator.standalone_usd - model.consumer_usd),
     ):
         clusters[:, column] = np.bincount(start, values)
-    clusters[:, c.PEAK_KW] = (counts @ district.types.design_kw).max(axis=1)
+    clusters[:, c.PEAK_KW] = design_load_kw(counts, district.types, district.network)
     clusters[:, c.HYDRO_LINE_USD] = np.inf
     near, site, line_usd = hydro_lines(evaluator)
     clusters[start[near], c.HYDRO_KW] = evaluator.site_kw[site]
@@ -67,9 +69,14 @@ def offgrid_clusters(evaluator: Evaluator, apart_from: float = np.inf) -> np.nda
 
     lines = evaluator.designer.line_arrays(model.energy_usd_per_kwh, grid=False)
     ties, leader = _priced(evaluator, start[pairs], km, effective_km, lines), np.arange(count)
-    design_kw, factor = np.ascontiguousarray(district.types.design_kw), settings.rem_pair_factor
+    loads = c.DesignLoads(
+        np.ascontiguousarray(design_curves(district.types, district.network)),
+        np.array(district.types.household, bool),
+        float(district.network.diversity_factor),
+    )
+    extent, factor = extents(district.consumers.xy, start, count), float(settings.rem_pair_factor)
     c.merge_offgrid(
-        ties, leader, clusters, counts, design_kw, table.arrays, float(factor), float(apart_from)
+        ties, leader, clusters, counts, extent, loads, table.arrays, factor, float(apart_from)
     )
     return renumber(leader[start])
 
@@ -87,6 +94,7 @@ def _priced(
         district.network.service_max_m / 1000,
         evaluator.drop_saving_usd_per_km,
         district.planning.rem_order == "simultaneous",
+        zone_limits(district.network),
     )
 
 
@@ -113,9 +121,12 @@ class _GridStage:
         np.minimum.at(self.closest_km, label, own_km)
         # A centre may fall in a lake that the cluster surrounds.
         mean_km = np.bincount(label, own_km) / np.bincount(label)
-        feeder_km = np.minimum(reach.lookup(middles)[0], mean_km)
+        feeder_km = np.minimum(reach.lookup(middles)[0], mean_km) + evaluator.switchgear_km
         on_usd = internal_grid_usd(evaluator, label)
-        self.clusters = np.column_stack([places.offgrid_usd, on_usd, places.peak_kw, feeder_km])
+        design_kw = np.bincount(label, evaluator.design_kw)
+        self.clusters = np.column_stack([places.offgrid_usd, on_usd, design_kw, feeder_km])
+        self.extent = extents(district.consumers.xy, label, len(places))
+        self.heads = np.bincount(label, district.consumers.households)
         lines = evaluator.designer.line_arrays(evaluator.tariff.energy_usd_per_kwh)
         near, gap_km = cluster_ties(evaluator, label, middles, lines)
         pairs, km, effective_km = _village_ties(evaluator, places)
@@ -129,8 +140,9 @@ class _GridStage:
     def merge(self, price: float) -> tuple[np.ndarray, np.ndarray]:
         """Each cluster's candidate, and whether by estimate that candidate pays."""
         clusters, leader = self.clusters.copy(), np.arange(len(self.places))
-        clusters[:, c.ON_USD] += price * clusters[:, c.LOAD_KW]
-        c.merge_for_grid(self.ties, self.gap_km, leader, clusters)
+        clusters[:, c.ON_USD] += price * self.places.peak_kw
+        zones = self.extent.copy(), self.heads.copy()
+        c.merge_for_grid(self.ties, self.gap_km, leader, clusters, *zones)
         saving_usd = clusters[:, c.OFF_USD] - clusters[:, c.ON_USD]
         pays = saving_usd / self.evaluator.mv_usd_per_km > clusters[:, c.FEEDER_KM]
         return leader, pays[leader]
@@ -152,7 +164,8 @@ class _GridStage:
         # No design is needed for a candidate that could not even pay for its way to the grid.
         closest_km = np.full(len(budget_usd), 1e9)
         np.minimum.at(closest_km, candidate, self.closest_km)
-        least_usd = 0.9 * closest_km * evaluator.mv_usd_per_km + evaluator.transformer_usd
+        least_km = 0.9 * closest_km + evaluator.switchgear_km
+        least_usd = least_km * evaluator.mv_usd_per_km + evaluator.transformer_usd
         hopeful = np.flatnonzero(budget_usd > least_usd)
         kw = np.maximum(np.bincount(candidate, places.peak_kw), 1e-9)
         order = np.argsort(candidate[label], kind="stable")

@@ -6,7 +6,10 @@ That is the total where a file gives only MVmax, and far less than the total any
 
 import argparse
 import resource
+import sys
 import time
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +17,9 @@ import shapely
 
 from workbench.settlements import Settlements, plan_settlements, run_experiment
 from workbench.settlements.settings import ExperimentSettings
+from workbench.study import load_study, read_district
 
+ROOT = Path(__file__).resolve().parents[1]
 LINE_USD_PER_KM = 20_000
 LAYOUTS = ("even", "skewed", "clustered", "along a line")
 
@@ -82,6 +87,25 @@ def country(count, layout):
     )
 
 
+def costing():
+    """The estimate of each village's network against the designer's, on flat ground."""
+    sys.path.insert(0, str(ROOT / "tests"))
+    from settlements_helpers import estimated_over_designed
+
+    studies = ROOT.parent / "shared" / "studies"
+    for path in (ROOT / "data_samples", studies / "gulu", studies / "lamwo_east"):
+        if not path.exists():
+            print(f"{path.name}: skipped, since its data are absent")
+            continue
+        with warnings.catch_warnings(action="ignore"):
+            over = estimated_over_designed(read_district(load_study(path), terrain=False)) - 1
+        print(
+            f"{path.name}, {len(over)} villages: the estimate is {np.median(over):+.0%} from the "
+            f"design at the median, and within 25% for {np.mean(abs(over) <= 0.25):.0%}",
+            flush=True,
+        )
+
+
 def main(full=False):
     for seed in range(4):  # compile
         plan_settlements(region(300, "skewed", seed))
@@ -92,6 +116,7 @@ def main(full=False):
         f"{experiment.error_pct('parshall', 'settlements').mean():.1f}% in connections (25.2%)",
         flush=True,
     )
+    costing()
     proofs(500, 10, 5 if full else 2)
     proofs(1000, 60, 5 if full else 2)
     for layout in LAYOUTS if full else LAYOUTS[:1]:

@@ -8,7 +8,10 @@ import shapely
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import lil_array
 
+from workbench.network import Designer
 from workbench.settlements import Settlements
+from workbench.settlements.costing import form_communities, network_usd
+from workbench.settlements.geometry import group_buildings
 from workbench.settlements.settings import SettlementSettings
 from workbench.terrain import route_many
 
@@ -139,3 +142,19 @@ def plain_pooled(km, mvmax_km):
             group[group == b] = a
     on = group[:n] == group[n]
     return on, ~on & (np.bincount(group)[group[:n]] > 1)
+
+
+def estimated_over_designed(district, least=20):
+    """Each village's mini-grid network as the settlement costing has it, over the designer's."""
+    given, consumers = SettlementSettings(), district.consumers
+    label = group_buildings(consumers.xy, given.group_gap_m, given.group_span_m)
+    nowhere = np.zeros((0, 2)), None, 1
+    service_m = district.network.service_max_m
+    places = form_communities(consumers, label, district.offgrid, service_m, *nowhere)[1]
+    prices = district.types, district.catalogue, district.network
+    rows = np.flatnonzero(places.connections[label] >= least)
+    kept, system = np.unique(label[rows], return_inverse=True)
+    designed = Designer(consumers, *prices, district.finance).minigrids(rows, system, 0.4)
+    return network_usd(places, *prices, given)[1][kept] / designed.by_system(
+        designed.investment_usd
+    )

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from settlements_helpers import LINE_USD, all_links_km, region, tree_km
+from planning_helpers import district_of
+from settlements_helpers import LINE_USD, all_links_km, estimated_over_designed, region, tree_km
 
 from workbench.errors import DataWarning, InputError
 from workbench.network.rules import NO_RULES
 from workbench.settlements import plan_settlements, price_settlements
 from workbench.study import load_study, read_settlements
+from workbench.supply.offgrid.rivers import MONTHS
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.errors.DataWarning")
 CRS, X, Y = 32636, 500_000, 300_000
@@ -148,3 +150,28 @@ def test_a_settlement_of_buildings_is_split_where_rules_differ(study_of, tmp_pat
     plan = plan_settlements(read_settlements(study), "exact")["exact"]
     assert plan.settlements.table["population"].tolist() == [15, 0, 30]
     assert plan.modes[:2].tolist() == ["grid", "standalone"]
+
+
+def test_a_village_is_costed_near_what_the_designer_builds():
+    rng, villages = np.random.default_rng(0), []
+    for k, (homes, radius_m) in enumerate([(40, 100), (150, 250), (400, 430)]):
+        place = radius_m * np.sqrt(rng.random(homes)) * np.exp(2j * np.pi * rng.random(homes))
+        villages.append(np.column_stack([place.real + 3e3 * (k + 1), place.imag + 1e3]))
+    ratio = estimated_over_designed(district_of(np.vstack(villages)))
+    assert ratio == pytest.approx([1, 1, 1], abs=0.25)
+
+
+def test_a_river_has_its_seasons_and_goes_to_a_settlement_that_may_use_it(study_of, tmp_path):
+    def saving_usd(overrides=None, **months):
+        site = {"x": [X + 1400], "y": Y, "capacity_kw": 30, **months}
+        pd.DataFrame(site).to_csv(tmp_path / "river.csv", index=False)
+        wet = study_of({"district.hydro_sites": "river.csv"} | (overrides or {}))
+        return (dry_usd - read_settlements(wet).table["minigrid_usd"]).to_numpy()[:2]
+
+    dry_usd = read_settlements(study_of()).table["minigrid_usd"]
+    steady = saving_usd()
+    assert abs(steady[1]) < 0.05 * steady[0]
+    seasonal = saving_usd(**dict(zip(MONTHS, [1] * 6 + [0.1] * 6, strict=True)))
+    assert 0 < seasonal.max() < 0.7 * steady[0]
+    no_plant = {"name": "Near", "near_grid_m": 1500, "modes": ["grid", "standalone"]}
+    assert saving_usd({"planning.rules": [no_plant]}).argmax() == 1

@@ -38,10 +38,10 @@ def test_islands_are_flagged_and_plans_that_agree_share_a_map():
     plans = plan_settlements(make(xy, [3] * 4, shapely.points([[0, 0]])))
     figure = plan_maps(plans)
     titles = [ax.get_title("left").splitlines()[0] for ax in figure.axes]
-    assert titles == ["parshall", "pooled, search, exact"]
+    assert titles == ["Own-link rule", "Pooled-budget rule, settlement search,"]
     assert ISLAND in [label.get_text() for label in figure.legends[0].texts]
     assert "report 4 on the grid" in text.describe_islands(plans["pooled"])
-    assert "parshall rule connects 0 and costs $500" in text.describe_gap(plans)
+    assert "own-link rule connects 0 and costs $500" in text.describe_gap(plans)
     assert text.differences(plans).empty
 
 

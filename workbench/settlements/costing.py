@@ -6,8 +6,10 @@ inside a settlement is estimated from its size, not designed.
 
 from dataclasses import dataclass
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from scipy.spatial import KDTree
 
 from workbench.delaunay import neighbour_pairs
@@ -18,6 +20,7 @@ from workbench.network.rules import MV_PER_ZONE, design_load_kw, estimate_place
 from workbench.settlements.settings import SettlementSettings
 from workbench.settlements.trees import spanning
 from workbench.supply.offgrid.costs import OffGrid
+from workbench.supply.offgrid.rivers import MONTHS, monthly_kw
 
 HYDRO_COLUMNS = ["settlement", "site", "distance_km", "capacity_kw"]
 SPAN = 0.65  # mean edge of the shortest tree through random points, in units of their spacing
@@ -34,9 +37,10 @@ class Communities:
     service_km: np.ndarray
     area_km2: np.ndarray
     hub_km: np.ndarray  # to where diesel has its base price
-    hydro: pd.DataFrame  # `HYDRO_COLUMNS`, one row a site within reach of a settlement
+    hydro: pd.DataFrame  # a row a site within reach of a settlement: `HYDRO_COLUMNS` and any months
     solar_years: tuple[np.ndarray, ...]
     solar_year: np.ndarray  # which of those each settlement has
+    circle_km2: np.ndarray | None = None  # of the least circle round its buildings, where known
 
 
 def yearly_costs(
@@ -95,13 +99,14 @@ def network_usd(
     design_kw = design_load_kw(counts, types, network)
     circles = np.ceil(area_km2 / (np.pi * (settings.transformer_reach_m / 1000) ** 2))
     circles = np.clip(circles, 1, np.maximum(places.connections, 1))
-    by_rules = estimate_place(places.connections, design_kw, area_km2, catalogue, network).zones
+    spread_km2 = area_km2 if places.circle_km2 is None else places.circle_km2
+    by_rules = estimate_place(places.connections, design_kw, spread_km2, catalogue, network).zones
     zones = np.maximum(circles, by_rules)
     zone_kva = design_load_kw(counts / zones[:, None], types, network) / network.power_factor
     transformers_usd = zones * catalogue.transformer_usd(zone_kva)
     inner_mv_km = np.maximum(
         (circles - 1) * np.sqrt(area_km2 / circles),
-        MV_PER_ZONE * (by_rules - 1) * np.sqrt(area_km2 / by_rules),
+        MV_PER_ZONE * (by_rules - 1) * np.sqrt(spread_km2 / by_rules),
     )
     lines_usd = (
         places.lv_km * catalogue.lv_usd_per_km
@@ -123,21 +128,26 @@ def _generation(
     counts, diesel = places.counts, offgrid.diesel_price(places.hub_km)
     plant, alone = np.zeros(len(counts)), np.zeros(len(counts))
     near, site = places.hydro[HYDRO_COLUMNS[:2]].to_numpy(np.int64).T
-    river_km, river_kw = places.hydro[HYDRO_COLUMNS[2:]].to_numpy(float).T
-    with_hydro = river_km * mv_usd_per_km
+    river_kw = monthly_kw(places.hydro)
+    steady = np.ptp(river_kw, axis=1) == 0
+    with_hydro = places.hydro["distance_km"].to_numpy(float) * mv_usd_per_km
     for year, solar in enumerate(places.solar_years):
         here = (places.solar_year == year) & (places.connections > 0)
         if not here.any():
             continue
-        given = offgrid.settings, offgrid.finance, here[near].any()
+        given = offgrid.settings, offgrid.finance, (here[near] & steady).any()
         local = OffGrid(offgrid.types, solar, *given, offgrid.kits, offgrid.standalone_type)
         plant[here] = local.table.cost(counts[here], diesel[here])
         rows, kinds = np.nonzero(counts * here[:, None])
         each_usd = local.standalone(diesel[rows], kinds).annual_cost_usd
         alone += np.bincount(rows, each_usd * counts[rows, kinds], len(counts))
-        if (offers := here[near]).any():
+        if (offers := here[near] & steady).any():
             rows = near[offers]
-            with_hydro[offers] += local.table.cost(counts[rows], diesel[rows], river_kw[offers])
+            with_hydro[offers] += local.table.cost(counts[rows], diesel[rows], river_kw[offers, 0])
+        if (offers := here[near] & ~steady).any():  # the table knows no dry season
+            rows = near[offers]
+            sized = local.size(counts[rows], diesel[rows], river_kw[offers])
+            with_hydro[offers] += sized.annual_cost_usd
     # A river serves one settlement: the one that gains most by it.
     gain = np.minimum(plant, alone)[near] - with_hydro
     rivers, served = set(), set()
@@ -154,12 +164,18 @@ def lv_km_of_households(households: np.ndarray, area_km2: np.ndarray) -> np.ndar
     return np.maximum(households - 1, 0) * SPAN * np.sqrt(area_km2 / np.maximum(households, 1))
 
 
-def hydro_offers(xy: np.ndarray, label: np.ndarray, sites: np.ndarray, km: float) -> pd.DataFrame:
-    """The sites (x, y, kW) within `km` of any point that bears each settlement's label."""
-    near = KDTree(xy).sparse_distance_matrix(KDTree(sites[:, :2]), km * 1000, output_type="ndarray")
-    offers = (label[near["i"]], near["j"], near["v"] / 1000, sites[near["j"], 2])
-    table = pd.DataFrame(dict(zip(HYDRO_COLUMNS, offers, strict=True)))
-    return table.groupby(HYDRO_COLUMNS[:2], as_index=False).min()
+def hydro_offers(
+    xy: np.ndarray, label: np.ndarray, sites: gpd.GeoDataFrame | None, km: float
+) -> pd.DataFrame:
+    """The sites within `km` of any point that bears each settlement's label."""
+    if sites is None:
+        return pd.DataFrame(np.zeros((0, 4)), columns=HYDRO_COLUMNS)
+    tree = KDTree(shapely.get_coordinates(sites.geometry))
+    near = KDTree(xy).sparse_distance_matrix(tree, km * 1000, output_type="ndarray")
+    offers = label[near["i"]], near["j"], near["v"] / 1000
+    table = pd.DataFrame(dict(zip(HYDRO_COLUMNS, offers, strict=False)))
+    output = sites.filter(["capacity_kw", *MONTHS]).reset_index(drop=True)
+    return table.groupby(HYDRO_COLUMNS[:2], as_index=False).min().join(output, on="site")
 
 
 def form_communities(
@@ -168,12 +184,12 @@ def form_communities(
     offgrid: OffGrid,
     service_max_m: float,
     hubs_xy: np.ndarray,
-    sites: np.ndarray,
+    sites: gpd.GeoDataFrame | None,
     hydro_reach_km: float,
 ) -> tuple[np.ndarray, Communities]:
     """The centres of the settlements that `label` groups the buildings into, and their facts.
 
-    `sites` holds x, y and kW of each hydro site. Lines follow each settlement's spanning tree.
+    `sites` are the hydro sites. Lines follow each settlement's spanning tree.
     """
     xy, weight = consumers.xy, consumers.households
     count, names = label.max() + 1, offgrid.types.names
@@ -186,6 +202,7 @@ def form_communities(
     centres = xy[order[np.searchsorted(label[order], np.arange(count))]]
     corners = pd.DataFrame(xy).groupby(label)
     span_km = np.hypot(*(corners.max() - corners.min()).to_numpy().T) / 1000
+    radius_m = shapely.minimum_bounding_radius(shapely.multipoints(xy[order], indices=label[order]))
 
     pairs = neighbour_pairs(xy)
     pairs = pairs[label[pairs[:, 0]] == label[pairs[:, 1]]]
@@ -205,4 +222,5 @@ def form_communities(
         hydro=hydro_offers(xy, label, sites, hydro_reach_km),
         solar_years=(offgrid.solar_kw_per_kwp,),
         solar_year=np.zeros(count, int),
+        circle_km2=np.pi * (radius_m / 1000) ** 2,
     )

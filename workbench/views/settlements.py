@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from workbench.settlements.experiment import FACTORS, Experiment
 from workbench.settlements.plan import SettlementPlan
 from workbench.settlements.problem import Settlements
 from workbench.views.maps import base_map, bounds_of, draw_lines, zone_legend
+from workbench.views.names import method_name
 from workbench.views.plans import EXISTING_COLOUR, MV_COLOUR
 from workbench.views.style import MODE_COLOURS, MODE_LABELS, PALETTE, TEXT_WIDTH_IN, new_figure, usd
 
@@ -99,12 +101,13 @@ def plan_maps(plans: Mapping[str, SettlementPlan]) -> Figure:
     alike: dict[tuple[str, ...], list[str]] = {}
     for name, plan in plans.items():
         alike.setdefault(tuple(plan.modes), []).append(name)
-    plans = {
-        ", ".join(names): max(
-            (plans[name] for name in names), key=lambda p: p.table["island"].sum()
+    width, shown = 40 if len(alike) > 1 else 80, {}
+    for names in alike.values():
+        title = ", ".join(method_name(name, capital=name == names[0]) for name in names)
+        shown[fill(title, width)] = max(
+            (plans[name] for name in names), key=lambda plan: plan.table["island"].sum()
         )
-        for names in alike.values()
-    }
+    plans = shown
     settlements = next(iter(plans.values())).settlements
     figure, axes = panels(settlements, len(plans))
     handles: dict[str, Line2D] = {}
@@ -136,7 +139,7 @@ def error_chart(experiment: Experiment) -> Figure:
             for method, colour, marker in (("parshall", 5, "o"), ("pooled", 6, "^")):
                 error = experiment.error_pct(method, measure)
                 style = {"color": PALETTE[colour], "marker": marker, "lw": 0, "alpha": 0.65}
-                ax.scatter(km, error, s=13, label=method, **style)
+                ax.scatter(km, error, s=13, label=method_name(method, capital=True), **style)
                 ends = [km.min(), km.max()]
                 ax.plot(ends, np.polyval(np.polyfit(km, error, 1), ends), color=PALETTE[colour])
     for ax, factor, between in zip(axes[1], FACTORS, sums, strict=True):

@@ -25,7 +25,7 @@ __all__ = [
 
 _RULES = ("parshall", "pooled")
 _ESTIMATED = (
-    "Every off-grid system is sized to the study's service floor. The network inside each "
+    "Off-grid systems are sized as in a plan by building. The network inside each "
     "settlement is estimated from its size under the rules of practice, and is not designed."
 )
 _BASES = {

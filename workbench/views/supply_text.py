@@ -171,7 +171,7 @@ def describe_fleets(fleets: pd.DataFrame, supply: SupplyOptions) -> str:
     if supply.options and price and not supply.assess(focus).row["annual_cost_usd"]:
         text += f" Option {focus.name} gives no costs, so that price counts its energy as free."
     if "gensets" not in settings.model_fields_set:
-        text += " Prices are the default catalogue's, from Tanzania in 1997: set supply.gensets."
+        text += " The gensets' prices are Tanzania's of 1997. Replace them before buying."
     return text
 
 

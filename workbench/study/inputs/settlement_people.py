@@ -23,7 +23,6 @@ from workbench.study.inputs import district
 from workbench.study.inputs.consumer_types import type_key, type_names
 from workbench.study.inputs.generation import check_months, read_solar_year
 from workbench.study.study import Study
-from workbench.supply.offgrid.rivers import monthly_kw, steady_kw
 from workbench.supply.offgrid.solar import generate_irradiance, generate_solar_year
 
 _CUSTOM = "custom"
@@ -160,7 +159,6 @@ def _hydro(study: Study, rows: gpd.GeoDataFrame) -> pd.DataFrame:
     sites = read_optional_layer(study, path, rows.crs, "points", district.HYDRO_COLUMNS)
     if path is not None and sites is not None:
         check_months(study, path, sites)
-        sites = np.column_stack([_xy(sites), steady_kw(monthly_kw(sites))])
         return hydro_offers(_xy(rows), place, sites, reach_km)
     site = rows["HydropowerFID"].fillna(rows["Hydropower"])
     columns = (place, pd.factorize(site)[0], rows["HydropowerDist"], rows["Hydropower"])

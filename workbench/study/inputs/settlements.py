@@ -31,7 +31,6 @@ from workbench.study.inputs.settlement_limits import consumer_counts, with_feede
 from workbench.study.inputs.settlement_people import read_communities
 from workbench.study.inputs.terrain import read_surface
 from workbench.study.study import Study, load_study
-from workbench.supply.offgrid.rivers import monthly_kw, steady_kw
 
 __all__ = ["read_settlements", "reprice_settlements", "stylised_settlements"]
 
@@ -228,17 +227,13 @@ def _from_buildings(study: Study) -> Settlements:
     # A settlement has one mode, so it is split where the rules leave its buildings none in common.
     torn = ~pd.DataFrame(allowed).groupby(label).all().any(axis=1).to_numpy()[label]
     label = np.unique(8 * label + torn * (allowed @ [1, 2, 4]), return_inverse=True)[1]
-    sites, layer = np.empty((0, 3)), district.hydro_sites
-    if layer is not None:
-        river_kw = steady_kw(monthly_kw(layer))
-        sites = np.column_stack([shapely.get_coordinates(layer.geometry), river_kw])
     centres, communities = form_communities(
         district.consumers,
         label,
         district.offgrid,
         settings.network.service_max_m,
         shapely.get_coordinates(district.diesel_hubs),
-        sites,
+        district.hydro_sites,
         settings.planning.hydro_reach_km,
     )
     if len(centres) > settings.settlements.max_settlements:

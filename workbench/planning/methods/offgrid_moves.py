@@ -42,7 +42,7 @@ def lv_forest(evaluator: Evaluator, free: np.ndarray, network: Networks | None =
 
 
 def load_usd_per_kw(evaluator: Evaluator, network: Networks) -> float:
-    """What a kW of design load adds to a designed network, over the lightest LV on the same routes."""
+    """What a kW of design load adds to a network, over the lightest LV on the same routes."""
     share = evaluator.designer.yearly_share
     lv = ~network.is_mv & (network.parent >= 0)
     lightest_usd = network.effective_length_km[lv] * evaluator.district.catalogue.lv_usd_per_km

@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - affine>=3
+  - anywidget>=0.9
   - charset-normalizer>=3.4
   - cycler>=0.12
   - dask>=2025.1
@@ -57,6 +58,7 @@ dependencies:
   - scipy>=1.15
   - shapely>=2.1
   - tomli-w>=1.2
+  - tomlkit>=0.13
   - tqdm>=4.66
   - tzdata>=2024.1
   - xarray>=2025.1

@@ -15,10 +15,11 @@ ROOT = Path(__file__).resolve().parents[1]
 # A module is in the layer of the longest name that it starts with, and may import from its own
 # layer and those below.
 LAYERS = [
+    {"lab"},
     {"cli", "report", "__main__"},
     {"views"},
     {"samples"},
-    {"study.check", "study.save", "study.init"},
+    {"study.check", "study.save", "study.init", "study.own"},
     {"study.inputs"},
     {"study"},
     {"planning.analysis", "planning.rollout"},

@@ -1,6 +1,7 @@
 """Rural electrification planning: grid, mini-grid or solar home system, building by building."""
 
 import sys
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,17 @@ __version__ = "0.1.0"
 __all__ = ["DataWarning", "InputError", "Study", "load_study"]
 
 sys.meta_path.append(moved.Finder())
+_format_other_warning = warnings.formatwarning
+
+
+def _format_warning(message: Any, category: type[Warning], *where: Any, **more: Any) -> str:
+    """A doubt about the data is for its owner, to whom our file and line of source say nothing."""
+    if issubclass(category, DataWarning):
+        return f"About the data: {message}\n"
+    return _format_other_warning(message, category, *where, **more)
+
+
+warnings.formatwarning = _format_warning  # type: ignore[assignment]
 
 
 def __getattr__(name: str) -> Any:

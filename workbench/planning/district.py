@@ -50,6 +50,7 @@ class District:
     rule_areas: dict[Path, shapely.Geometry] = field(default_factory=dict, repr=False)
     existing: ExistingGrid | None = field(default=None, repr=False)  # the grid, as feeders
     grid_notes: tuple[Note, ...] = field(default=(), repr=False)
+    decisions: pd.DataFrame | None = field(default=None, repr=False)  # see `planning.saved`
 
     def __post_init__(self) -> None:
         given = self.consumers

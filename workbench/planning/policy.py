@@ -99,6 +99,8 @@ def binds(rule: Rule, district: District) -> np.ndarray:
         inside &= listed[district.consumers.type_index]
     if rule.path is not None or rule.outline:
         inside &= shapely.intersects_xy(_area(rule, district), *xy.T)
+    if rule.ids:
+        inside &= np.isin(district.consumers.id.astype(str), rule.ids)
     if rule.cells:
         inside &= _in_cells(rule, district)
     if rule.near_grid_m is not None:

@@ -30,6 +30,7 @@ class Rule(Section):
         "It binds those this near to the existing grid", None, "m", ge=0
     )
     types: Names = data("It binds the consumers of these types", ())
+    ids: Names = data("It binds the consumers with these ids", ())
 
     @model_validator(mode="after")
     def _has_one_shape(self) -> Self:

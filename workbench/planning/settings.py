@@ -6,7 +6,15 @@ from pydantic import AfterValidator
 
 from workbench.network.existing.settings import ExistingGridSettings
 from workbench.planning.policy_settings import Rule, named_apart
-from workbench.settings import DROUIN, Section, data, setting
+from workbench.settings import DROUIN, InputFile, Section, data, setting
+
+
+class SavedSettings(Section):
+    """Written when a scenario is saved. `refined` keeps these decisions until the study changes."""
+
+    path: InputFile | None = data("Each consumer's `id`, `mode` and `group`")
+    annual_cost_usd: float = data("What they cost when they were saved", 0, "USD/year")
+    stamp: str = data("A digest of the assumptions under which they were made", "")
 
 
 class PlanningSettings(Section):
@@ -38,6 +46,7 @@ class PlanningSettings(Section):
     rules: Annotated[tuple[Rule, ...], AfterValidator(named_apart)] = data(
         "Policy rules, which every method obeys", ()
     )
+    saved: SavedSettings = SavedSettings()
     hydro_reach_km: float = setting(
         2, "Farthest that a hydro site may lie from its mini-grid's nearest consumer", "km", ge=0
     )

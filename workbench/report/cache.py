@@ -31,7 +31,9 @@ class _Unknown(Exception):
     """A function draws on a value of which we cannot tell whether it has changed."""
 
 
-def cached(study: Study, key: str, compute: Callable[[], T]) -> T:
+def cached(
+    study: Study, key: str, compute: Callable[[], T], same_as: Callable[[], T] | None = None
+) -> T:
     """`compute()`, or its result from any notebook that ran it on the same study and code.
 
     Results are kept in the user's own cache folder, or in the one that the environment variable
@@ -47,6 +49,9 @@ def cached(study: Study, key: str, compute: Callable[[], T]) -> T:
     compute : callable
         Takes no argument. It may name studies, chapters, plain values and functions. If it names
         anything else, such as a frame that a notebook may have changed, it is run every time.
+    same_as : callable, optional
+        A plain function that gives the same result, and is examined in place of `compute`. Use it
+        where `compute` also does something else, such as to report its progress.
 
     Returns
     -------
@@ -61,7 +66,7 @@ def cached(study: Study, key: str, compute: Callable[[], T]) -> T:
         folder = Path(chosen) if chosen else user_cache_path("electrification-workbench", False)
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         before = _describe(study)
-        name = f"{key}\n{before}\n{_describe(compute)}\n{_LOADED}"
+        name = f"{key}\n{before}\n{_describe(same_as or compute)}\n{_LOADED}"
     except (_Unknown, OSError):
         return compute()
     if not os.access(folder, os.W_OK):

@@ -74,7 +74,7 @@ def plan_study(study: Study, method: str, scheduler: str | None = None) -> Plan:
     """A district is planned whole, and a country in parts."""
     check_method(method)
     district = read_district(study, terrain=False)
-    if len(district) > district.planning.part_records:
+    if len(district) > district.planning.part_records and district.decisions is None:
         return plan_in_parts(district, method, partial(read_surface, study), scheduler)
     district = with_terrain(study, district)
     if scheduler is None:

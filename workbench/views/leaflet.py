@@ -269,23 +269,9 @@ class OfflineMap(leaflet.Map):
         self._place(self._picture, _paint(layers, box, size), box, format="png", compress_level=1)
 
     def _draw_ground(self, surface: CostSurface) -> None:
-        lattice, cells = sample(surface.lattice, surface.bounds, pixels=2000)
-        box = self._to_map.transform_bounds(*lattice.bounds)
-        rows, columns = lattice.shape
-        warped = np.zeros((3, rows, columns), np.uint8)
-        reproject(
-            np.moveaxis(ground_image(surface, lattice, cells, zones=True), -1, 0),
-            warped,
-            src_transform=lattice.transform,
-            src_crs=self._working_crs,
-            dst_transform=from_bounds(*box, columns, rows),
-            dst_crs=_MERCATOR,
-            resampling=Resampling.nearest,
-        )
-        rgb = np.moveaxis(warped, 0, -1).copy()
-        rgb[warped[1] == 0] = tuple(bytes.fromhex(FLAT_GROUND[1:]))
-        image = Image.fromarray(rgb)
-        self._place(self._ground, image, np.reshape(box, (2, 2)), format="jpeg", quality=88)
+        url, box = ground_picture(surface, self._working_crs)
+        with self._ground.hold_sync():
+            self._ground.url, self._ground.bounds = url, self._lat_lon(box)
 
     def _place(self, overlay: Any, image: Image.Image, box: np.ndarray, **encoding: Any) -> None:
         with overlay.hold_sync():
@@ -296,6 +282,26 @@ class OfflineMap(leaflet.Map):
 
     def _lat_lon(self, xy: np.ndarray) -> list[list[float]]:
         return np.column_stack(self._to_degrees.transform(*xy.T)[::-1]).round(7).tolist()
+
+
+def ground_picture(surface: CostSurface, crs: Any) -> tuple[str, np.ndarray]:
+    """The hillshade and zones as a data URL, and its two corners in Web Mercator."""
+    lattice, cells = sample(surface.lattice, surface.bounds, pixels=2000)
+    box = Transformer.from_crs(crs, _MERCATOR, always_xy=True).transform_bounds(*lattice.bounds)
+    rows, columns = lattice.shape
+    warped = np.zeros((3, rows, columns), np.uint8)
+    reproject(
+        np.moveaxis(ground_image(surface, lattice, cells, zones=True), -1, 0),
+        warped,
+        src_transform=lattice.transform,
+        src_crs=crs,
+        dst_transform=from_bounds(*box, columns, rows),
+        dst_crs=_MERCATOR,
+        resampling=Resampling.nearest,
+    )
+    rgb = np.moveaxis(warped, 0, -1).copy()
+    rgb[warped[1] == 0] = tuple(bytes.fromhex(FLAT_GROUND[1:]))
+    return _data_url(Image.fromarray(rgb), format="jpeg", quality=88), np.reshape(box, (2, 2))
 
 
 def _paint(layers: list[_Layer], box: np.ndarray, size_px: np.ndarray) -> Image.Image:

@@ -18,6 +18,7 @@ from workbench.planning.methods.refined import refined
 from workbench.planning.methods.rem import offgrid_clusters, rem
 from workbench.planning.methods.sofreco import all_grid, sofreco
 from workbench.planning.plan import Plan
+from workbench.planning.saved import saved_plan
 from workbench.runner import Failure, run_tasks
 
 _RULES: dict[str, Callable[[Evaluator], Assignment]] = {
@@ -99,7 +100,9 @@ def compare(district: District | Evaluator, methods: Iterable[str] = METHODS) ->
     evaluator = district if isinstance(district, Evaluator) else Evaluator(district)
     plans: dict[str, Plan] = {}
     infeasible: dict[str, str] = {}
-    needed = [method for method in reversed(_RULES) if method in wanted or "refined" in wanted]
+    saved = saved_plan(evaluator) if "refined" in wanted else None
+    search = "refined" in wanted and saved is None
+    needed = [method for method in reversed(_RULES) if method in wanted or search]
     for method, outcome in zip(needed, run_tasks(partial(_run, evaluator), needed), strict=True):
         if isinstance(outcome, Failure):
             raise outcome.error
@@ -107,7 +110,9 @@ def compare(district: District | Evaluator, methods: Iterable[str] = METHODS) ->
             plans[method] = outcome
         else:
             infeasible[method] = outcome
-    if "refined" in wanted:
+    if saved is not None:
+        plans["refined"] = saved
+    if search:
         if not plans:  # only a rule can leave even `standalone` with no plan
             raise Infeasible(infeasible["standalone"])
         plans["refined"] = replace(refined(evaluator, list(plans.values())), method="refined")

@@ -23,8 +23,8 @@ _FEW_RECORDS = 40  # up to here, single moves are tried one by one
 _MOST_TRIALS = 1500
 
 
-def refined(evaluator: Evaluator, starts: Sequence[Plan]) -> Plan:
-    """A plan that costs no more than the cheapest of `starts`."""
+def refined(evaluator: Evaluator, starts: Sequence[Plan], polish: bool = True) -> Plan:
+    """A plan that costs no more than the cheapest of `starts`. `polish` suits a tiny district."""
     search = _Search(evaluator.guided, min(starts, key=_cost))
     rounds, records = evaluator.district.planning.refine_rounds, len(evaluator.district)
     if not rounds:
@@ -41,7 +41,7 @@ def refined(evaluator: Evaluator, starts: Sequence[Plan]) -> Plan:
         idle = 0 if gained else idle + 1
         if idle == (1 if records >= _MANY_RECORDS else 2):
             break
-    if records <= _FEW_RECORDS:
+    if polish and records <= _FEW_RECORDS:
         search.polish(starts)
     return search.best
 

@@ -28,6 +28,7 @@ from workbench.study.inputs.generation import (
 )
 from workbench.study.inputs.grid import READ_WITH, read_grid, with_grid
 from workbench.study.inputs.rules import check_rules, read_rule_areas
+from workbench.study.inputs.saved import doubt_decisions, read_decisions
 from workbench.study.inputs.terrain import read_surface
 from workbench.study.study import Study
 
@@ -84,6 +85,8 @@ def read_district(study: Study, terrain: bool = True) -> District:
     with problems.gather():
         around["rule_areas"] = read_rule_areas(study, crs)
     with problems.gather():
+        around["decisions"] = read_decisions(study)
+    with problems.gather():
         catalogue = read_catalogue(study)
     if bounds is not None:
         with problems.gather():
@@ -129,7 +132,9 @@ def with_terrain(study: Study, district: District) -> District:
         label = study.label(study.settings.district.sources[0])
         who = "1 building stands" if inside == 1 else f"{inside:,} buildings stand"
         warn(f"{label}: {who} in a forbidden zone, where no line may go.")
-    return replace(district, surface=surface)
+    district = replace(district, surface=surface)
+    doubt_decisions(study, district)
+    return district
 
 
 def reprice(district: District, study: Study, households: str | None = None) -> District:

@@ -1,5 +1,6 @@
 """Footprints as they are downloaded. All are generated here."""
 
+import bz2
 import gzip
 import json
 import zipfile
@@ -59,7 +60,7 @@ def overture(path):
     layer.to_parquet(path, write_covering_bbox=True, row_group_size=2)
 
 
-def osm(path):
+def osm(path, order=1):
     nodes, ways = [], []
     for i, shape in enumerate([*SHAPES, SHAPES[0].buffer(0.01).envelope], 1):
         corners = list(enumerate(shape.exterior.coords[:-1], 10 * i))
@@ -68,7 +69,36 @@ def osm(path):
         tag = 'k="building" v="yes"' if i <= 12 else 'k="landuse" v="residential"'
         ways.append(f'<way id="{i}">{ring}<tag {tag}/></way>')
     nodes.append('<node id="900" lon="32.5" lat="2.7"><tag k="natural" v="tree"/></node>')
-    path.write_text(f'<?xml version="1.0"?><osm version="0.6">{"".join(nodes + ways)}</osm>')
+    path.write_text(
+        f'<?xml version="1.0"?><osm version="0.6">{"".join(nodes[::order] + ways)}</osm>'
+    )
+
+
+def osm_bz2(path):
+    osm(path)
+    path.write_bytes(bz2.compress(path.read_bytes()))
+
+
+def overture_geojson():
+    return gpd.GeoDataFrame({"type": ["building"] * 12}, geometry=SHAPES, crs=4326).to_json()
+
+
+def overture_from_a_database(path):
+    boxes = [dict(zip(("xmin", "ymin", "xmax", "ymax"), s.bounds, strict=True)) for s in SHAPES]
+    pd.DataFrame({"geometry": shapely.to_wkb(SHAPES), "bbox": boxes}).to_parquet(path)
+
+
+def earth_engine(path):
+    columns = {"system:index": range(12), "confidence": 0.8, ".geo": shapely.to_geojson(SHAPES)}
+    pd.DataFrame(columns).to_csv(path, index=False)
+
+
+def zipped_layers(path, *names):
+    for name in names:
+        write_layer(path.parent / name, roofs(XY, AREA), "EPSG:4326", osm_id=range(12))
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for part in path.parent.glob("osm_*"):
+            archive.write(part, part.name)
 
 
 def open_energy_maps(path):
@@ -100,7 +130,17 @@ FILES = {
     "mixed.csv.gz": packed(microsoft([shapely.MultiPolygon([SHAPES[0]]), *SHAPES[1:]])),
     "Uganda.geojsonl.zip": zipped,
     "overture.parquet": overture,
+    "overture.geojson.gz": packed(overture_geojson().encode()),
+    "overture.geojsonseq": lambda path: path.write_bytes(microsoft()),
+    "database.parquet": overture_from_a_database,
+    "earth_engine.csv": earth_engine,
     "extract.osm": osm,
+    "extract.osm.bz2": osm_bz2,
+    "overpass.osm": lambda path: osm(path, order=-1),
+    "hot.zip": lambda path: zipped_layers(path, "osm_buildings.gpkg"),
+    "geofabrik.shp.zip/osm_buildings": lambda path: zipped_layers(
+        path.parent, "osm_buildings.shp", "osm_landuse.shp"
+    ),
     "1_geoms.zip": open_energy_maps,
     "mercator.gpkg": lambda path: write_layer(path, roofs(XY, AREA), "EPSG:3857"),
     "outlines.shp": lambda path: write_layer(path, roofs(XY, AREA), "EPSG:4326"),
@@ -145,6 +185,22 @@ def test_a_download_that_was_cut_short_is_refused(tmp_path, name):
     path.write_bytes(path.read_bytes()[:-30])
     with pytest.raises(InputError, match=rf"{name}: .*damaged"):
         read(tmp_path, buildings=name)
+
+
+def test_a_large_layer_that_was_cut_short_is_not_half_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(footprints, "LARGE_BYTES", 10)
+    path = tmp_path / write_layer(tmp_path / "b.fgb", roofs(lattice(20, 20, 60)))
+    path.write_bytes(path.read_bytes()[:-3000])
+    with pytest.raises(InputError, match="damaged"):
+        read(tmp_path, buildings=path.name)
+
+
+def test_an_extract_gives_its_amenities_as_facilities(tmp_path):
+    osm(path := tmp_path / "a.osm")
+    path.write_text(path.read_text().replace('k="natural" v="tree"', 'k="amenity" v="clinic"'))
+    edge = write_layer(tmp_path / "edge.gpkg", [box(-9000, -9000, 9000, 9000)])
+    records = read(tmp_path, buildings="a.osm", facilities="a.osm", boundary=edge)[0].records
+    assert records["type"].tolist() == ["tier2"] * 12 + ["clinic"]
 
 
 def test_a_large_table_keeps_its_row_numbers_and_falls_back_when_it_is_untidy(tmp_path, size):

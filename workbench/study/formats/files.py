@@ -116,7 +116,7 @@ def unpacked(path: Path, label: str, member: str | None = None) -> Iterator[IO[b
 
 def _table_in(archive: zipfile.ZipFile, label: str, member: str | None) -> zipfile.ZipInfo:
     tables = tables_in(archive)
-    if not tables:
+    if not tables and not named(list(members(archive)), member):
         raise InputError(f"{label}: holds no CSV file or workbook. Check that it is the right one.")
     chosen = named(list(members(archive)), member) if member else tables
     if len(chosen) != 1:

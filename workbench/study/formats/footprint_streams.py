@@ -1,13 +1,14 @@
 """Files of buildings, read a batch at a time so that a country's tile need not fit in memory."""
 
 import csv
-import gzip
 import json
 import re
+import shutil
+import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -24,10 +25,13 @@ import pyogrio
 import shapely
 from pyproj import CRS
 
+from workbench.study.formats import files
 from workbench.study.formats.coordinates import WGS84
 
 BATCH_ROWS = 50_000
 OPEN_BUILDINGS = ("latitude", "longitude", "area_in_meters", "confidence", "geometry")
+EARTH_ENGINE = ".geo"  # the column in which Earth Engine exports each outline, as GeoJSON
+_OSM_TAGS = ("building", "amenity", "shop", "office")
 # A row of Google's Open Buildings: four numbers, perhaps an outline, and a plus code.
 _OPEN_BUILDINGS_ROW = re.compile(r'("?-?[\d.]+"?,\s*){4}("(MULTI)?POLYGON.*",\s*)?"?\w{8}\+\w+"?')
 
@@ -52,18 +56,23 @@ class NotStreamable(Exception):
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[IO[bytes]]:
-    """A file's bytes, through gzip or from the largest file in a zip."""
-    with path.open("rb") as file:
-        mark = file.read(2)
-        file.seek(0)
-        if mark == b"\x1f\x8b":
-            yield gzip.open(file)  # type: ignore[misc]
-        elif path.suffix.lower() == ".zip":
-            archive = zipfile.ZipFile(file)
-            yield archive.open(max(archive.infolist(), key=lambda member: member.file_size))
-        else:
-            yield file
+def unpacked(path: Path, member: str | None = None) -> Iterator[IO[bytes]]:
+    """A file's bytes, however it is packed. Of a zip, a `member` or else its largest file."""
+    if path.suffix.lower() == ".zip" and not member:
+        with zipfile.ZipFile(path) as archive:
+            held = files.members(archive)
+        member = str(max(held, key=lambda name: held[name].file_size))
+    with files.unpacked(path, path.name, member) as stream:
+        yield stream
+
+
+@contextmanager
+def on_disk(path: Path, name: str, member: str | None = None) -> Iterator[Path]:
+    """A packed file, unpacked under `name` for as long as it is needed."""
+    with tempfile.TemporaryDirectory() as scratch:
+        with unpacked(path, member) as source, Path(scratch, name).open("wb") as copy:
+            shutil.copyfileobj(source, copy)
+        yield Path(scratch, name)
 
 
 def is_open_buildings_row(line: str) -> bool:
@@ -114,7 +123,8 @@ def csv_batches(
             xy, area = np.empty((0, 2)), np.full(len(batch), np.nan)
             if wkt is not None:
                 text = batch[wkt].to_numpy(zero_copy_only=False)
-                xy, area = points_and_areas(shapely.from_wkt(np.where(text == "", None, text)))
+                parse = shapely.from_geojson if names[wkt] == EARTH_ENGINE else shapely.from_wkt
+                xy, area = points_and_areas(parse(np.where(text == "", None, text)))
             if places is not None:
                 xy = np.column_stack([_numbers(batch[place]) for place in places])
             used = [i for i in range(len(names)) if i != wkt and i not in (places or ())]
@@ -159,7 +169,10 @@ def _plain_polygons(lines: list[bytes]) -> tuple[pd.DataFrame, np.ndarray]:
 
 def parquet_geometry(path: Path) -> tuple[str, CRS] | None:
     """The geometry column of a GeoParquet file that stores WKB, and its CRS."""
-    geo = json.loads((pyarrow.parquet.read_schema(path).metadata or {}).get(b"geo", "{}"))
+    schema = pyarrow.parquet.read_schema(path)
+    geo = json.loads((schema.metadata or {}).get(b"geo", "{}"))
+    if not geo and {"geometry", "bbox"} <= set(schema.names):  # Overture, by way of a database
+        return "geometry", WGS84
     column = geo.get("columns", {}).get(geo.get("primary_column"), {})
     if column.get("encoding") != "WKB" or column.get("crs", WGS84) is None:
         return None
@@ -183,11 +196,7 @@ def parquet_batches(
                 yield Batch(pd.DataFrame(), np.empty((0, 2)), np.empty(0), crs, group.num_rows)
                 continue
             for batch in file.iter_batches(BATCH_ROWS, [number], wanted):
-                found = _wkb_batch(batch, geometry, crs)
-                # Overture's `type` says only that this is its table of buildings.
-                if "type" in found.attributes and found.attributes["type"].eq("building").all():
-                    del found.attributes["type"]
-                yield found
+                yield _wkb_batch(batch, geometry, crs)
 
 
 def _misses(group: Any, bounds: tuple[float, ...]) -> bool:
@@ -214,23 +223,64 @@ def gdal_batches(source: str, crs: CRS | None, **options: Any) -> Iterator[Batch
             yield _wkb_batch(batch, meta["geometry_name"] or "wkb_geometry", crs)
 
 
-def osm_batches(path: Path) -> Iterator[Batch]:
-    """What an OpenStreetMap extract tags as a building: outlines, then single points."""
-    tags = ["name", "building", "amenity", "shop", "office"]
-    for layer, where in (
-        ("multipolygons", "building IS NOT NULL"),
-        ("points", """other_tags LIKE '%"building"=>%'"""),
-    ):
-        for batch in gdal_batches(str(path), WGS84, layer=layer, where=where):
+def osm_batches(path: Path, tag: str) -> Iterator[Batch]:
+    """What an OpenStreetMap extract marks with `tag`: outlines, then single points."""
+    packed = path.suffix.lower() in (".gz", ".bz2")
+    with on_disk(path, "extract.osm") if packed else nullcontext(path) as file:
+        # Unlike a stream, this reading of the whole file fails if the file is damaged.
+        where = f"""other_tags LIKE '%"{tag}"=>%'"""
+        points = pyogrio.read_dataframe(file, layer="points", where=where)
+        for batch in _osm_outlines(file, tag):
             found = batch.attributes.astype("str")
-            if layer == "points":
-                found["id"] = "node/" + found["osm_id"]
-                for tag in tags[1:]:
-                    found[tag] = found["other_tags"].str.extract(f'(?:^|,)"{tag}"=>"([^"]*)"')[0]
-            else:
-                found["id"] = ("way/" + found["osm_way_id"]).fillna("relation/" + found["osm_id"])
-            real = (found["building"].fillna("no") != "no").to_numpy()
-            yield Batch(found.loc[real, ["id", *tags]], batch.xy[real], batch.area[real], WGS84)
+            found["id"] = ("way/" + found["osm_way_id"]).fillna("relation/" + found["osm_id"])
+            yield _tagged(found, tag, batch.xy, batch.area)
+    found = points[["osm_id", "name", "other_tags"]].astype("str")
+    found["id"] = "node/" + found["osm_id"]
+    for name in _OSM_TAGS:
+        found[name] = found["other_tags"].str.extract(f'(?:^|,)"{name}"=>"([^"]*)"')[0]
+    yield _tagged(found, tag, *points_and_areas(points.geometry.to_numpy()))
+
+
+def _osm_outlines(path: Path, tag: str) -> Iterator[Batch]:
+    """GDAL's quick index finds nothing where nodes are out of order, as Overpass gives them."""
+    sql, found = f"SELECT * FROM multipolygons WHERE {tag} IS NOT NULL", 0
+    for quick in (None, False):
+        pyogrio.set_gdal_config_options({"OSM_USE_CUSTOM_INDEXING": quick})
+        try:
+            for batch in gdal_batches(str(path), WGS84, sql=sql):
+                found += len(batch.xy)
+                yield batch
+        finally:
+            pyogrio.set_gdal_config_options({"OSM_USE_CUSTOM_INDEXING": None})
+        if found:
+            return
+
+
+def _tagged(found: pd.DataFrame, tag: str, xy: np.ndarray, area: np.ndarray) -> Batch:
+    real = (found[tag].fillna("no") != "no").to_numpy()
+    return Batch(found.loc[real, ["id", "name", *_OSM_TAGS]], xy[real], area[real], WGS84)
+
+
+def layer_batches(
+    path: Path, member: str | None, crs: CRS | None, layer: str | None, encoding: str | None
+) -> Iterator[Batch]:
+    """A whole layer of a GIS file, or of that `member` of a zip."""
+    with ExitStack() as stack:
+        source = f"/vsizip/{path.as_posix()}/{member}" if member else str(path)
+        if source.lower().endswith(".gz"):
+            source = f"/vsigzip/{source}"
+        elif member and member.lower().endswith(".gpkg"):  # a database is not read front to back
+            source = str(stack.enter_context(on_disk(path, "layer.gpkg", member)))
+        left = 0  # GeoJSON is checked as it is opened, which is slow
+        if ".geojson" not in Path(source).name.lower():
+            if not layer and len(pyogrio.list_layers(source)) > 1:
+                raise NotStreamable
+            left = pyogrio.read_info(source, layer=layer)["features"]
+        for batch in gdal_batches(source, crs, layer=layer, encoding=encoding):
+            left -= len(batch.xy)
+            yield batch
+    if left > 0:  # a stream simply ends where a file is damaged
+        raise NotStreamable
 
 
 def _wkb_batch(batch: pa.RecordBatch, geometry: str, crs: CRS) -> Batch:

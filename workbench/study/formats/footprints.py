@@ -21,7 +21,7 @@ import shapely
 from pyproj import CRS, Transformer
 
 from workbench.errors import InputError
-from workbench.study.formats import coordinates
+from workbench.study.formats import coordinates, files
 from workbench.study.formats import footprint_streams as streams
 from workbench.study.formats.columns import Column
 from workbench.study.formats.coordinates import WGS84, Source, from_table, parse_crs
@@ -36,6 +36,9 @@ LARGE_BYTES = 50_000_000  # a smaller file goes to the ordinary reader, which fo
 MOST_LISTED = 200_000  # with more than this outside the boundary, they are counted and not kept
 _GIS = (".gpkg", ".shp", ".fgb", ".geojson")
 _TEXT = (".csv", ".txt", ".tsv", ".gz", ".zip", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
+_TEXT += (".geojsonseq",)
+_OSM = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
+_PACKED = 6  # about how many times gzip shrinks GeoJSON
 _BROKEN = (OSError, EOFError, ValueError, RuntimeError, csv.Error, zlib.error, zipfile.BadZipFile)
 _FAULTS = (*_BROKEN, pa.ArrowException, shapely.errors.ShapelyError, NotStreamable)
 
@@ -84,9 +87,10 @@ def open_footprints(
     columns: Sequence[Column],
     region: gpd.GeoSeries | None,
     limit: Limit,
+    osm_tag: str = "building",
 ) -> Footprints:
     """Any file of buildings. Of a large one, only what lies in `region` is kept in memory."""
-    if streamed := stream_footprints(study, path, region, limit):
+    if streamed := stream_footprints(study, path, region, limit, osm_tag):
         return streamed
     table, source = open_layer(study, path, "points", columns)
     shapes = source and source.shapes
@@ -102,7 +106,11 @@ def open_footprints(
 
 
 def stream_footprints(
-    study: StudyFiles, path: Path, region: gpd.GeoSeries | None, limit: Limit
+    study: StudyFiles,
+    path: Path,
+    region: gpd.GeoSeries | None,
+    limit: Limit,
+    osm_tag: str = "building",
 ) -> Footprints | None:
     """A footprint download or a large file, read in batches; None for any other file."""
     file, label, settings = split_layer(path)[0], study.label(path), file_settings(study, path)
@@ -112,7 +120,7 @@ def stream_footprints(
     try:
         if region is None:
             limit.check(label, _count(file, settings, limit.most), stopped=True)
-        stream = _open_stream(file, settings, region)
+        stream = _open_stream(file, settings, region, osm_tag)
         return _gather(stream, label, settings, region, limit)
     except InputError:
         raise
@@ -152,47 +160,60 @@ def outline_in(region: gpd.GeoSeries, crs: CRS, swap_xy: bool = False) -> shapel
     return outline
 
 
-def _open_stream(file: Path, settings: FileSettings, region: gpd.GeoSeries | None) -> _Stream:
+def _open_stream(
+    file: Path, settings: FileSettings, region: gpd.GeoSeries | None, osm_tag: str
+) -> _Stream:
     """Tell the format by its content where its name misleads, as Microsoft's `.csv.gz` does."""
     suffix = file.suffix.lower()
     crs = parse_crs(settings.crs, file.name) if settings.crs else None
-    if suffix in (".pbf", ".osm"):
-        return _Stream(streams.osm_batches(file), name="an OpenStreetMap extract")
+    if file.name.lower().endswith(_OSM):
+        return _Stream(streams.osm_batches(file, osm_tag), name="an OpenStreetMap extract")
     if suffix in (".parquet", ".geoparquet"):
         if not (found := streams.parquet_geometry(file)):
             raise NotStreamable
         crs = crs or found[1]
         box = None if region is None else outline_in(region, crs, settings.swap_xy).bounds
         return _Stream(streams.parquet_batches(file, found[0], crs, box, MOST_LISTED), "row")
-    inner, size, source = suffix, file.stat().st_size, str(file)
+    inner, size, member, layer = suffix, file.stat().st_size, None, settings.layer
     if suffix == ".zip":
         with zipfile.ZipFile(file) as archive:
-            members = [m for m in archive.infolist() if "__MACOSX" not in m.filename]
-        layers = [m for m in members if Path(m.filename).suffix.lower() in _GIS]
-        if len(layers) > 1 or not members:
+            members = files.members(archive)
+        layers = [name for name in members if name.suffix.lower() in _GIS]
+        if chosen := files.named(layers, layer):
+            layers, layer = chosen, None
+        if len(layers) > 1 or not members or (layer and not layers):
             raise NotStreamable
-        size = sum(member.file_size for member in members)
         if layers:
-            inner, source = ".gpkg", f"/vsizip/{file.as_posix()}/{layers[0].filename}"
+            inner, member, size = ".gpkg", str(layers[0]), members[layers[0]].file_size
+    elif file.name.lower().endswith(".geojson.gz") and not streams.is_geojson_line(
+        _first_line(file)
+    ):
+        inner, size = ".geojson", size * _PACKED
     if inner in _GIS and size > LARGE_BYTES:
-        if not settings.layer and len(pyogrio.list_layers(source)) > 1:
-            raise NotStreamable
-        options = {"layer": settings.layer, "encoding": settings.encoding}
-        return _Stream(streams.gdal_batches(source, crs, **options))
+        return _Stream(streams.layer_batches(file, member, crs, layer, settings.encoding))
     if inner not in _TEXT:
         raise NotStreamable
-    with streams.unpacked(file) as text:
-        line = text.readline(1 << 20).decode("utf-8-sig").strip("\x1e \t\r\n")
+    line = _first_line(file)
     if streams.is_geojson_line(line):
         return _Stream(streams.geojson_line_batches(file, crs or WGS84), name="lines of GeoJSON")
     names, delimiter = streams.csv_header(line)
     if streams.is_open_buildings_row(line):
         names = [*streams.OPEN_BUILDINGS[: len(names) - 1], "full_plus_code"]
         return _Stream(_csv(file, names, delimiter, 0, crs), "row", "Open Buildings", 1, delimiter)
+    if streams.EARTH_ENGINE in names and _place(names, "lon") is None:
+        batches = streams.csv_batches(
+            file, names, delimiter, 1, None, names.index(streams.EARTH_ENGINE), crs or WGS84
+        )
+        return _Stream(batches, "row", "a table from Earth Engine", 2, delimiter)
     placed = {"x", "y", "lon", "lat", "wkt"} & {name.casefold() for name in settings.columns}
     if not _is_large(file) or placed or settings.header_row or settings.encoding:
         raise NotStreamable
     return _Stream(_csv(file, names, delimiter, 1, crs), "row", "", 2, delimiter)
+
+
+def _first_line(file: Path) -> str:
+    with streams.unpacked(file) as text:
+        return text.readline(1 << 20).decode("utf-8-sig").strip("\x1e \t\r\n")
 
 
 def _csv(

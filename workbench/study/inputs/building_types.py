@@ -15,6 +15,7 @@ from workbench.study.study import Study
 
 NONE = ""  # the type of a structure that the study calls "none": a granary, a ruin
 _MOST_NAMED = 20
+_NO_LABELS = {"building", "multipolygon"}  # Overture's and Overpass's `type` of any building
 
 
 class Typing:
@@ -51,8 +52,8 @@ class Typing:
         and then the default. A label that nothing accounts for is refused. A facility is never
         taken for a home: if it has no label, its file's name stands in, as in schools.shp.
         """
-        written = part["type"]
         by_label = self.known | self.labels
+        written = part["type"].mask(part["type"].isin(_NO_LABELS - by_label.keys()))
         names = {text: by_label.get(type_key(text)) for text in written.dropna().unique()}
         types = written.map(names).to_numpy(object, copy=True)
         self.headers.update(table.headers)

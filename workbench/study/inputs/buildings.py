@@ -57,7 +57,8 @@ _AMOUNTS = ("households", "population", "connected_share", "area_m2", "confidenc
 _OTHERS = (
     "confidence full_plus_code height version level num_floors min_height min_floor has_parts "
     "is_underground subtype class building amenity shop office name origin origin_id "
-    "n_bldgs_1km_away a_alls_elec b_alls_elec a_alls_dem b_alls_dem"
+    "n_bldgs_1km_away a_alls_elec b_alls_elec a_alls_dem b_alls_dem system:index "
+    "longitude_latitude osm_id code fclass boundary_id s2_id num_floors_underground roof_height"
 ).split()
 _OTHERS += ["elec access (%)", "cons (kWh/month)", "std cons (kWh/month)"]
 _MODELLED_ACCESS = "elec access (%)"  # Open Energy Maps' estimate for each building
@@ -89,7 +90,8 @@ def read_structures(
         with problems.gather():
             facility = source >= len(given.buildings)
             columns = FACILITY_COLUMNS if facility else BUILDING_COLUMNS
-            opened = open_footprints(study, path, columns, region, record_limit(study))
+            tag = "amenity" if facility else "building"
+            opened = open_footprints(study, path, columns, region, record_limit(study), tag)
             unlisted += opened.unlisted
             if len(opened.table.cells) or not opened.unlisted:
                 part = _read_file(study, path, crs, opened, facility)

@@ -36,7 +36,7 @@ def by_area(records):
 @pytest.mark.parametrize("seed", range(4))
 def test_each_area_is_met_and_row_order_changes_nothing(tmp_path, seed):
     random = np.random.default_rng(seed)
-    xy = np.vstack([HOMES, HOMES + (9, 0), HOMES[::3] + (0, 9)])  # full of equal distances
+    xy = np.vstack([HOMES, np.add(HOMES, (9, 0)), np.add(HOMES[::3], (0, 9))])  # many ties
     area = random.choice([6, 20, 20, 60], len(xy))
     counts, shares = random.integers(40, 900, 3), random.uniform(0, 0.6, 3)
     line = write_layer(
@@ -102,12 +102,18 @@ def test_a_total_grows_to_its_target_year_and_leaves_other_consumers_alone(tmp_p
 
 
 def test_the_smallest_roofs_go_first_and_known_customers_stay(tmp_path):
-    area = np.tile([10, 40], 200)
-    name = write_points(tmp_path / "b.csv", HOMES, area_m2=area, connected=["yes"] + ["no"] * 399)
-    customers, _ = read(tmp_path, buildings=name, census={"households": 201})
-    kept = customers.records["id"].to_numpy() - 1
-    assert len(kept) == 201 and 0 in kept and (area[kept] == 40).mean() > 0.95
-    assert (customers.structures["left_out"] == "no household").sum() == 199
+    area = np.random.default_rng(0).permutation(16) + 10
+    known = np.where(area == 10, "yes", "no")
+    name = write_points(tmp_path / "b.csv", HOMES[:16], area_m2=area, connected=known)
+    customers, _ = read(tmp_path, buildings=name, census={"households": 9})
+    assert sorted(area[customers.records["id"] - 1]) == [10, *range(18, 26)]
+    assert (customers.structures["left_out"] == "no household").sum() == 7
+
+
+def test_areas_are_named_by_their_lowest_level(tmp_path):
+    census = census_of(tmp_path, AREAS, households=99, ADM4_EN=list("abc"), ADM2_EN="Lamwo")
+    customers, _ = read(tmp_path, buildings=write_points(tmp_path / "b.csv", HOMES), census=census)
+    assert customers.census["area"].tolist() == list("abc")
 
 
 def test_the_connected_are_nearest_a_transformer_or_else_the_grid(tmp_path):

@@ -133,7 +133,7 @@ def test_merging_keeps_stated_households_types_years_and_connections(tmp_path):
 def test_a_building_that_two_sources_list_counts_once(tmp_path):
     first = lattice(5, 5, 50)
     # The second is drawn 3 m off, and has also found a hut against the first one, and a far one.
-    second = np.vstack([first + (3, 0), (-4.5, 0), (900, 900)])
+    second = np.vstack([np.add(first, (3, 0)), (-4.5, 0), (900, 900)])
     names = [write_layer(tmp_path / f"{i}.gpkg", roofs(xy)) for i, xy in enumerate((first, second))]
     customers, (said,) = read(tmp_path, buildings=names, footprints={"merge_m": 0})
     assert local_xy(customers.records) == pytest.approx(np.vstack([first, second[-2:]]))
@@ -201,3 +201,14 @@ def test_settings_that_leave_nothing_are_refused(tmp_path, district, message):
     name = write_layer(tmp_path / "b.gpkg", roofs(lattice(3, 1, 50)), confidence=[0.8] * 3)
     with pytest.raises(InputError, match=message):
         read(tmp_path, buildings=name, **district)
+
+
+def test_a_countrys_facilities_are_not_planned_for_one_district(tmp_path):
+    name = write_points(tmp_path / "b.csv", lattice(3, 3, 100))
+    schools = write_points(tmp_path / "schools.csv", np.array([(2000, 0), (9000, 0), (30000, 0)]))
+    customers, said = read(tmp_path, buildings=name, facilities=schools)
+    assert len(customers.records) == 10 and any("left out 2 of its 3" in line for line in said)
+    assert (customers.structures["left_out"] == "far from any home").sum() == 2
+    write_points(tmp_path / schools, np.array([(30000, 0)]))
+    with pytest.raises(InputError, match="none of its facilities"):
+        read(tmp_path, buildings=name, facilities=schools)

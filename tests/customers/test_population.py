@@ -1,5 +1,7 @@
 """People are kept through clipping, projection and rounding."""
 
+import zipfile
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -43,7 +45,7 @@ OUTLINE = shapely.Point(ORIGIN + 2000).buffer(1500) - box(1700, 1700, 2300, 4000
 )
 def test_people_are_kept_through_clipping_and_projection(tmp_path, crs, cell):
     """The reference cuts each pixel by the outline, in the raster's own projection."""
-    x, y = Transformer.from_crs(UTM, crs, always_xy=True).transform(*(ORIGIN + (-500, 5000)))
+    x, y = Transformer.from_crs(UTM, crs, always_xy=True).transform(*np.add(ORIGIN, (-500, 5000)))
     transform = rasterio.Affine(cell, 0, x, 0, -cell, y)
     people = np.random.default_rng(0).gamma(0.5, 30, (60, 60))
     people[::7], people[:, ::9] = -99999, np.nan
@@ -181,7 +183,7 @@ def test_the_advice_for_a_raster_named_as_settlements_gives_its_people(tmp_path)
     assert "population under [district]" in str(
         check_study(study_of(tmp_path, {"settlements.path": name}))
     )
-    assert read_settlements(study_of(tmp_path, population=name)).table["households"].sum() == 90
+    assert read_settlements(study_of(tmp_path, population=name)).table["population"].sum() == 450
 
 
 @pytest.mark.filterwarnings("ignore::workbench.DataWarning")
@@ -192,3 +194,25 @@ def test_longitudes_to_360_are_west_of_greenwich(tmp_path):
     for district, homes in (({}, 160), ({"boundary": "edge.gpkg"}, 80)):
         customers = read_customers(study_of(tmp_path, population=name, **district))
         assert (len(customers.records), customers.crs.to_epsg()) == (homes, 32629)
+
+
+def test_a_raster_is_read_in_its_zip(tmp_path):
+    people = np.array([[50, 65535], [25, 0]], "uint16")  # with no-data that it does not declare
+    name = write_raster(tmp_path / "p.tif", people, north_up(100, 2))
+    with zipfile.ZipFile(tmp_path / "GHS_POP.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.write(tmp_path / name, name)
+        archive.writestr("metadata.xlsx", "")
+    for path in ("GHS_POP.zip", "GHS_POP.zip/p.tif"):
+        assert len(read(tmp_path, population=path)[0].records) == 15
+
+
+def test_the_tables_of_hrsl_and_worldpop_are_understood(tmp_path):
+    name = write_points(tmp_path / "hrsl.csv", lattice(3, 3, 30), uga_general_2020=10)
+    assert len(read(tmp_path, population=name)[0].records) == 18
+    rows = [f"{32 + i / 120},{60 + j / 120},100" for i in range(3) for j in range(3)]
+    (tmp_path / (name := "a_pd_2020.csv")).write_text("\n".join(["X,Y,Z", *rows]))
+    with pytest.raises(InputError, match="people_per_km2"):
+        read(tmp_path, population=name)
+    customers, _ = read(tmp_path, population=name, population_unit="people_per_km2")
+    cell_km2 = 111.412 * 55.8 / 120**2  # from the lengths of a degree at 60° north
+    assert customers.funnel["mapped_households"] == pytest.approx(9 * 20 * cell_km2, rel=0.002)

@@ -15,7 +15,8 @@ UNSURE = "low confidence"
 NO_TYPE = "not a consumer"
 REPEAT = "listed twice"
 NO_HOUSEHOLD = "no household"
-REASONS = (NO_POSITION, OUTSIDE, TOO_SMALL, UNSURE, NO_TYPE, REPEAT, NO_HOUSEHOLD)
+FAR = "far from any home"
+REASONS = (NO_POSITION, OUTSIDE, TOO_SMALL, UNSURE, NO_TYPE, REPEAT, NO_HOUSEHOLD, FAR)
 
 
 def group_structures(structures: pd.DataFrame, rules: FootprintSettings) -> pd.DataFrame:

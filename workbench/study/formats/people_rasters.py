@@ -44,8 +44,9 @@ def read_pixels(
         return
     project = Transformer.from_crs(tile.crs, crs, always_xy=True).transform
     step = max(1, _STRIP_PIXELS // (right - left))
-    for start in range(top, bottom, step):
-        values = _values(tile, Window(left, start, right - left, min(step, bottom - start)))
+    starts = range(top, bottom, step)
+    strips = [Window(left, start, right - left, min(step, bottom - start)) for start in starts]
+    for start, values in zip(starts, _values(tile, strips), strict=True):
         row, column = np.nonzero(values)
         values, row, column = values[row, column], row + start + 0.5, column + left + 0.5
         centre, west, east, north, south = (
@@ -67,11 +68,15 @@ def stated_unit(tile: Tile) -> str:
     return " ".join(filter(None, said + [v for k, v in tags.items() if "unit" in k.casefold()]))
 
 
-def _values(tile: Tile, window: Window) -> np.ndarray:
+def _values(tile: Tile, windows: Sequence[Window]) -> Iterator[np.ndarray]:
+    """The file is opened once, since one in a zip is unpacked from its start each time."""
     with _opened(tile.path, tile.label) as file:
-        stored = file.read(1, window=window, masked=True).astype(float).filled(np.nan)
-        values = stored * file.scales[0] + file.offsets[0]
-    return np.where((values > 0) & (values < _NO_DATA_ABOVE), values, 0)
+        for window in windows:
+            stored = file.read(1, window=window, masked=True).astype(float).filled(np.nan)
+            if file.dtypes[0] in ("int16", "uint16"):  # their usual no-data, declared or not
+                stored[stored == np.iinfo(file.dtypes[0]).max] = np.nan
+            values = stored * file.scales[0] + file.offsets[0]
+            yield np.where((values > 0) & (values < _NO_DATA_ABOVE), values, 0)
 
 
 def _as_stored(tile: Tile, x: np.ndarray) -> np.ndarray:
@@ -87,5 +92,6 @@ def _peopled(tile: Tile, xy: np.ndarray, crs: CRS) -> np.ndarray:
     if inside.any():
         row, column = row[inside].astype(int), column[inside].astype(int)
         window = Window(column.min(), row.min(), np.ptp(column) + 1, np.ptp(row) + 1)
-        inside[inside] = _values(tile, window)[row - row.min(), column - column.min()] > 0
+        (values,) = _values(tile, [window])
+        inside[inside] = values[row - row.min(), column - column.min()] > 0
     return inside

@@ -2,10 +2,11 @@
 
 import math
 import warnings
+import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from rasterio.windows import Window
 from scipy import ndimage
 
 from workbench.errors import InputError, Problems, warn
+from workbench.study.formats import files
 from workbench.study.formats.file_settings import StudyFiles, file_settings, under
 from workbench.study.formats.files import require_file
 from workbench.study.formats.layers import parse_crs
@@ -51,6 +53,21 @@ class Tile:
         size = math.sqrt(abs(self.transform.determinant))
         unit = self.crs.axis_info[0].unit_conversion_factor  # metres, or else radians
         return size * unit * (6_371_000 if self.crs.is_geographic else 1)
+
+
+def is_raster(path: Path) -> bool:
+    """Whether a path names a raster, or a zip with one in it, as GHS-POP and HRSL are published."""
+    return path.suffix.lower() in RASTER_SUFFIXES or bool(_zipped(path))
+
+
+def _zipped(path: Path) -> list[PurePosixPath]:
+    """The rasters in a zip that a path may mean."""
+    file, member = files.split_layer(path)
+    if file.suffix.lower() != ".zip" or not zipfile.is_zipfile(file):
+        return []
+    with zipfile.ZipFile(file) as archive:
+        held = [name for name in files.members(archive) if name.suffix.lower() in RASTER_SUFFIXES]
+    return files.named(held, member) if member else held
 
 
 def open_tiles(study: StudyFiles, paths: Sequence[Path]) -> list[Tile]:
@@ -222,13 +239,19 @@ def _box(transform: Affine, box: Sequence[float]) -> Bounds:
 
 @contextmanager
 def _opened(path: Path, label: str) -> Iterator[Any]:
-    require_file(path, label)
+    source: Path | str = path
+    if len(held := _zipped(path)) > 1:
+        raise files.choose_one(label, held, "rasters")
+    if held:
+        source = f"/vsizip/{files.split_layer(path)[0].as_posix()}/{held[0]}"
+    else:
+        require_file(path, label)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             # Only formats that hold their own pixels; others can name further files or addresses.
             with rasterio.Env():
-                file = rasterio.DatasetReader(path, driver=_DRIVERS)
+                file = rasterio.DatasetReader(source, driver=_DRIVERS)
         with rasterio.Env(), file:
             yield file
     except RasterioError:

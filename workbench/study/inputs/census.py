@@ -1,6 +1,8 @@
 """A study's boundary and census, and what the reader should know of how they fit the map."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import shapely
 from workbench.demand.census import DISAGREEMENT, Census
 from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import under
+from workbench.study.formats.layers import layer_columns
 from workbench.study.formats.tables import Column, list_rows, row_word
 from workbench.study.inputs.buildings import people_per_household
 from workbench.study.inputs.population import PEOPLE_COLUMNS, households_of, read_polygons
@@ -20,6 +23,7 @@ CENSUS_COLUMNS = (
     *PEOPLE_COLUMNS,
     Column("connected_share", "fraction", required=False),
 )
+_LEVEL_NAME = re.compile(r"(?i)adm\d_(en|fr|pt|es|name)|name_\d|shapename")  # HDX, GADM and others
 SLIVER = 0.01  # of an area: what two drawings of one border may differ by
 _OVERLAP = 0.05  # of the smaller of two areas; more is no slip of the pen
 UNCOUNTED = "Outside the census areas"
@@ -42,7 +46,7 @@ def read_census(study: Study, crs: Any, boundary: shapely.Geometry | None) -> Ce
         total = given.households or (given.population or np.nan) / people_per_household(study)
         whole = np.array(["Whole district"], object), np.array([total]), np.array([share])
         return Census(np.empty(0, object), *whole, given.growth_factor)
-    layer = read_polygons(study, given.path, crs, CENSUS_COLUMNS)
+    layer = read_polygons(study, given.path, crs, _columns(study, given.path))
     only_shares = layer.attrs["found"].keys() - {"name"} == {"connected_share"}
     counts = layer["households"] if only_shares else households_of(study, given.path, layer)
     numbered = "Area " + layer.index.astype(str).to_series(index=layer.index)
@@ -65,6 +69,16 @@ def read_census(study: Study, crs: Any, boundary: shapely.Geometry | None) -> Ce
     )
 
 
+def _columns(study: Study, path: Path) -> tuple[Column, ...]:
+    """With no column `name`, the lowest administrative level names the areas."""
+    headers, (name, *counts) = layer_columns(study, path), CENSUS_COLUMNS
+    levels = [level for level in study.settings.district.levels if level in headers]
+    levels = levels or sorted(filter(_LEVEL_NAME.fullmatch, headers), key=str.casefold)
+    if not levels or {name.name, *name.aliases} & set(map(str.casefold, headers)):
+        return CENSUS_COLUMNS
+    return replace(name, aliases=(levels[-1],)), *counts
+
+
 def _without_overlaps(study: Study, shapes: np.ndarray, rows: pd.Index) -> np.ndarray:
     """Slivers go to the first of their two areas. Any larger overlap is refused."""
     path = study.settings.district.census.path
@@ -76,8 +90,9 @@ def _without_overlaps(study: Study, shapes: np.ndarray, rows: pd.Index) -> np.nd
     if (bad := share > _OVERLAP).any():
         worst = share.argmax()
         more = f" So do {bad.sum() - 1:,} more pairs." if bad.sum() > 1 else ""
+        pair = list_rows(sorted(rows[[a[worst], b[worst]]]), row_word(path))
         raise InputError(
-            f"{study.label(path)}, {list_rows(sorted(rows[[a[worst], b[worst]]]), row_word(path))}: these "
+            f"{study.label(path)}, {pair}: these "
             f"areas overlap, by {share[worst]:.0%} of the smaller, so their households would be "
             f"counted twice.{more} Keep one level of the census, with each area once."
         )

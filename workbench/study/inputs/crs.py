@@ -177,9 +177,9 @@ def _ground_extents(study: Study) -> list[tuple[CRS, Bounds]]:
 
 
 def _is_raster(path: Path) -> bool:
-    from workbench.study.formats.rasters import RASTER_SUFFIXES
+    from workbench.study.formats.rasters import is_raster
 
-    return path.suffix.lower() in RASTER_SUFFIXES
+    return is_raster(path)
 
 
 def _layer_extent(study: Study, path: Path, allow_empty: bool = True) -> list[tuple[CRS, Bounds]]:

@@ -127,6 +127,7 @@ def _from_buildings(
     """Records, structures, the funnel's first steps, the census inside, and the map's count."""
     given, unlisted = study.settings.district, found.attrs["unlisted"]
     checks.require_inside(study, found)
+    checks.leave_far_facilities(study, found, found[~found["facility"]])
     record_limit(study).check(study.label(given.buildings[0]), int(found["left_out"].isna().sum()))
     found["household"] = _is_household(study, found["type"])
     found = mapped.group_structures(found, given.footprints)
@@ -222,6 +223,7 @@ def _with_facilities(study: Study, homes: pd.DataFrame, found: pd.DataFrame) -> 
     unknown = ("kwh", "area_m2", "energy_kwh_per_year", "connected_share")
     records = homes.assign(id=None, left_out=None, source=0, **dict.fromkeys(unknown, np.nan))
     if len(found):
+        checks.leave_far_facilities(study, found, homes)
         found = mapped.group_structures(
             found.assign(household=False), study.settings.district.footprints
         )

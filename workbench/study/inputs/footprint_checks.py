@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import cKDTree
 
 from workbench.demand import structures as mapped
 from workbench.demand.census import Census
@@ -15,6 +16,7 @@ from workbench.study.study import Study
 USUAL_MERGE_M = 20  # as Columbia's Quadracci Sustainable Engineering Lab merges footprints
 _HUT_M2 = 30  # a median roof below this is no house
 _SAMPLE = 100_000
+_FACILITY_KM = 5  # a facility farther than this from every home serves another district
 
 
 def require_one_source(study: Study) -> None:
@@ -38,6 +40,28 @@ def require_inside(study: Study, found: pd.DataFrame) -> None:
             f"{study.label(given.boundary)}: none of the buildings lies inside this boundary. "
             f"Check that {study.label(given.buildings[0])} is the right tile, and the CRS of each."
         )
+
+
+def leave_far_facilities(study: Study, found: pd.DataFrame, homes: pd.DataFrame) -> None:
+    """With no boundary to clip a country's list of schools, mark those far from `homes`."""
+    given = study.settings.district
+    if given.boundary or not given.facilities or not len(found):
+        return
+    tree = cKDTree(homes[["x", "y"]].dropna())
+    for source, sites in found[found["facility"] & found["left_out"].isna()].groupby("source"):
+        far = tree.query(sites[["x", "y"]])[0] > 1000 * _FACILITY_KM
+        found.loc[sites.index[far], "left_out"] = mapped.FAR
+        label = study.label((*given.buildings, *given.facilities)[source])
+        if far.all():
+            raise InputError(
+                f"{label}: none of its facilities is within {_FACILITY_KM} km of a home. Check "
+                "that it is this district's, and its CRS, or set district.boundary."
+            )
+        if far.any():
+            warn(
+                f"{label}: left out {far.sum():,} of its {len(far):,} facilities, which are over "
+                f"{_FACILITY_KM} km from any home. Set district.boundary to say which belong."
+            )
 
 
 def require_people(study: Study, households: float) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,9 @@ from workbench.demand.population import Cells, around_points, clip, grid_step
 from workbench.errors import InputError, Problems, warn
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.footprints import local_axes, open_footprints
-from workbench.study.formats.layers import read_layer
+from workbench.study.formats.layers import layer_columns, read_layer
 from workbench.study.formats.people_rasters import read_pixels, stated_unit
-from workbench.study.formats.rasters import RASTER_SUFFIXES, Tile, open_tiles
+from workbench.study.formats.rasters import Tile, is_raster, open_tiles
 from workbench.study.formats.tables import Column
 from workbench.study.inputs.buildings import people_per_household, record_limit
 from workbench.study.study import Study
@@ -28,8 +29,14 @@ PEOPLE_COLUMNS = (
 )
 _M2 = {"people_per_km2": 1e6, "people_per_ha": 1e4}
 # People a km², in the middle one of a raster's inhabited square kilometres. Our assumptions.
-_CITY, _TOWN = 20_000, 3_000
+_CITY, _TOWN, _CROWDED = 20_000, 3_000, 1_500
 _MOST_PER_KM2 = 200_000  # more than any square kilometre on Earth holds
+_COUNT_HEADER = re.compile(r"[a-z]{3}_general_\d{4}|Z")  # in HRSL's and WorldPop's tables
+_NAMED_DENSITY = re.compile(r"_(pd|pph)_")  # as WorldPop names its files
+_WHICH_UNIT = (
+    'If they are people a km², set district.population_unit = "people_per_km2", or '
+    '"people_per_ha" if a hectare. If they are people in each cell, set it to "people".'
+)
 
 
 def households_of(study: Study, path: Path, layer: pd.DataFrame) -> pd.Series:
@@ -37,7 +44,8 @@ def households_of(study: Study, path: Path, layer: pd.DataFrame) -> pd.Series:
     if not layer.attrs["found"].keys() & {"households", "population"}:
         label = study.label(path)
         raise InputError(
-            f"{label}: no column households or population. Add one, or set "
+            f"{label}: no column households or population among "
+            f"{', '.join(layer_columns(study, path)[:20]) or 'its columns'}. Add one, or set "
             f'columns = {{ population = "ITS HEADER" }} {under(label)}.'
         )
     return layer["households"].fillna(layer["population"] / people_per_household(study))
@@ -64,7 +72,7 @@ def read_polygons(
 def read_population(study: Study, crs: Any, region: gpd.GeoSeries | None) -> Cells:
     """The cells of `district.population`, clipped to `region` if there is one."""
     paths, problems, parts = study.settings.district.population, Problems(), []
-    rasters = [path for path in paths if path.suffix.lower() in RASTER_SUFFIXES]
+    rasters = [path for path in paths if is_raster(path)]
     with problems.gather():
         tiles = open_tiles(study, rasters)
         parts += [_raster(study, tile, tiles[:i], crs, region) for i, tile in enumerate(tiles)]
@@ -105,22 +113,19 @@ def _doubt_densities(tile: Tile, xy: np.ndarray, people: np.ndarray) -> None:
     side_m = tile.pixel_m * np.ceil(900 / tile.pixel_m)
     blocks = pd.Series(people).groupby([*(xy // side_m).T]).sum() / (side_m / 1000) ** 2
     usual, top = blocks.median(), blocks.max()
-    cure = (
-        'If they are people a km², set district.population_unit = "people_per_km2". If they are '
-        'people in each cell, set it to "people".'
-    )
-    said = stated_unit(tile)
-    if re.search(r"(?i)km|kilomet|hectare", said) or re.search(r"_(pd|pph)_", tile.path.name):
+    said, cure = stated_unit(tile), _WHICH_UNIT
+    if re.search(r"(?i)km|kilomet|hectare", said) or _NAMED_DENSITY.search(tile.path.name):
         evidence = f"It gives its unit as '{said}'" if said else "WorldPop names densities so"
         raise InputError(f"{tile.label}: its values look like densities. {evidence}. {cure}")
     counted = (
         f"{tile.label}: its values look like densities. Read as counts they come to "
         f"{people.sum():,.0f} people: {usual:,.0f} in a usual km², and up to {top:,.0f}. {cure}"
     )
-    if usual > _CITY or top > _MOST_PER_KM2 or (usual > 2 * _TOWN and len(blocks) >= 100):
+    # Meta calls its maps of counts "population density maps", so a name alone proves nothing.
+    named = "densit" in f"{tile.path.name} {said}".lower()
+    if usual > _CITY or top > _MOST_PER_KM2 or (usual > _TOWN and (named or len(blocks) >= 100)):
         raise InputError(counted)
-    # Meta calls its maps of counts "population density maps", so a name proves nothing.
-    if (usual > _TOWN and len(blocks) >= 25) or "densit" in f"{tile.path.name} {said}".lower():
+    if named or (usual > _CROWDED and len(blocks) >= 25):
         warn(counted.replace("look like", "may be"))
 
 
@@ -128,11 +133,18 @@ def _layer(study: Study, path: Path, crs: Any, region: gpd.GeoSeries | None) -> 
     opened = open_footprints(study, path, PEOPLE_COLUMNS, region, record_limit(study))
     if opened.unlisted and not len(opened.table.cells):
         return Cells.of_polygons(np.empty(0, object), np.empty(0))
+    unit = study.settings.district.population_unit
+    if unit is None and _NAMED_DENSITY.search(path.name):
+        raise InputError(f"{study.label(path)}: WorldPop names densities so. {_WHICH_UNIT}")
+    known = tuple(filter(_COUNT_HEADER.fullmatch, opened.table.headers))
+    columns = PEOPLE_COLUMNS
+    if known and not any(re.match("(?i)pop|household", name) for name in opened.table.headers):
+        columns = (columns[0], replace(columns[1], aliases=known))
     if np.isfinite(opened.outline_area).any():  # read again: a streamed polygon is only a point
-        layer = read_layer(study, path, crs, "any", PEOPLE_COLUMNS)
+        layer = read_layer(study, path, crs, "any", columns)
     else:
         both = opened.table, opened.source
-        layer = read_layer(study, path, None, "points", PEOPLE_COLUMNS, opened=both)
+        layer = read_layer(study, path, None, "points", columns, opened=both)
     households = households_of(study, path, layer)
     if blank := int(households.isna().sum()):
         warn(f"{study.label(path)}: {blank:,} of its places give no count, and hold nobody.")
@@ -142,6 +154,16 @@ def _layer(study: Study, path: Path, crs: Any, region: gpd.GeoSeries | None) -> 
     step = grid_step(xy)
     sides = None if step is None else local_axes(xy, step, layer.crs, crs)
     xy = np.column_stack(Transformer.from_crs(layer.crs, crs, always_xy=True).transform(*xy.T))
+    if unit in _M2:
+        if len(xy) and sides is None:
+            raise InputError(
+                f"{study.label(path)}: its points are not on a grid, so a density gives no count. "
+                "Give people in each place, and remove district.population_unit."
+            )
+        ground_m2 = shapely.area(shapes)
+        if sides is not None:
+            ground_m2[~polygon] = np.abs(np.linalg.det(sides))
+        households = households * ground_m2 / _M2[unit]
     points = around_points(xy, households[~polygon], sides)
     polygons = Cells.of_polygons(shapes[polygon], households[polygon])
     if region is not None:

@@ -37,8 +37,9 @@ def test_one_consumer_is_described_in_the_singular_and_ties_are_not_dearer():
     assert "1 consumer to plan for, at 1 building," in plans_text.describe_district(
         plans.best.district
     )
+    assert "all consumers on systems of their own" in plans_text.plan_finding(plans.best)[0]
     finding = plans_text.best_finding(plans)[0]
-    assert "all consumers on systems of their own" in finding and "more by" not in finding
+    assert "about the same" in finding and "higher by" not in finding
     ladder = pd.DataFrame([plans.best.summary() | {"tier": t} for t in ("Tier 1", "Tier 4")])
     assert plans_text.ladder_finding(ladder).startswith("From tier 1 to tier 4")
 

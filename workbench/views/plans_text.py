@@ -17,6 +17,7 @@ __all__ = [
     "castalia_finding",
     "describe_ambition",
     "describe_district",
+    "ladder_advice",
     "ladder_finding",
     "largest_cause",
     "plan_finding",
@@ -27,6 +28,7 @@ __all__ = [
 _SAME_COST = 0.0005  # would be shown as 0.0%
 _SAME_SERVICE = 0.005  # of demand
 _POORLY_SERVED = 0.75  # of demand
+_MIX_MATTERS = 0.05  # of consumers
 _WHERE = ("on the grid", "on mini-grids", "on systems of their own")
 
 
@@ -55,7 +57,7 @@ def plan_finding(plan: Plan) -> tuple[str, str]:
     )
     if plan.district.energy_kwh.any():
         text += f" It serves {summary['served_share']:.1%} of demand."
-    return text, "Take this plan as the reference for any other."
+    return text, ""
 
 
 def best_finding(plans: Comparison) -> tuple[str, str]:
@@ -115,7 +117,9 @@ def service_finding(plan: Plan) -> tuple[str, str]:
     if summary["households"]:
         reached, homes = summary["access_households"], counted(summary["households"], "household")
         who = f"All {homes}" if reached == summary["households"] else f"{reached:,.0f} of {homes}"
-        text = f"{who} reach tier {settings.access_tier} or better. {text}"
+        tiers = plan.service_tier[plan.district.households > 0]
+        tier = max(tiers.min(), settings.access_tier)
+        text = f"{who} reach tier {tier}{' or better' * bool(tiers.max() > tier)}. {text}"
     floor = f"{settings.min_served_share:.0%}"
     for reason, count in shortfalls(plan).items():
         text += f" Under {floor} is served to {counted(count, 'consumer')}: {reason.rstrip('.')}."
@@ -198,11 +202,29 @@ def ladder_finding(ladder: pd.DataFrame) -> str:
     low, high = (row.to_dict() for row in (ladder.iloc[0], ladder.iloc[-1]))
     first, last = low["tier"].lower(), high["tier"].lower()
     if len(ladder[[f"{mode}_consumers" for mode in MODES]].drop_duplicates()) == 1:
-        return f"From {first} to {last}, the least-cost plan puts {_mix(low)}."
+        return (
+            f"From {first} to {last}, the least-cost plan puts {_mix(low)}. Its investment goes "
+            f"from {usd(low['investment_usd'])} to {usd(high['investment_usd'])}."
+        )
+    shares = [_wired(summary) for summary in (low, high)]
     return (
-        f"With all households at {first}, the least-cost plan puts {_mix(low)}. At {last} it "
-        f"puts {_mix(high)}."
+        f"With all households at {first}, the plan needs {usd(low['investment_usd'])} and puts "
+        f"{shares[0]} of consumers on the grid or a mini-grid. At {last} it needs "
+        f"{usd(high['investment_usd'])}, and the share is {shares[1]}."
     )
+
+
+def ladder_advice(ladder: pd.DataFrame) -> str:
+    """What to do where the households' tier changes the mix of modes."""
+    counts = ladder[[f"{mode}_consumers" for mode in MODES]]
+    if (counts.max() - counts.min()).max() < _MIX_MATTERS * counts.iloc[0].sum():
+        return ""
+    return "Measure what recently connected homes nearby use, before the budget is set."
+
+
+def _wired(summary: dict) -> str:
+    wired = summary["grid_consumers"] + summary["minigrid_consumers"]
+    return f"{wired / (wired + summary['standalone_consumers']):.0%}"
 
 
 def _mix(summary: dict) -> str:

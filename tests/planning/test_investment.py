@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from planning_helpers import MILL, TIER3, district_of, hamlets
 
+from workbench import load_study
 from workbench.finance import annuity_factor, annuity_years, internal_rate
 from workbench.planning import (
     Assignment,
@@ -27,6 +28,8 @@ from workbench.planning.analysis.investment_settings import InvestmentSettings
 from workbench.planning.analysis.sites import site_bill, site_week
 from workbench.planning.rollout.settings import RolloutSettings
 from workbench.planning.units import OUTSIDE
+from workbench.report.plan_files import write_plan
+from workbench.views.investment_text import area_rows
 
 MODE_COLUMNS = ["grid_consumers", "minigrid_consumers", "standalone_consumers"]
 AT_ONCE = {"first_year_share": 1}
@@ -180,3 +183,28 @@ def test_lives_and_rates_invert_the_annuity(rate, years, irr):
     assert annuity_years(rate, annuity_factor(rate, years)) == pytest.approx(years)
     flows = np.r_[-1, np.full(int(years), annuity_factor(irr, int(years)))]
     assert internal_rate(flows) == pytest.approx(irr)
+
+
+@pytest.mark.parametrize("most", [1, 20])
+def test_the_printed_areas_add_up_to_their_last_row(most):
+    year = np.where(plan().assignment.mode == 0, 2030.0, 2034.0)
+    rows = area_rows(areas(plan(), year), "village", most).set_index("area")
+    sums = ["households", "Grid", "Mini-grid", "Home system", "investment_usd"]
+    assert rows[sums].iloc[:-1].sum().tolist() == pytest.approx(rows.loc["All", sums].tolist())
+    assert rows.loc["All", "investment_usd"] == pytest.approx(plan().investment_usd)
+    assert rows.loc["All", "all_by_year"] == 2034 and rows.index[-2] == "Outside the mapped areas"
+    assert ("The other 2" in rows.index) == (most == 1)
+
+
+def test_the_written_cash_flows_give_the_written_returns(tmp_path):
+    write_plan(load_study(), plan(), [], tmp_path)
+    flows, sites, units = (
+        pd.read_csv(tmp_path / "tables" / f"{name}.csv")
+        for name in ("cash_flows", "minigrid_portfolio", "areas")
+    )
+    by_site = [net(flows[flows["system_id"] == each]) for each in sites["system_id"]]
+    assert len(sites) == 2
+    assert sites["npv_usd"].tolist() == pytest.approx([npf.npv(0.08, each) for each in by_site])
+    assert sites["irr"].tolist() == pytest.approx(list(map(npf.irr, by_site)), nan_ok=True)
+    totals = units.groupby("level")["investment_usd"].sum()
+    assert totals.tolist() == pytest.approx([plan().investment_usd] * 2)

@@ -2,9 +2,12 @@ import pytest
 
 from workbench import load_study
 from workbench.bundle import SAMPLES
-from workbench.report.assumptions import assumptions, note_reads, settings_read
+from workbench.planning.analysis.uncertainty_settings import INPUTS
+from workbench.report import contents, summary
+from workbench.report.assumptions import OWN, assumptions, note_reads, settings_read
 from workbench.settings import Section
 from workbench.study import read_settlements
+from workbench.study.schema import Settings, walk
 
 
 @pytest.fixture
@@ -36,3 +39,24 @@ def test_a_study_of_settlements_lists_the_other_sections_that_price_it(noting, t
     sections = set(listed.str.split(".").str[0])
     assert {"settlements", "network", "planning"} <= sections
     assert sections.isdisjoint({"national", "rollout", "estimator"})
+
+
+def test_a_default_that_the_study_writes_out_is_its_own():
+    sources = [
+        assumptions(load_study(None, changes), {"finance"}).set_index("setting")["source"]
+        for changes in ({}, {"finance.maintenance_share": 0.02})
+    ]
+    assert [each["finance.maintenance_share"] == OWN for each in sources] == [False, True]
+
+
+def test_a_study_of_settlements_lists_no_section_of_a_district_unread():
+    study = load_study(SAMPLES / "stylised")
+    sections = contents.assumed_sections(study, contents.choose(study)[0])
+    assert "settlements" in sections and sections.isdisjoint({"generation", "network"})
+
+
+def test_the_summary_knows_its_inputs_by_real_keys_and_names():
+    keys = [key for key, _, _ in walk(Settings())]
+    for start in (start for each in summary._INPUTS.values() for start in each.keys):
+        assert any(key.startswith(start) for key in keys), start
+    assert set(INPUTS.values()) <= set(summary._INPUTS)

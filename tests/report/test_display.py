@@ -98,7 +98,7 @@ def test_every_method_has_a_name_of_its_own():
 
 
 def test_money_in_prose():
-    amounts = [0, 0.2144, 12.5, 48_300.4, 999_600, -1.25e6, 2.5e10]
+    amounts = [0, 0.2144, 12.5, 48_312.4, 999_600, -1.25e6, 2.5e10]
     expected = "$0|$0.214|$12.50|$48,300|$1.00 million|−$1.25 million|$25.0 billion"
     assert "|".join(map(usd, amounts)) == expected
 

@@ -5,6 +5,7 @@ import io
 from pathlib import Path
 
 import docx
+import lxml.html
 import pandas as pd
 import pytest
 from nbformat import v4
@@ -110,8 +111,10 @@ def test_the_summary_says_which_defaults_matter():
     study = load_study(None, {"generation.diesel_usd_per_litre": 2})
     findings = said("finding", "Minor"), said("finding", "Floods", summary="risk")
     summary = pages(study, code(*findings), tables=tables)[1].split("<nav>")[0]
-    assert "what each consumer will use (60%)" in summary and "diesel" not in summary
-    assert "under 5% each: the price of solar panels" in summary
+    assert "matter most for what each consumer will use." in summary and "Diesel" not in summary
+    words = " ".join(lxml.html.fromstring(summary).xpath("//td/text()"))
+    assert "not a survey Yes: 60% Solar panels $1,400 a kWp Little: 1%" in words
+    assert "The discount rate 8% above inflation Not tested" in words and "Tariffs" not in words
     assert "Main risks" in summary and "Floods" in summary and "Minor" not in summary
 
 

@@ -152,6 +152,16 @@ def sections_of(entries: Iterable[Entry]) -> set[str]:
     return {"seed", "finance"}.union(*(entry.sections for entry in entries))
 
 
+def assumed_sections(study: Study, entries: Iterable[Entry]) -> set[str]:
+    """The sections to list whole. A study of settlements uses few of a district's, or none."""
+    has_buildings = any(_is_set(study, key) for key in _BUILDINGS)
+    sections = sections_of([])
+    for entry in entries:
+        by_settlement = _BUILDINGS[0] in entry.needs and not has_buildings
+        sections |= set(entry.sections) - set(_DISTRICT if by_settlement else ())
+    return sections
+
+
 def check_quickly(study: Study, chosen: list[Entry]) -> None:
     """Find what is cheap to find before a kernel starts. The chapters find the rest."""
     problems, sections = Problems(), sections_of(chosen)

@@ -37,7 +37,7 @@ def deliver(
         for entry in contents.in_reading_order(chapters)
     ]
     tables, warnings = read_tables(run), data_warnings(texts)
-    assumed = assumptions(study, contents.sections_of(chapters) | settings_read(run))
+    assumed = assumptions(study, contents.assumed_sections(study, chapters) | settings_read(run))
     record["warnings"] = warnings
     record["findings"] = [block["text"] for text in texts for block in text.of_kind("finding")]
     for name, notebook in executed.items():
@@ -45,7 +45,8 @@ def deliver(
     for name, table in tables.items():
         write_csv(table.frame, folder / "tables" / f"{name}.csv")
     write_workbook(folder / "results.xlsx", study.settings.name, tables, texts, warnings, assumed)
-    if layers := read_map(folder, Currency.of(study.settings.finance)):
+    currency = Currency.of(study.settings.finance)
+    if layers := read_map(folder, currency, study.settings.report.level_names):
         write_web_map(folder / "map.html", Cover.of(study), layers)
         write_kmz(folder / "plan.kmz", study.settings.name, layers)
     page = render("document.html", **vars(annex(study, texts, assumed, record)))

@@ -88,7 +88,9 @@ def client_report(
     _add_method_keys(sections)
     lead = summary(study, texts, {s.number: s.blocks for s in sections}, tables, assumed, warnings)
     if warnings:
-        blocks = _warnings(warnings, _WARNINGS_IN_REPORT, "The annex")
+        intro = "These points limit the plan. The settings that they name are for the analyst."
+        blocks = [{"kind": "say", "text": intro}]
+        blocks += _warnings(warnings, _WARNINGS_IN_REPORT, "The annex")
         sections.append(_numbered("A", "About the data", blocks))
     sheets: list[Section] = []
     for block in (b for text in texts for b in text.blocks if b["place"] == "sheet"):

@@ -45,6 +45,13 @@ def column_groups(table: Block) -> list[list[int]]:
     return [[0, *range(i, min(i + size, len(widths)))] for i in range(1, len(widths), size)]
 
 
+def _fits_unwrapped(table: Block) -> bool:
+    """Whether a table fits across A4 with every cell on one line, under headers that may wrap."""
+    columns = zip(table["headers"], *table["rows"], strict=True)
+    widths = (max(map(len, [*header.split(), *cells, ""])) + 2 for header, *cells in columns)
+    return sum(widths) <= _LINE_CHARACTERS
+
+
 def _data_url(png: bytes) -> str:
     kind = "png"
     if len(png) > _LOSSLESS_BYTES:  # a map: a fifth of the size, with no loss that shows
@@ -70,6 +77,7 @@ _TEMPLATES.globals["BRIEF"] = _BRIEF
 _TEMPLATES.filters |= {
     "column_groups": column_groups,
     "data_url": _data_url,
+    "fits_unwrapped": _fits_unwrapped,
     "inline": _inline,
     "markdown": lambda text: Markup(to_html(text)),
 }

@@ -1,6 +1,6 @@
 """What `map.html` and `plan.kmz` show, read from the GeoPackages that the chapters wrote."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +12,14 @@ import shapely
 
 from workbench.planning.units import locate
 from workbench.views.money import Currency
-from workbench.views.style import LINE_COLOURS, MODE_COLOURS, MODE_LABELS, SOURCE_LABELS
+from workbench.views.names import level_names
+from workbench.views.style import (
+    LINE_COLOURS,
+    MODE_COLOURS,
+    MODE_LABELS,
+    SOURCE_LABELS,
+    UPGRADE_COLOUR,
+)
 from workbench.views.tables import readable
 
 _CONSUMER = "id type households service_tier served_share investment_usd annual_cost_usd".split()
@@ -24,7 +31,7 @@ _SITE = (
     "rank area consumers technology investment_usd lcoe_usd_per_kwh viability_gap_usd "
     "grid_could_reach"
 ).split()
-_LINE = "name status voltage_kv conductor length_km".split()
+_LINE = "name feeder status voltage_kv conductor length_km loading_pct upgrade".split()
 _OUTLINE_TOLERANCE_M = 10
 
 
@@ -46,13 +53,16 @@ class MapLayer:
     close: bool = False
 
 
-def read_map(folder: Path, currency: Currency) -> list[MapLayer]:
-    """The layers from the bottom up; none if the run made no plan that has a place on Earth."""
+def read_map(folder: Path, currency: Currency, levels: Sequence[str] = ()) -> list[MapLayer]:
+    """The layers from the bottom up; none if the run made no plan that has a place on Earth.
+
+    `levels` holds what a reader calls each level of administration.
+    """
     plan, places = _read(folder / "plan.gpkg"), _read(folder / "areas.gpkg")
     make = _Maker(currency)
     if "consumers" in plan:
         years = _read(folder / "rollout.gpkg", "consumers").get("consumers")
-        layers = [*_ground(make, places), *_buildings(make, plan, places, years)]
+        layers = [*_ground(make, places, levels), *_buildings(make, plan, places, years)]
     else:
         layers = list(_settlements(make, _read(folder / "settlements.gpkg")))
     return [layer for layer in layers if layer is not None]
@@ -60,7 +70,9 @@ def read_map(folder: Path, currency: Currency) -> list[MapLayer]:
 
 def _read(path: Path, only: str | None = None) -> dict[str, gpd.GeoDataFrame]:
     listed = pyogrio.list_layers(path) if path.exists() else []
-    names = [name for name, shape in listed if shape and name not in ("structures", "poles")]
+    names = [
+        name for name, shape in listed if shape and name not in ("structures", "poles", "fuses")
+    ]
     layers = {name: gpd.read_file(path, layer=name) for name in names if only in (None, name)}
     return {name: layer for name, layer in layers.items() if len(layer) and layer.crs}
 
@@ -93,13 +105,15 @@ class _Maker:
         return MapLayer(title, *style, shapes, details, names, close)
 
 
-def _ground(make: _Maker, places: dict[str, gpd.GeoDataFrame]) -> Iterator[MapLayer | None]:
+def _ground(
+    make: _Maker, places: dict[str, gpd.GeoDataFrame], given: Sequence[str]
+) -> Iterator[MapLayer | None]:
     yield make("Roads", places.get("roads"), ("line", "#d9c9a8", 1.2), [])
     if "areas" in places:
         areas = places["areas"].assign(geometry=places["areas"].simplify(_OUTLINE_TOLERANCE_M))
-        levels = list(areas.groupby("level", sort=False))
-        for depth, (_, units) in enumerate(levels):
-            title = "Areas" if len(levels) == 1 else f"Areas, level {depth + 1}"
+        levels = level_names(list(areas["level"].unique()), given)
+        for depth, (level, name) in enumerate(levels.items()):
+            title, units = name[:1].upper() + name[1:], areas[areas["level"] == level]
             width = 0.6 + 0.7 * (len(levels) - depth - 1)
             yield make(title, units, ("area", "#9a9a9a", width), _AREA, "area")
 
@@ -124,27 +138,34 @@ def _buildings(
     yield make("Already connected", plan.get("already_connected"), grey, ["id", "type"])
     if lines is not None:
         low = lines[lines["level"] == "lv"]
-        yield make("New LV line", low, ("line", LINE_COLOURS["lv"], 1), _LINE, close=True)
+        yield make("New low-voltage line", low, ("line", LINE_COLOURS["lv"], 1), _LINE, close=True)
     for mode in ("standalone", "minigrid", "grid"):
         own, style = consumers[consumers["mode"] == mode], ("point", MODE_COLOURS[mode], 1.5)
         yield make(MODE_LABELS[mode], own, style, ["area", *_CONSUMER, "connection_year"])
     existing = plan.get("existing_lines", places.get("existing_grid"))
     yield make("Existing or committed grid", existing, ("line", "#111111", 2.2), _LINE)
+    works = ["feeder", "item", "investment_usd"]
+    yield make(
+        "Existing line to reinforce", plan.get("upgrades"), ("line", UPGRADE_COLOUR, 3), works
+    )
+    yield make("Other reinforcement", plan.get("upgrades"), ("point", UPGRADE_COLOUR, 4), works)
     yield make("Substations", places.get("substations"), ("point", "#111111", 4), [])
     if lines is not None:
         medium = lines[lines["level"] == "mv"]
-        yield make("New MV line", medium, ("line", LINE_COLOURS["mv"], 1.6), _LINE)
+        yield make("New medium-voltage line", medium, ("line", LINE_COLOURS["mv"], 1.6), _LINE)
     if sources is not None:
         sources = sources.assign(kind=sources["kind"].replace(SOURCE_LABELS))
         style, shown = ("point", "#6a3d9a", 3), ["kind", "capacity_kva", "flow_kw"]
-        yield make("Transformers, taps and plants", sources, style, shown, close=True)
+        yield make("Transformers and plants", sources, style, shown, close=True)
     yield make("Mini-grid sites", places.get("minigrids"), ("point", "#005a40", 4), _SITE, "name")
 
 
 def _settlements(make: _Maker, plan: dict[str, gpd.GeoDataFrame]) -> Iterator[MapLayer | None]:
     if (points := plan.get("exact_settlements")) is None:
         return
-    yield make("New MV line", plan.get("exact_lines"), ("line", LINE_COLOURS["mv"], 1.6), _LINE)
+    yield make(
+        "New medium-voltage line", plan.get("exact_lines"), ("line", LINE_COLOURS["mv"], 1.6), _LINE
+    )
     shown = ["population", "households", "cost_usd", "mvmax_km"]
     name = next((column for column in ("name", "id") if column in points), None)
     served = points["connected"].astype(bool)

@@ -32,6 +32,9 @@ _STYLES: dict[str, tuple[str, list[tuple[str, str, str, float, str]]]] = {
         "level",
         [(k, f"{k.upper()} pole", LINE_COLOURS[k], 0.7, "square") for k, *_ in _LINES],
     ),
+    "fuses": ("", [("", "Fuse", "#222222", 1.0, "diamond")]),
+    "existing_lines": ("", [("", "Existing MV line", "#111111", 0.8, "")]),
+    "existing_nodes": ("", [("", "Node of the existing grid", "#111111", 0.8, "circle")]),
     "already_connected": ("", [("", "Already connected", "#999999", 1.0, "circle")]),
     "structures": ("", [("", "Structure", "#cccccc", 0.6, "square")]),
 }

@@ -1,6 +1,9 @@
 """The report's first two pages: the plan, what to do first, the risks, and what is assumed."""
 
+import re
 from collections.abc import Iterator
+from operator import attrgetter
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,33 +12,56 @@ from workbench.report.assumptions import OWN, keys_written
 from workbench.report.results import Block, Table, Text, least_cost
 from workbench.study import Study
 from workbench.views.money import Currency
-from workbench.views.style import MODE_COLOURS, MODE_LABELS, counted, listed
+from workbench.views.style import MODE_COLOURS, MODE_LABELS, counted, kw, listed
 
 _TITLES = {"result": "Main findings", "first": "What to do first", "risk": "Main risks"}
 _MATTERS = 0.05  # of the plan's cost, over an input's range
 
-# Inputs by their names in the tornado, with the starts of the keys that replace our default.
+
+class _Input(NamedTuple):
+    words: str
+    default: str  # with each {key} standing for that setting's value
+    keys: tuple[str, ...]  # the starts of the keys that replace our default
+
+
+def _single(words: str, key: str, unit: str) -> _Input:
+    return _Input(words, f"{{{key}}} {unit}", (key,))
+
+
+# By their names in the tornado, or else by names that it lacks.
 _INPUTS = {
-    "Demand": (
-        "what each consumer will use",
+    "Demand": _Input(
+        "What each consumer will use",
+        "Standard tiers, not a survey",
         ("generation.demand_factor", "district.types", "district.type_rules"),
     ),
-    "Diesel price": ("the price of diesel", ("generation.diesel_usd_per_litre",)),
-    "PV price": ("the price of solar panels", ("generation.pv_usd_per_kwp",)),
-    "Battery price": ("the price of batteries", ("generation.battery_usd_per_kwh",)),
-    "Line cost": (
-        "the cost of lines",
-        ("network.conductors", "network.mv_price", "network.lv_price"),
+    "Discount rate": _single("The discount rate", "finance.discount_rate", "above inflation"),
+    "Line cost": _Input(
+        "The cost of lines",
+        "Our price list",
+        ("network.conductors", *(f"network.{v}v_{k}" for v in "ml" for k in ("price", "usd"))),
     ),
-    "Grid outages": ("the grid's outages", ("planning.feeder_availability",)),
-    "Discount rate": ("the discount rate", ("finance.discount_rate",)),
-    "Home systems": (
-        "the price of solar home systems",
+    "Diesel price": _single("Diesel", "generation.diesel_usd_per_litre", "a litre"),
+    "PV price": _single("Solar panels", "generation.pv_usd_per_kwp", "a kWp"),
+    "Battery price": _single("Batteries", "generation.battery_usd_per_kwh", "a kWh"),
+    "Grid outages": _single("The grid's reliability", "planning.feeder_availability", "of hours"),
+    "Home systems": _Input(
+        "Solar home systems",
+        "Our price list",
         ("generation.kits", "generation.home_system_usd", "generation.home_system_price"),
     ),
-    "Grid energy": ("the cost of grid energy", ("planning.grid_usd_per_kwh",)),
-    "Tariffs": ("tariffs", tuple(f"rollout.{mode}_tariff" for mode in MODES)),
-    "Sunshine": ("sunshine", ("district.solar", "generation.monthly_insolation")),
+    "Grid energy": _single("Energy for the grid", "planning.grid_usd_per_kwh", "a kWh"),
+    "Tariffs": _Input(
+        "Tariffs",
+        "{rollout.grid_tariff_usd_per_kwh} a kWh on the grid, "
+        "{rollout.minigrid_tariff_usd_per_kwh} on mini-grids",
+        tuple(f"rollout.{mode}_tariff" for mode in MODES),
+    ),
+    "Sunshine": _Input(
+        "Sunshine",
+        "A generated year",
+        ("district.solar", "generation.monthly_insolation", "generation.default_clearness"),
+    ),
 }
 
 
@@ -56,7 +82,7 @@ def summary(
         if these := [finding for finding in findings if finding["summary"] == part]:
             blocks += [_heading(title), *these]
     blocks.append(_heading("What still rests on our defaults"))
-    blocks += [{"kind": "say", "text": text} for text in _defaults(study, tables, assumed)]
+    blocks += _defaults(study, tables, assumed)
     if warnings:
         text = f"Appendix A has {counted(len(warnings), 'warning')} about the data."
         blocks.append({"kind": "caution", "text": text})
@@ -80,17 +106,26 @@ def _findings(chapters: dict[str, list[Block]], most: int | None) -> Iterator[Bl
 
 
 def _key_figures(tables: dict[str, Table], currency: Currency) -> list[Block]:
-    best = least_cost(tables, "methods", "annual_cost_usd")
-    if best is None:
+    if (best := least_cost(tables, "methods", "annual_cost_usd")) is not None:
+        counts = {mode: best.get(f"{mode}_consumers", 0) for mode in MODES}
+        total = sum(counts.values())
+        figures = {
+            "consumers to connect": f"{total:,.0f}",
+            "to build": currency.text(best["investment_usd"]),
+            "for each consumer": currency.text(best["investment_usd"] / (total or 1)),
+            "a year, with capital and outages": currency.text(best["annual_cost_usd"]),
+        }
+    elif "settlement_plan" in tables:
+        plan = tables["settlement_plan"].frame.query("not connected")
+        counts = {mode: (plan["mode"] == mode).sum() for mode in MODES}
+        total, methods = len(plan), tables["settlement_methods"].frame.set_index("method")
+        figures = {
+            "settlements to serve": f"{total:,}",
+            "of new medium-voltage line": kw(methods["line_km"]["exact"], "km"),
+            "in all, at present value": currency.text(methods["total_cost_usd"]["exact"]),
+        }
+    else:
         return []
-    counts = {mode: best.get(f"{mode}_consumers", 0) for mode in MODES}
-    total = sum(counts.values())
-    figures = {
-        "consumers to connect": f"{total:,.0f}",
-        "to build": currency.text(best["investment_usd"]),
-        "for each consumer": currency.text(best["investment_usd"] / (total or 1)),
-        "a year, all costs counted": currency.text(best["annual_cost_usd"]),
-    }
     shares = [
         (MODE_COLOURS[mode], round(n), f"{MODE_LABELS[mode]}: {n:,.0f} ({n / (total or 1):.0%})")
         for mode, n in counts.items()
@@ -98,40 +133,69 @@ def _key_figures(tables: dict[str, Table], currency: Currency) -> list[Block]:
     return [{"kind": "tiles", "figures": figures, "shares": shares}]
 
 
-def _defaults(study: Study, tables: dict[str, Table], assumed: pd.DataFrame) -> Iterator[str]:
+def _defaults(study: Study, tables: dict[str, Table], assumed: pd.DataFrame) -> Iterator[Block]:
     """Which inputs the study has not set, and how far each of them could move the plan's cost."""
     own = assumed["source"] == OWN
-    count = (
+    text = (
         f"Of the {len(assumed):,} assumptions in the annex, this study sets {own.sum() or 'none'}. "
         "The rest are our defaults, and are not local figures."
     )
-    if "methods" not in tables and "settlement_methods" not in tables:
-        yield count
-        return
     given = [*assumed["setting"][own], *keys_written(study.raw)]
     ours = [
-        name for name, (_, keys) in _INPUTS.items() if not any(k.startswith(keys) for k in given)
+        name
+        for name, each in _INPUTS.items()
+        if not any(key.startswith(each.keys) for key in given)
+        and any(key.startswith(each.keys) for key in assumed["setting"])
     ]
+    if not ours or not tables.keys() & {"methods", "settlement_methods"}:
+        yield {"kind": "say", "text": text}
+        return
     swings = _swings(tables)
-    large = [name for name in swings if name in ours and swings[name] >= _MATTERS]
-    small = [name for name in swings if name in ours and name not in large]
-    untested = [name for name in ours if name not in swings]
-    sentences = [count]
-    if large:
-        effects = [f"{_INPUTS[name][0]} ({swings[name]:.0%})" for name in large]
-        sentences.append(
-            "These defaults matter, and should be replaced first. From the low to the high end of "
-            f"its likely range, each moves the plan's cost by the share shown: {listed(effects)}."
-        )
-    if small:
-        sentences.append(f"These move it by under {_MATTERS:.0%} each: {_words(small)}.")
-    if untested:
-        sentences.append(f"These are defaults whose effect was not tested: {_words(untested)}.")
-    yield " ".join(sentences)
+    ours.sort(key=lambda name: -swings.get(name, -1))
+    if large := [_INPUTS[name].words.lower() for name in ours if swings.get(name, 0) >= _MATTERS]:
+        text += f" Local figures matter most for {listed(large[:3])}."
+    yield {"kind": "say", "text": text}
+
+    def matters(name: str) -> str:
+        if name == "Tariffs":
+            return "For who pays, not for the plan"
+        if name not in swings:
+            share = _cost_shares(tables).get(name, 0)
+            return "Not tested" + f", but {share:.0%} of the cost" * bool(share >= _MATTERS)
+        return f"{'Yes' if swings[name] >= _MATTERS else 'Little'}: {swings[name]:.0%}"
+
+    rows = [[_INPUTS[n].words, _filled(_INPUTS[n].default, study), matters(n)] for n in ours]
+    note = "A tested input shows how far the plan's cost moves over its likely range."
+    yield {
+        "kind": "table",
+        "caption": "",
+        "headers": ["Input", "Our default", "Does it matter?"],
+        "rows": rows,
+        "numeric": [False] * 3,
+        "more": note * bool(swings),
+    }
 
 
-def _words(names: list[str]) -> str:
-    return listed([_INPUTS[name][0] for name in names])
+def _filled(template: str, study: Study) -> str:
+    def value(match: re.Match[str]) -> str:
+        number = attrgetter(match[1])(study.settings)
+        if "usd" in match[1]:
+            return Currency.of(study.settings.finance).text(number)
+        return f"{100 * number:.3g}%"
+
+    return re.sub(r"\{(.+?)\}", value, template)
+
+
+def _cost_shares(tables: dict[str, Table]) -> dict[str, float]:
+    """How much of the plan's yearly cost rests on the prices that the tornado leaves out."""
+    if "plan_costs" not in tables:
+        return {}
+    costs = tables["plan_costs"].frame.set_index("component")
+    shares = costs / (costs["total_usd_per_year"].sum() or 1)
+    return {
+        "Home systems": shares["standalone_usd_per_year"].get("generation", 0),
+        "Grid energy": shares["total_usd_per_year"].get("grid_energy", 0),
+    }
 
 
 def _swings(tables: dict[str, Table]) -> dict[str, float]:

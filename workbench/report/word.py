@@ -7,7 +7,7 @@ from typing import Any
 
 import docx
 from docx.enum.text import WD_ALIGN_PARAGRAPH as ALIGN
-from docx.shared import Inches, Mm, Pt
+from docx.shared import Inches, Mm, Pt, RGBColor
 from PIL import Image
 
 from workbench.report.documents import Document, Section
@@ -69,7 +69,7 @@ def _cover(word: Any, report: Document) -> None:
 
 
 def _contents(word: Any, report: Document) -> None:
-    """A real table of contents. Its page numbers are fields, blank until the pages are laid out."""
+    """A real table of contents. Only Word can know the pages, which Update Field adds."""
     word.add_paragraph("Contents", "TOC Heading").paragraph_format.page_break_before = True
     entries = []
     for section in [*report.sections, *report.sheets]:
@@ -80,8 +80,6 @@ def _contents(word: Any, report: Document) -> None:
         if i == 0:
             field_mark(entry, "begin", r'TOC \o "1-2" \h')
         link_to(entry, f"{number}  {title}", anchor=_anchor(number))
-        write(entry, "\t")
-        add_field(entry, f"PAGEREF {_anchor(number)} \\h", "")
         if i == len(entries) - 1:
             field_mark(entry, "end")
     for remark in report.remarks:
@@ -112,8 +110,10 @@ def _blocks(word: Any, blocks: list[Block], heading_level: int = 3) -> None:
                 add_inline(word.add_heading("", heading_level), block["text"])
             case "markdown":
                 add_markdown(word, block["text"])
-            case "say" | "caution" if block["text"]:
+            case "say" if block["text"]:
                 write(word.add_paragraph(), block["text"].strip())
+            case "caution":
+                write(word.add_paragraph(style="Finding"), block["text"])
             case "plain":
                 write(word.add_paragraph(style="Plain"), block["text"].rstrip())
             case "finding":
@@ -135,14 +135,21 @@ def _blocks(word: Any, blocks: list[Block], heading_level: int = 3) -> None:
             case "table":
                 _table(word, block)
             case "tiles":
-                figures = block["figures"]
-                tiles = add_table(word, list(figures.values()), [list(figures)], [False] * 4)
-                for column in tiles.columns:
-                    column.width = Inches(TEXT_WIDTH_IN / 4)
-                    for cell in column.cells:
-                        cell.width = column.width
-                    column.cells[0].paragraphs[0].runs[0].font.size = Pt(12)
-                write(word.add_paragraph(), " · ".join(text for *_, text in block["shares"]))
+                _tiles(word, block)
+
+
+def _tiles(word: Any, block: Block) -> None:
+    figures = block["figures"]
+    tiles = add_table(word, list(figures.values()), [list(figures)], [False] * len(figures))
+    for column in tiles.columns:
+        column.width = Inches(TEXT_WIDTH_IN / len(figures))
+        for cell in column.cells:
+            cell.width = column.width
+        column.cells[0].paragraphs[0].runs[0].font.size = Pt(12)
+    key = word.add_paragraph()
+    for colour, _, label in block["shares"]:
+        write(key, "■ ").font.color.rgb = RGBColor.from_string(colour[1:])
+        write(key, f"{label}     ")
 
 
 def _caption(word: Any, label: str, block: Block) -> Any:
@@ -168,7 +175,8 @@ def _figure(word: Any, block: Block) -> None:
 
 
 def _table(word: Any, block: Block) -> None:
-    _caption(word, "Table", block).paragraph_format.keep_with_next = True
+    if block["caption"] or block.get("number"):
+        _caption(word, "Table", block).paragraph_format.keep_with_next = True
     groups = column_groups(block)
     for columns in groups:
         headers, numeric, *rows = (

@@ -3,6 +3,7 @@
 import zlib
 from typing import Any
 
+import numpy as np
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH as ALIGN
 from docx.enum.text import WD_TAB_ALIGNMENT as TAB
@@ -38,6 +39,8 @@ _STYLES = {
 _TABLE_STYLE = "Light Shading Accent 1"
 _SHORT_TABLE = 16  # rows that are kept on one page
 _WIDEST_COLUMN = 36  # characters
+_CHARACTER_IN, _CELL_MARGIN_IN = 0.06, 0.05
+_BOLD = 1.2  # a header's letters against a cell's
 
 
 def _element(tag: str, **attributes: str) -> Any:
@@ -68,6 +71,8 @@ def set_styles(word: Any) -> None:
     styles["Figure"].paragraph_format.keep_with_next = True
     for band in styles[_TABLE_STYLE].element.xpath(".//w:shd"):
         band.getparent().replace(band, _element("shd", val="clear", color="auto", fill="F1F5F8"))
+    for side in styles[_TABLE_STYLE].element.xpath(".//w:tblCellMar/*[self::w:left|self::w:right]"):
+        side.set(qn("w:w"), str(Inches(_CELL_MARGIN_IN).twips))
     for tight in styles["List Bullet"].element.xpath("w:pPr/w:contextualSpacing"):
         tight.getparent().remove(tight)
     spacing = styles["Finding"].element.pPr.find(qn("w:spacing"))
@@ -127,11 +132,7 @@ def add_table(word: Any, headers: list[str], rows: list[list[str]], numeric: lis
     table._tbl.tblPr.find(qn("w:tblLook")).attrib.update(
         {qn("w:firstColumn"): "0", qn("w:val"): "0420"}
     )
-    needs = [
-        min(max(map(len, [*header.split(), *(row[i] for row in rows), "123"])), _WIDEST_COLUMN) + 4
-        for i, header in enumerate(headers)
-    ]
-    widths = [Inches(TEXT_WIDTH_IN * need / sum(needs)) for need in needs]
+    widths = _widths(headers, rows)
     for column, width in zip(table.columns, widths, strict=True):
         column.width = width
     # Looking a style up by its name is slow, so each cell is given the style's id.
@@ -147,3 +148,18 @@ def add_table(word: Any, headers: list[str], rows: list[list[str]], numeric: lis
             if number == 0 or number < len(rows) <= _SHORT_TABLE:
                 paragraph.paragraph_format.keep_with_next = True
     return table
+
+
+def _widths(headers: list[str], rows: list[list[str]]) -> list[Inches]:
+    """Each column gets room for its longest word, and then a share of what its cells still want."""
+    least, wanted = np.zeros((2, len(headers)))
+    for i, header in enumerate(headers):
+        cells = [row[i] for row in rows]
+        in_header = max(map(len, header.split()), default=1) * _BOLD
+        in_cells = max((len(word) for cell in cells for word in cell.split()), default=1)
+        least[i] = min(max(in_header, in_cells), _WIDEST_COLUMN)
+        wanted[i] = max(least[i], min(max(map(len, cells), default=0), _WIDEST_COLUMN))
+    least, wanted = (_CHARACTER_IN * each + 2 * _CELL_MARGIN_IN for each in (least, wanted))
+    spare = max(TEXT_WIDTH_IN - least.sum(), 0)
+    widths = least + (wanted - least) * min(spare / max((wanted - least).sum(), 1e-9), 1)
+    return [Inches(width) for width in widths * TEXT_WIDTH_IN / widths.sum()]

@@ -32,7 +32,7 @@ def _date_in_words(value: Any) -> Any:
 
 
 class ReportSettings(Section):
-    """What stands at the head of the report."""
+    """What stands at the head of the report, and what it calls the study's areas."""
 
     client: str = data("Whom the report is for", "")
     author: str = data("Who prepared it", "")
@@ -40,6 +40,9 @@ class ReportSettings(Section):
         "Its date, as a date or in words; left out, the day of the run", ""
     )
     logo: InputFile | None = data("A PNG or JPEG picture")
+    level_names: tuple[str, ...] = data(
+        'What a reader calls each of `district.levels`, such as ["sub-county", "parish"]', ()
+    )
 
 
 class Settings(Section):

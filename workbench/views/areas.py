@@ -41,7 +41,7 @@ def summary_map(plan: Plan, shapes: gpd.GeoDataFrame | None = None) -> Figure:
     return figure
 
 
-def area_maps(units: gpd.GeoDataFrame) -> Figure:
+def area_maps(plan: Plan, units: gpd.GeoDataFrame) -> Figure:
     """The units of one level, shaded by their share on a network, their cost and their year."""
     wired = units["grid_consumers"] + units["minigrid_consumers"]
     panels = [
@@ -50,9 +50,10 @@ def area_maps(units: gpd.GeoDataFrame) -> Figure:
     ]
     if "median_year" in units:
         panels.append(("Half connected by", "Year", units["median_year"].astype(float), "Purples"))
-    bounds = bounds_of(units[units["consumers"] > 0].geometry.to_numpy(), margin=0.02)
+    # A unit may reach far beyond the consumers, and its figures say nothing of that part.
+    bounds = bounds_of(plan.district.consumers.xy, margin=0.03)
     shape = (bounds[3] - bounds[1]) / (bounds[2] - bounds[0])
-    height_in = min(TEXT_WIDTH_IN / len(panels) * shape, 3.2) + 0.8
+    height_in = min(TEXT_WIDTH_IN / len(panels) * shape, 2.6) + 0.7
     figure, axes = new_figure(1, len(panels), height_in)
     for ax, (title, unit, values, colours) in zip(axes, panels, strict=True):
         base_map(ax, None, bounds)
@@ -73,19 +74,37 @@ def area_maps(units: gpd.GeoDataFrame) -> Figure:
             extend="max" if top < values[known].max() else "neither",
             ticks=MaxNLocator(4, integer=True),
             shrink=0.9,
+            aspect=28,
             pad=0.02,
         )
-        _name(ax, units, 6)
+        if ax is axes[0]:
+            _name(ax, units, 6)
     return figure
 
 
 def _name(ax: Axes, units: gpd.GeoDataFrame, size: float = 7.5) -> None:
-    units = units[units["consumers"] > 0]
-    if len(units) <= _MOST_NAMED:
-        for name, point in zip(units["area"], units.representative_point(), strict=True):
-            style: dict[str, Any] = {"ha": "center", "size": size, "path_effects": HALO}
-            label = ax.annotate(name.split(", ")[0], (point.x, point.y), zorder=9, **style)
-            label.set_in_layout(False)
+    """Name the units where they lie in view, the most populous first, with no name on another."""
+    units = units[units["consumers"] > 0].sort_values("consumers", ascending=False)
+    if len(units) > _MOST_NAMED:
+        return
+    (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
+    point_m = (east - west) / (72 * TEXT_WIDTH_IN * ax.get_position().width)
+    seen = shapely.intersection(units.geometry.values, shapely.box(west, south, east, north))
+    taken: list[Any] = []
+    for name, point in zip(units["area"], shapely.point_on_surface(seen), strict=True):
+        if point.is_empty:
+            continue
+        name = name.split(", ")[0]
+        half_m, high_m = 0.33 * len(name) * size * point_m, 0.7 * size * point_m
+        x = np.clip(point.x, west + half_m, east - half_m)
+        for shift in (0, 1.2, -1.2, 2.4, -2.4):
+            y = np.clip(point.y + shift * high_m, south + high_m, north - high_m)
+            box = shapely.box(x - half_m, y - high_m, x + half_m, y + high_m)
+            if not shapely.intersects(box, taken).any():
+                taken.append(box)
+                style: dict[str, Any] = {"ha": "center", "va": "center", "path_effects": HALO}
+                ax.annotate(name, (x, y), size=size, zorder=9, **style).set_in_layout(False)
+                break
 
 
 def area_layers(plan: Plan, table: pd.DataFrame, sites: pd.DataFrame) -> dict[str, Any]:

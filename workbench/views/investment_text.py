@@ -18,23 +18,19 @@ __all__ = [
     "describe_terms",
     "funding_finding",
     "layout_caveat",
-    "level_name",
     "portfolio_finding",
     "site_facts",
     "site_rows",
 ]
 
 _WHERE = ("on the grid", "on mini-grids", "with a system of their own")
-_PLANTS = {
-    "pv_battery": "solar panels and a battery",
-    "hybrid": "solar panels and a diesel set",
-    "diesel": "a diesel set",
-    "hydro": "micro-hydro",
+_PLANT = {
+    "hydro_kw": "micro-hydro",
+    "pv_kwp": "solar panels",
+    "battery_kwh": "a battery",
+    "genset_kw": "a diesel set",
 }
-_LEVELS = (
-    "region province state zone district county subcounty sub-county division department sector "
-    "commune municipality ward parish cell village locality settlement"
-).split()
+_OUTSIDE_LABEL = "Outside the mapped areas"
 _TIERS = (
     "less than lighting",
     "lights and a phone",
@@ -64,9 +60,10 @@ def describe_plan(plan: Plan) -> str:
     homes = np.bincount(plan.service_tier, plan.district.households)
     if homes.any():
         tier = int(homes.argmax())
+        who = "All" if homes[tier] == homes.sum() else f"{homes[tier] / homes.sum():.1%} of"
         text += (
-            f" {homes[tier] / homes.sum():.0%} of households get tier {tier} service, on the World "
-            f"Bank's scale of 0 to 5: enough for {_TIERS[tier]}."
+            f" {who} households get tier {tier} service, on the World Bank's scale of 0 to 5: "
+            f"enough for {_TIERS[tier]}."
         )
     if plan.district.connected is not None:
         already = counted(plan.district.connected.households.sum(), "more consumer")
@@ -74,29 +71,36 @@ def describe_plan(plan: Plan) -> str:
     return text
 
 
-def level_name(levels: list[str], depth: int) -> str:
-    """A level in a reader's words. A column's name is used only if it is such a word."""
-    name = levels[depth - 1].lower().replace("_", "-").removesuffix("-name").removesuffix(" name")
-    if name in _LEVELS:
-        return name
-    if len(levels) == 1:
-        return "area"
-    return {1: "largest area", len(levels): "smallest area"}.get(depth, f"area of level {depth}")
+def area_rows(table: pd.DataFrame, level: str, most: int | None = None) -> pd.DataFrame:
+    """One level of the table of areas as the report prints it, above a row for the whole plan.
 
-
-def area_rows(table: pd.DataFrame, level: str) -> pd.DataFrame:
-    """One level of the table of areas as the report prints it, largest investment first."""
+    The `most` units with the largest investment get a row each, and the others share one.
+    """
     rows = table[(table["level"] == level) & (table["consumers"] > 0)]
     rows = rows.sort_values("investment_usd", ascending=False, kind="stable")
-    modes = ("Grid", "Mini-grid", "Home system")
+    inside, outside = rows[rows["area"] != OUTSIDE], rows[rows["area"] == OUTSIDE]
+    if most is not None and len(inside) > most + 1:
+        others = _together(inside.iloc[most:], f"The other {len(inside) - most:,}")
+        inside = pd.concat([inside.iloc[:most], others])
+    parts = [inside, outside.assign(area=_OUTSIDE_LABEL), _together(rows, "All")]
+    rows = pd.concat(parts[: 2 if len(rows) == 1 else 3], ignore_index=True)
     shown = rows[["area", "households"]].round()
-    shown[list(modes)] = rows[[f"{mode}_consumers" for mode in MODES]].round()
+    shown[["Grid", "Mini-grid", "Home system"]] = rows[[f"{m}_consumers" for m in MODES]].round()
     shown["investment_usd"] = rows["investment_usd"]
-    shown["per_consumer_usd"] = rows["investment_per_consumer_usd"]
-    if "first_year" in rows:
-        years = rows[["first_year", "last_year"]].astype(object).fillna("never").to_numpy()
-        shown["Years"] = [f"{a}" if a == b else f"{a} to {b}" for a, b in years]
+    shown["per_consumer_usd"] = rows["investment_usd"] / rows["consumers"]
+    for name, column in (("half_by_year", "median_year"), ("all_by_year", "last_year")):
+        if column in rows:
+            shown[name] = rows[column].astype(float)
     return shown
+
+
+def _together(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Several units as one row. The year by which half are connected cannot be had from theirs."""
+    sums = ["households", "consumers", "investment_usd", *(f"{m}_consumers" for m in MODES)]
+    row = rows[sums].agg(["sum"]).assign(area=name)
+    if "last_year" in rows:
+        row["last_year"] = rows["last_year"].astype(float).max(skipna=False)
+    return row
 
 
 def describe_areas(table: pd.DataFrame) -> str:
@@ -116,7 +120,7 @@ def describe_areas(table: pd.DataFrame) -> str:
     )
     if len(outside := table[(table["area"] == OUTSIDE) & (table["consumers"] > 0)]):
         count = counted(outside["consumers"].iloc[0], "consumer")
-        text += f" A row of its own holds the {count} outside all the study's boundaries."
+        text += f" The {count} outside the mapped areas are planned for too."
     return text
 
 
@@ -127,7 +131,8 @@ def describe_terms(portfolio: Portfolio) -> str:
         f"before tax. It sells at {usd(terms.minigrid_tariff_usd_per_kwh)} a kWh and charges "
         f"{usd(terms.connection_fee_usd)} to connect. Its viability gap is the grant that would "
         f"give a developer a return of {100 * portfolio.developer_rate:.3g}% a year above "
-        "inflation. The levelised cost is all that it spends, over the energy that it sells."
+        "inflation, and its break-even tariff the price that would do so with no grant. The "
+        "levelised cost is all that it spends, over the energy that it sells."
     )
 
 
@@ -195,7 +200,7 @@ def layout_caveat(modelled: bool) -> str:
 def funding_finding(funding: pd.DataFrame) -> str:
     """The investment by payer, from the table that `who_pays` gives."""
     total = funding.drop(columns="mode").sum()
-    names = ("connection fees", "the utility", "private developers", "grants")
+    names = ("households' connection fees", "the utility", "private developers", "grants")
     parts = sorted(zip((total[f"{p}_usd"] for p in PAYERS), names, strict=True), reverse=True)
     if not total["investment_usd"]:
         return "The plan needs no investment."
@@ -205,8 +210,13 @@ def funding_finding(funding: pd.DataFrame) -> str:
         if amount >= 0.5
     ]
     text = f"At the tariffs assumed, the investment would come as {listed(shares)}."
-    if total["support_usd_per_year"] >= 0.5:
-        text += f" Running it would need {usd(total['support_usd_per_year'])} a year beyond sales."
+    short = funding[funding["support_usd_per_year"] >= 0.5]
+    if len(short):
+        where = listed([_WHERE[MODES.index(mode)] for mode in short["mode"]])
+        text += (
+            f" Sales to those {where} would not even cover running costs, and fall "
+            f"{usd(total['support_usd_per_year'])} a year short."
+        )
     return text
 
 
@@ -234,9 +244,11 @@ def describe_site(portfolio: Portfolio, site: pd.Series) -> str:
     place = (
         f"{site['area']}. " if site["area"] and not site["name"].startswith(site["area"]) else ""
     )
+    plant = plan.minigrids.supply.take([site["system_id"] - plan.grid.n_systems])
+    parts = [words for size, words in _PLANT.items() if getattr(plant, size)[0] > 0]
     text = (
         f"{place}Rank {site['rank']} of {len(portfolio.sites):,}. It serves {listed(customers)} "
-        f"from {_PLANTS.get(site['technology'], 'its plant')}, at latitude {site['latitude']:.4f}, "
+        f"from {listed(parts or ['its plant'])}, at latitude {site['latitude']:.4f}, "
         f"longitude {site['longitude']:.4f}."
     )
     if site["grid_distance_km"] >= 0:

@@ -30,6 +30,8 @@ class Currency:
                 text = f"{size:,.{2 if size < 9.995 else 1 if size < 99.95 else 0}f} {word}"
                 break
         else:
+            # A plan is not known to the last dollar, and prose should not suggest that it is.
+            size = float(f"{size:.3g}") if size >= 10_000 else size
             text = f"{size:,.{0 if size >= 100 or size < 5e-4 else 2 if size >= 1 else 3}f}"
         sign = "−" if amount_usd < 0 and text != "0" else ""
         return f"{sign}${text}" if self.code == "USD" else f"{sign}{self.code}\u00a0{text}"

@@ -1,4 +1,6 @@
-"""The names under which readers meet the planning methods."""
+"""The names under which readers meet the planning methods and the levels of administration."""
+
+from collections.abc import Sequence
 
 __all__ = ["method_name"]
 
@@ -18,6 +20,10 @@ METHOD_NAMES = {
     "exact": "exact optimisation",
     "submitted": "submitted plan",
 }
+_LEVELS = (
+    "region province state zone district county subcounty sub-county division department sector "
+    "commune municipality ward parish cell village locality settlement"
+).split()
 
 
 def method_name(key: str, capital: bool = False) -> str:
@@ -39,3 +45,13 @@ def method_name(key: str, capital: bool = False) -> str:
     if name is None:
         return key
     return name[0].upper() + name[1:] if capital else name
+
+
+def level_names(levels: Sequence[str], given: Sequence[str] = ()) -> dict[str, str]:
+    """Each level's name for a reader: the one `given`, else its column's if that is such a word."""
+    names = {}
+    for depth, level in enumerate(levels):
+        word = level.lower().replace("_", "-").removesuffix("-name").removesuffix(" name")
+        plain = "area" if len(levels) == 1 else f"area (level {depth + 1} of {len(levels)})"
+        names[level] = given[depth] if depth < len(given) else word if word in _LEVELS else plain
+    return names

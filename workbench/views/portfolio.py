@@ -37,7 +37,7 @@ _SOURCES = {
 def portfolio_chart(portfolio: Portfolio) -> Figure:
     """Each site's break-even tariff against the study's, in a bar as wide as the site is large."""
     sites = portfolio.sites.sort_values("break_even_usd_per_kwh")
-    figure, ax = new_figure(height_in=2.3)
+    figure, ax = new_figure(height_in=1.9)
     left = sites["consumers"].cumsum() - sites["consumers"]
     kinds = (
         (False, MODE_COLOURS["minigrid"], "Far from the grid"),
@@ -51,7 +51,7 @@ def portfolio_chart(portfolio: Portfolio) -> Figure:
             ax.bar(left[own.index], heights, own["consumers"], align="edge", **style)
     tariff = portfolio.terms.minigrid_tariff_usd_per_kwh
     ax.axhline(tariff, color=PALETTE[5], lw=1.2, label="Tariff assumed")
-    ax.set(xlabel="Consumers, site after site", ylabel="Break-even tariff (USD/kWh)")
+    ax.set(xlabel="Consumers, site after site", ylabel="Tariff (USD/kWh)")
     ax.margins(x=0)
     figure.legend(loc="outside upper right", ncols=3)
     return figure
@@ -108,7 +108,9 @@ def _site_map(ax: Axes, plan: Plan, system_id: int) -> None:
             lines = LineCollection(list(spans), linewidths=0.6 + 0.6 * (level == "mv"), **style)
             ax.add_collection(lines, autolim=False)
     dots(ax, xy[member], 7, color=MODE_COLOURS["minigrid"], zorder=3, label="Customer")
-    dots(ax, xy[~member], 4, color="#b5b5b5", zorder=2, label="Other consumer")
+    in_view = np.abs(xy - square.mean(axis=0)).max(axis=1) < (high - low).max() / 2
+    if (others := in_view & ~member).any():
+        dots(ax, xy[others], 4, color="#b5b5b5", zorder=2, label="Other consumer")
     plant = network.xy[own & (network.parent < 0)]
     dots(ax, plant, 90, color=PALETTE[5], marker="*", zorder=4, label="Plant")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, fontsize=7, columnspacing=1)
@@ -123,5 +125,5 @@ def _week(ax: Axes, week: pd.DataFrame) -> None:
         ax.legend(loc="upper center", ncols=5, fontsize=7, columnspacing=0.8, handlelength=1)
     top = 1.35 * week[list(_SOURCES)].sum(axis=1).max() or 1
     ax.set(
-        title="Supply in the dullest week", xlabel="Day", ylabel="kW", xlim=(0, 7), ylim=(0, top)
+        title="Supply in the cloudiest week", xlabel="Day", ylabel="kW", xlim=(0, 7), ylim=(0, top)
     )

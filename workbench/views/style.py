@@ -28,6 +28,7 @@ MODE_LABELS = {
     "unserved": "Unserved",
 }
 LINE_COLOURS = {"mv": "#8b1a1a", "lv": "#666666"}
+UPGRADE_COLOUR = PALETTE[3]
 SOURCE_LABELS = {
     "tap": "Tap on the existing grid",
     "generator": "Mini-grid plant",

@@ -221,7 +221,7 @@ def _describe(plan: Plan, settings: InvestmentSettings) -> pd.DataFrame:
 
 
 def _names(plan: Plan) -> tuple[list[str], list[str]]:
-    """Each site is called after the cell in which most of its consumers live."""
+    """Each site is called after the cell in which most of its consumers live, the largest first."""
     district, minigrids = plan.district, plan.minigrids
     cells, count = district.cells, len(minigrids.supply)
     if cells is None or not count:
@@ -232,7 +232,8 @@ def _names(plan: Plan) -> tuple[list[str], list[str]]:
     home = cells.iloc[[cell for _, cell in by_cell.groupby(level=0).idxmax()]]
     own = home[district.levels[-1] if district.levels else "name"].fillna(home["name"])
     own = own.astype(str).reset_index(drop=True)
-    number = own.groupby(own).cumcount() + 1
+    sizes = by_cell.groupby(level=0).sum().reset_index(drop=True)
+    number = sizes.groupby(own).rank(method="first", ascending=False).astype(int)
     names = own.where(~own.duplicated(keep=False), own + " (site " + number.astype(str) + ")")
     return list(names), list(home["name"])
 

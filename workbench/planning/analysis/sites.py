@@ -36,16 +36,19 @@ def site_bill(plan: Plan, system_id: int) -> pd.DataFrame:
             for name, count, usd in (
                 ("Transformers", network.transformer_units, network.transformer_usd),
                 ("Connections and meters", network.households, network.connection_usd),
+                ("Sectional fuses", network.fuse_usd > 0, network.fuse_usd),
             )
         ),
     ]
     rest_usd = network.investment_usd[own].sum() - sum(usd for *_, usd in wires)
     rows += [row for row in [*wires, ("Other network items", "lot", 1, rest_usd)] if row[3] > 0.005]
+    if poles := (network.poles()["system_id"] == site).sum():
+        rows.append(("Poles, priced with the lines", "each", poles, 0.0))
     return pd.DataFrame(rows, columns=["item", "unit", "quantity", "investment_usd"])
 
 
 def site_week(plan: Plan, system_id: int) -> pd.DataFrame:
-    """How a mini-grid meets its design load, in kW, in each hour of the year's dullest week.
+    """How a mini-grid meets its design load, in kW, in each hour of the year's cloudiest week.
 
     The columns `hydro_kw`, `solar_kw`, `battery_kw`, `diesel_kw` and `unserved_kw` add up to
     `load_kw`. Solar is what goes straight to the load, and not what charges the battery.

@@ -2,11 +2,12 @@
 
 Parts are planned twice over. First each area decides its consumers' modes, knowing where MV from
 its neighbours will arrive. Then the grid is designed anew by whole feeders, whichever areas they
-cross, so that a shared trunk is built once and sized for all that it carries.
+cross, so that a shared trunk is built once and sized for all that it carries. One load flow
+covers the whole existing grid, and the parts that it takes consumers from are designed again.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
@@ -15,11 +16,12 @@ import shapely
 from scipy.spatial import KDTree
 
 from workbench.network import Networks
-from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
+from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment, renumber
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
+from workbench.planning.grid_design import hang
 from workbench.planning.methods.castalia import cells
-from workbench.planning.methods.comparison import decide
+from workbench.planning.methods.comparison import decide, fitted
 from workbench.planning.minigrids import Minigrids, members_of
 from workbench.planning.network_parts import joined
 from workbench.planning.partition import Patches, bundle, likely_on_grid, trunk_ends
@@ -37,6 +39,7 @@ _MARGIN_M = 3000.0  # room for routes that swing wide of a part's own buildings
 class _Part:
     rows: np.ndarray  # of the whole district, rising
     district: District
+    assignment: Assignment | None = None  # where its modes are decided already
 
     def evaluator(self, read_surface: ReadSurface, to_grid: bool) -> Evaluator:
         district = self.district
@@ -56,33 +59,63 @@ def plan_in_parts(
     run = partial(_run, scheduler)
     areas = _areas(district, method)
     decided = run(partial(_decide, read_surface, method), areas)
-    mode, group = np.empty(len(district), np.int8), np.full(len(district), -1)
-    first = 0
-    for area, (assignment, minigrids) in zip(areas, decided, strict=True):
-        mode[area.rows] = assignment.mode
-        rows = assignment.rows(MINIGRID)
-        group[area.rows[rows]] = assignment.group[rows] + first
-        first += len(minigrids.supply)
-
     whole = Evaluator(replace(district, surface=None))
-    whole.check_grid(np.flatnonzero(mode == GRID), method)
-    feeders = _feeders(district, np.flatnonzero(mode == GRID))
-    grids = run(partial(_design_grid, read_surface), feeders)
-    reached = np.zeros(len(district), bool)
-    for part, network in zip(feeders, grids, strict=True):
-        reached[part.rows[network.rows]] = True
-    mode[(mode == GRID) & ~reached] = STANDALONE
+    country = _Country(whole, areas, decided, run, read_surface)
+    return fitted(whole, country.joined(method), country.draft)
 
-    assignment = Assignment(mode, group)
-    empty = whole.grid_network(np.empty(0, np.int64))
-    return Plan(
-        method,
-        district,
-        assignment,
-        joined([empty, *grids], [empty.rows, *(part.rows for part in feeders)]),
-        _joined_minigrids(areas, [minigrids for _, minigrids in decided], group),
-        whole.alone.take(assignment.rows(STANDALONE)),
-    )
+
+@dataclass(eq=False)
+class _Country:
+    """Joins the areas' decisions into one plan, and designs again only the parts that change."""
+
+    whole: Evaluator  # on flat ground
+    areas: list[_Part]
+    decided: list[tuple[Assignment, Minigrids]]
+    run: Callable[[Callable[[_Part], Any], list[_Part]], list[Any]]
+    read_surface: ReadSurface
+    grids: dict[bytes, Networks] = field(default_factory=dict)
+
+    def draft(self, assignment: Assignment, method: str) -> Plan:
+        wanted = [Assignment(assignment.mode[a.rows], assignment.group[a.rows]) for a in self.areas]
+        changed = [k for k, own in enumerate(wanted) if own != self.decided[k][0]]
+        parts = [replace(self.areas[k], assignment=wanted[k]) for k in changed]
+        again = self.run(partial(_decide, self.read_surface, method), parts)
+        for k, result in zip(changed, again, strict=True):
+            self.decided[k] = result
+        return self.joined(method)
+
+    def joined(self, method: str) -> Plan:
+        whole, district = self.whole, self.whole.district
+        mode, group = np.empty(len(district), np.int8), np.full(len(district), -1)
+        first = 0
+        for area, (assignment, minigrids) in zip(self.areas, self.decided, strict=True):
+            mode[area.rows] = assignment.mode
+            rows = assignment.rows(MINIGRID)
+            group[area.rows[rows]] = assignment.group[rows] + first
+            first += len(minigrids.supply)
+
+        whole.check_grid(np.flatnonzero(mode == GRID), method)
+        grid = self._grid(np.flatnonzero(mode == GRID))
+        mode[np.setdiff1d(np.flatnonzero(mode == GRID), grid.rows)] = STANDALONE
+        assignment, upstream = Assignment(mode, group), hang(district, grid)
+        return Plan(
+            method,
+            district,
+            assignment,
+            grid if upstream is None else upstream.network,
+            _joined_minigrids(self.areas, [minigrids for _, minigrids in self.decided], group),
+            whole.alone.take(assignment.rows(STANDALONE)),
+            upstream,
+        )
+
+    def _grid(self, rows: np.ndarray) -> Networks:
+        feeders = _feeders(self.whole.district, rows, self.whole.grid_designer.site[rows])
+        new = [part for part in feeders if part.rows.tobytes() not in self.grids]
+        designed = self.run(partial(_design_grid, self.read_surface), new)
+        known = self.grids | {p.rows.tobytes(): n for p, n in zip(new, designed, strict=True)}
+        self.grids = {part.rows.tobytes(): known[part.rows.tobytes()] for part in feeders}
+        empty = self.whole.designer.grid(np.empty(0, np.int64), 0.0)
+        return joined([empty, *self.grids.values()], [empty.rows, *(p.rows for p in feeders)])
 
 
 def _run(scheduler: str | None, task: Callable[[_Part], Any], parts: list[_Part]) -> list[Any]:
@@ -125,14 +158,19 @@ def _areas(district: District, method: str) -> list[_Part]:
     return parts
 
 
-def _feeders(district: District, rows: np.ndarray) -> list[_Part]:
-    """The grid's consumers in bundles of whole feeders, largest first."""
+def _feeders(district: District, rows: np.ndarray, site: np.ndarray) -> list[_Part]:
+    """The grid's consumers in bundles of whole feeders, largest first.
+
+    Those who could join one existing transformer, their `site`, share a bundle.
+    """
     if not len(rows):
         return []
     xy, most = district.consumers.xy[rows], district.planning.part_records
     label = np.zeros(len(rows), np.int64)
     if len(rows) > most:
         label = bundle(xy, Patches(xy).catchments(district.taps), most)
+        _, first, same = np.unique(site, return_index=True, return_inverse=True)
+        label = renumber(np.where(site >= 0, label[first][same], label))
     members = sorted(members_of(rows, label), key=len, reverse=True)
     return [_Part(own, _bare(district, own)) for own in members]
 
@@ -144,15 +182,18 @@ def _bare(district: District, rows: np.ndarray) -> District:
 
 def _decide(read_surface: ReadSurface, method: str, part: _Part) -> tuple[Assignment, Minigrids]:
     evaluator = part.evaluator(read_surface, to_grid=False)
-    assignment = decide(evaluator, method)
+    assignment = part.assignment or decide(evaluator, method)
     on_grid = assignment.rows(GRID)
-    offgrid = evaluator.settle(assignment.moved(on_grid, STANDALONE))
+    offgrid = evaluator.draft(assignment.moved(on_grid, STANDALONE))
     return offgrid.assignment.moved(on_grid, GRID), offgrid.minigrids
 
 
 def _design_grid(read_surface: ReadSurface, part: _Part) -> Networks:
     evaluator = part.evaluator(read_surface, to_grid=True)
-    return evaluator.evaluate_reachable(Assignment(np.full(len(part.rows), GRID))).grid
+    network = evaluator.grid_network(np.arange(len(part.rows)))
+    while network.unreachable.any():
+        network = evaluator.grid_network(network.rows[~network.unreachable])
+    return network
 
 
 def _joined_minigrids(

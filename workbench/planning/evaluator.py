@@ -12,6 +12,7 @@ from workbench.planning.amend import Guide, amend
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment, Infeasible
 from workbench.planning.design_store import DesignStore
 from workbench.planning.district import District
+from workbench.planning.grid_design import GridDesigner, hang
 from workbench.planning.ground import Ground
 from workbench.planning.hydro_sites import share_hydro
 from workbench.planning.minigrids import Minigrids, small_minigrid_rows
@@ -31,7 +32,7 @@ class Evaluator:
 
     def __init__(self, district: District, like: "Evaluator | None" = None) -> None:
         """`like` lends its routes, where it is of the same places under other prices or demand."""
-        self.district, self.tariff = district, GridTariff(district)
+        self.district = district
         self.policy = apply_rules(district)
         self.barred_minigrid_usd = np.zeros(len(district))  # see `guided`
         given = (district.consumers, district.types, district.catalogue, district.network)
@@ -54,10 +55,13 @@ class Evaluator:
                 "consumers without entering a forbidden zone. Make them standalone, or give the "
                 "zone a penalty instead."
             )
-        return plan
+        return self.within_limits(plan)
 
     def evaluate_reachable(self, assignment: Assignment, method: str = "own") -> Plan:
-        """As `evaluate`, but a consumer that no line can reach gets a standalone system."""
+        """As `evaluate`, but a consumer that no line can reach gets a standalone system.
+
+        A plan that overloads a feeder is priced too, and names that feeder in `over_limits`.
+        """
         plan = self._design(assignment, method)
         while len(stranded := _stranded(plan)):
             plan = self._design(plan.assignment.moved(stranded, STANDALONE), method)
@@ -70,6 +74,22 @@ class Evaluator:
         standalone systems. Those whose mode a policy rule forbids get the cheapest that is left.
         `evaluate` instead prices an assignment exactly as it is given.
         """
+        return self.within_limits(self.draft(assignment, method))
+
+    def within_limits(self, plan: Plan) -> Plan:
+        """The plan itself. Raises `Infeasible` if it overloads a feeder that no upgrade mends."""
+        if not plan.over_limits:
+            return plan
+        held = np.flatnonzero(self.policy.held_to_grid & plan.overloading)
+        why = f" {self.policy.holding(held)} to the grid." if len(held) else ""
+        raise Infeasible(
+            f"The plan '{plan.method}' is infeasible: it asks more of "
+            f"{' and '.join(plan.over_limits[:4])} than the spare capacity or the voltage limit "
+            f"allows, even with the upgrades that planning.existing_grid permits.{why}"
+        )
+
+    def draft(self, assignment: Assignment, method: str = "own") -> Plan:
+        """As `settle`, but the plan may overload a feeder."""
         assignment, allowed = assignment.aligned(self.district), self._allowed
         while True:
             plan = self._design(self.obeying(assignment, allowed), method)
@@ -112,6 +132,7 @@ class Evaluator:
             return self
         twin, barred_usd = copy(self), ~self.policy.allowed * _BARRED_USD
         vars(twin).pop("grid_saving_usd", None)
+        twin.grid_designer = self.grid_designer
         twin.standalone_usd = self.standalone_usd + barred_usd[:, STANDALONE]
         twin.grid_supply_usd = self.grid_supply_usd + 2 * barred_usd[:, GRID]
         twin.barred_minigrid_usd = 2 * barred_usd[:, MINIGRID]
@@ -140,6 +161,16 @@ class Evaluator:
         )
 
     @cached_property
+    def grid_designer(self) -> GridDesigner:
+        return GridDesigner(self.district, self.designer, self.standalone_usd)
+
+    @cached_property
+    def tariff(self) -> GridTariff:
+        """The terms of the feeder that each record is likely to get. A plan has the true ones."""
+        choice = self.grid_designer.choice
+        return GridTariff(self.district, None if choice is None else choice.section)
+
+    @cached_property
     def diesel_usd_per_litre(self) -> np.ndarray:
         return self.district.offgrid.diesel_price(self.ground.hub_km)
 
@@ -166,8 +197,9 @@ class Evaluator:
     @cached_property
     def grid_supply_usd(self) -> np.ndarray:
         """What grid supply would cost each record a year, before any network."""
-        rows = np.arange(len(self.district))
-        return sum(self.tariff.yearly_usd(rows).values(), np.zeros(len(rows)))
+        rows, choice = np.arange(len(self.district)), self.grid_designer.choice
+        detour_usd = np.zeros(len(rows)) if choice is None else choice.detour_usd
+        return sum(self.tariff.yearly_usd(rows).values(), detour_usd)
 
     @cached_property
     def grid_saving_usd(self) -> np.ndarray:
@@ -237,9 +269,9 @@ class Evaluator:
             )
 
     def grid_network(self, rows: np.ndarray, group: np.ndarray | None = None) -> Networks:
+        """New networks for some records, as designed before the load flow of their feeders."""
         key = b"g" + rows.tobytes() + (b"" if group is None else group.tobytes())
-        price = self.tariff.energy_usd_per_kwh
-        return self._remembered(key, len(rows), lambda: self.designer.grid(rows, price, group))
+        return self._remembered(key, len(rows), lambda: self.grid_designer.design(rows, group))
 
     def minigrids(self, rows: np.ndarray, system: np.ndarray, rivals: bool = True) -> Minigrids:
         """Size and design mini-grids numbered from 0. `rivals` share each hydro site's capacity."""
@@ -257,9 +289,14 @@ class Evaluator:
         self.check_grid(on_grid, method)
         zones = assignment.group[on_grid] + 1
         grid = self.grid_network(on_grid, zones if zones.any() else None)
+        upstream = None
+        if district.existing is not None and not district.existing.is_plain:
+            key = b"u" + on_grid.tobytes() + zones.tobytes()
+            upstream = self._remembered(key, len(on_grid) // 2, lambda: hang(district, grid))
         minigrids = self.minigrids(in_minigrids, assignment.group[in_minigrids])
         alone = self.alone.take(assignment.rows(STANDALONE))
-        return Plan(method, district, assignment, grid, minigrids, alone)
+        built = grid if upstream is None else upstream.network
+        return Plan(method, district, assignment, built, minigrids, alone, upstream)
 
     def _remembered(self, key: bytes, records: int, design: Callable[[], T]) -> T:
         entry = self._designs.pop(key, None) or (records, design())

@@ -7,7 +7,9 @@ import shapely
 from shapely.ops import substring
 
 from workbench.graphs import upstream as along_path
+from workbench.network.existing.grid import note_table
 from workbench.network.existing.upstream import Upstream
+from workbench.planning.district import District
 from workbench.planning.priced import Priced
 from workbench.planning.tariff import feeder_terms
 
@@ -17,7 +19,13 @@ FEEDER_COLUMNS = (
     *("drop_today_pct", "drop_unreinforced_pct", "max_loading_pct", "indicative_drop_pct"),
     *("within_limits", "not_checked"),
 )
-UPGRADE_COLUMNS = ("feeder", "item", "unit", "quantity", "investment_usd")
+UPGRADE_COLUMNS = {
+    "feeder": "str",
+    "item": "str",
+    "unit": "str",
+    "quantity": float,
+    "investment_usd": float,
+}
 
 
 def profiles(upstream: Upstream) -> pd.DataFrame:
@@ -68,7 +76,6 @@ def feeders(plan: Priced) -> pd.DataFrame:
     first = np.unique(existing.arrays["feeder"], return_index=True)[1]
     live, price = feeder_terms(plan.district.planning, existing, first)
     works = upgrades(upstream).groupby("feeder")["investment_usd"].sum()
-    over = upstream.loading.passes.T @ upstream.over.astype(float) > 0
     table = {
         "feeder": listed["name"],
         "new_peak_kw": outcome.new_kw,
@@ -86,19 +93,42 @@ def feeders(plan: Priced) -> pd.DataFrame:
         "drop_unreinforced_pct": every["unreinforced_pct"].max().where(checked),
         "max_loading_pct": old["loading_pct"].max().where(checked & ~listed["is_substation"]),
         "indicative_drop_pct": every["planned_pct"].max().where(~checked),
-        "within_limits": ~over,
+        "within_limits": ~upstream.feeders_over,
         "not_checked": listed["unchecked"],
     }
     return pd.DataFrame(table)
 
 
-def upgrades(upstream: Upstream, year: np.ndarray | None = None) -> gpd.GeoDataFrame:
+def notes(district: District) -> pd.DataFrame:
+    """What was left out of the grid's layers, repaired, assumed and not checked."""
+    return note_table(district.grid_notes if district.existing is None else district.existing.notes)
+
+
+def upgrades(upstream: Upstream | None, year: np.ndarray | None = None) -> gpd.GeoDataFrame:
     """Each upgrade of the existing grid, with its place. See `Plan.upgrades`."""
+    rows = [] if upstream is None or not upstream.system_usd.any() else _upgrade_rows(upstream)
+    table = pd.DataFrame(rows, columns=[*UPGRADE_COLUMNS, "geometry"]).astype(UPGRADE_COLUMNS)
+    if year is not None:
+        table["year"] = np.zeros(0) if upstream is None or not rows else _years(upstream, year)
+    return gpd.GeoDataFrame(table, geometry="geometry")
+
+
+def _upgraded(upstream: Upstream) -> list[np.ndarray]:
+    """The stretches that get new wire, those that get a regulator, and the enlarged substations."""
+    flow, old = upstream.outcome.flow, len(upstream.stretches.parent)
+    chosen = flow.option[:old], flow.regulator_kva, upstream.outcome.added_kva
+    return [np.flatnonzero(each) for each in chosen]
+
+
+def _years(upstream: Upstream, year: np.ndarray) -> np.ndarray:
+    pairs = zip(upstream.upgrade_years(year), _upgraded(upstream), strict=True)
+    return np.concatenate([years[chosen] for years, chosen in pairs])
+
+
+def _upgrade_rows(upstream: Upstream) -> list[tuple]:
     existing, outcome, stretches = upstream.existing, upstream.outcome, upstream.stretches
-    flow, old, names = outcome.flow, len(stretches.parent), existing.feeders["name"].to_numpy()
-    feeder = existing.arrays["feeder"]
-    lines, regulators = np.flatnonzero(flow.option[:old]), np.flatnonzero(flow.regulator_kva)
-    stations = np.flatnonzero(outcome.added_kva)
+    flow, names = outcome.flow, existing.feeders["name"].to_numpy()
+    feeder, (lines, regulators, stations) = existing.arrays["feeder"], _upgraded(upstream)
     shapes, km = _shapes(upstream, lines), _length_km(upstream)
     rows = [
         (
@@ -120,16 +150,7 @@ def upgrades(upstream: Upstream, year: np.ndarray | None = None) -> gpd.GeoDataF
         point = shapely.Point(existing.sections.xy[np.argmax(feeder == k)])
         usd = outcome.substation_usd[k]
         rows.append((names[k], "Substation enlargement", "kVA", outcome.added_kva[k], usd, point))
-    table = pd.DataFrame(rows, columns=[*UPGRADE_COLUMNS, "geometry"])
-    table = table.astype(
-        {"feeder": "str", "item": "str", "unit": "str", "quantity": float, "investment_usd": float}
-    )
-    if year is not None:
-        years = upstream.upgrade_years(year) if len(table) else np.zeros((3, 0))
-        table["year"] = np.concatenate(
-            [y[k] for y, k in zip(years, (lines, regulators, stations), strict=True)]
-        )
-    return gpd.GeoDataFrame(table, geometry="geometry")
+    return rows
 
 
 def layers(plan: Priced, first_node: int) -> dict[str, gpd.GeoDataFrame]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError
-from workbench.planning import plan_tables
+from workbench.planning import feeder_tables, plan_tables
 from workbench.planning.assignment import MODES, STANDALONE
 from workbench.planning.priced import Priced
 from workbench.planning.service import service_summary, service_table
@@ -41,6 +41,10 @@ class Plan(Priced):
             "minigrids": len(self.minigrids.supply),
             "grid_peak_kw": self.district.load_kw(self.grid.rows).max(),
             **service_summary(self),
+            "densification_consumers": self.district.consumers.households @ self.densified,
+            "densification_usd": self.grid.by_system(self.grid.investment_usd)
+            @ self.densified_systems,
+            "upgrades_usd": 0.0 if self.upstream is None else self.upstream.system_usd.sum(),
         }
 
     def consumers(self) -> gpd.GeoDataFrame:
@@ -83,6 +87,10 @@ class Plan(Priced):
                 getattr(self.minigrids.network, name)(district.crs, *offsets),
             ]
             layers[name] = pd.concat([p for p in parts if len(p)] or parts[:1], ignore_index=True)
+        if self.upstream is not None:
+            first_node = len(self.grid) + len(self.minigrids.network) + len(self.alone)
+            layers["sources"] = feeder_tables.source_columns(self, layers["sources"], first_node)
+            layers |= feeder_tables.layers(self, first_node)
         if district.connected is not None:
             layers["already_connected"] = plan_tables.records(district, district.connected)
         if (structures := district.structures) is not None:
@@ -109,6 +117,29 @@ class Plan(Priced):
         """Households and the share of their demand that is served, by mode and service tier."""
         return service_table(self)
 
+    def feeders(self) -> pd.DataFrame:
+        """What the plan asks of each existing feeder and substation.
+
+        `new_peak_kw` is the design load of the new consumers, and `reinforcement_usd` the price of
+        the feeder's upgrades. `max_drop_pct` is the greatest drop on its existing and new MV. It is
+        blank where `not_checked` gives a reason; `indicative_drop_pct` then counts from the end at
+        which the drawing was taken to be fed.
+        """
+        return feeder_tables.feeders(self)
+
+    def upgrades(self, when: Any = None) -> gpd.GeoDataFrame:
+        """Each upgrade of the existing grid: its feeder, item, quantity, price and place.
+
+        Parameters
+        ----------
+        when : array_like, optional
+            The year in which each of `district.consumers` is connected. The result then has the
+            `year` in which each upgrade is first needed.
+        """
+        year = None if when is None else np.asarray(when, float)[self.grid.rows]
+        found = feeder_tables.upgrades(self.upstream, year)
+        return found.set_crs(self.district.crs) if self.district.crs else found
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """The plan's own tables, by the names under which `workbench plan` writes them."""
         return {
@@ -117,6 +148,8 @@ class Plan(Priced):
             "systems": self.systems(),
             "bill_of_quantities": self.quantities(),
             "service": self.service(),
+            "feeders": self.feeders(),
+            "grid_notes": feeder_tables.notes(self.district),
         }
 
     def graph(self, system_id: int) -> "nx.DiGraph":

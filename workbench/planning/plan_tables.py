@@ -7,6 +7,8 @@ import shapely
 
 from workbench.demand.consumers import Consumers
 from workbench.network import Networks
+from workbench.network.equipment import combine
+from workbench.planning import feeder_tables
 from workbench.planning.assignment import MODES, STANDALONE
 from workbench.planning.district import District
 from workbench.planning.priced import Priced
@@ -54,6 +56,7 @@ _SUPPLY_COLUMNS = {
     "fuel_usd": "fuel_usd_per_year",
     "unserved_critical_kwh": "unserved_critical_kwh_per_year",
 }
+_GRID_TECHNOLOGIES = np.array(["grid_extension", "densification"], object)
 _NETWORK_COLUMNS = ["mv_km", "lv_km", "transformers", "transformer_kva", "max_drop_pct"]
 
 
@@ -136,14 +139,17 @@ def _grid_systems(plan: Priced) -> pd.DataFrame:
 
     demand_kwh = district.energy_kwh[grid.rows]
     critical = district.types.critical_share[district.consumers.type_index[grid.rows]]
-    lost_kwh = demand_kwh * (1 - tariff.availability)
+    live, price = tariff.terms(grid.rows)
+    system_price = np.zeros(grid.n_systems)
+    system_price[grid.consumer_system] = price
+    lost_kwh = demand_kwh * (1 - live)
     drawn_kwh = total(demand_kwh - lost_kwh) + grid.by_system(grid.loss_kwh)
     table = {
-        "technology": np.full(grid.n_systems, "grid_extension", object),
+        "technology": _GRID_TECHNOLOGIES[plan.densified_systems.astype(int)],
         "peak_kw": grid.peak_kw,
         "demand_kwh_per_year": total(demand_kwh),
         "grid_energy_kwh_per_year": drawn_kwh,
-        "grid_energy_usd_per_year": drawn_kwh * tariff.energy_usd_per_kwh,
+        "grid_energy_usd_per_year": drawn_kwh * system_price,
         "unserved_critical_kwh_per_year": total(lost_kwh * critical),
         "unserved_other_kwh_per_year": total(lost_kwh * (1 - critical)),
     }
@@ -165,13 +171,7 @@ def _supplies(supply: Supply, copies: np.ndarray | float) -> pd.DataFrame:
 
 
 def quantities(plan: Priced) -> pd.DataFrame:
-    district, grid, minigrids = plan.district, plan.grid, plan.minigrids
-    upstream = (
-        "Upstream reinforcement",
-        "kW",
-        district.load_kw(grid.rows).max(),
-        plan.tariff.reinforcement_usd(grid.rows).sum(),
-    )
+    district, minigrids = plan.district, plan.minigrids
     kinds = district.consumers.type_index[plan.assignment.rows(STANDALONE)]
     alone, copies = plan.alone, plan.alone_households
     kits = []
@@ -183,12 +183,29 @@ def quantities(plan: Priced) -> pd.DataFrame:
             (name, "each", copies[these].sum(), alone.investment_usd[these] @ copies[these])
         )
     by_mode = (
-        [*grid.quantities().itertuples(index=False), *([upstream] if upstream[-1] else [])],
+        _grid_items(plan),
         [*minigrids.network.quantities().itertuples(index=False), *_plant(minigrids.supply, 1.0)],
         [*kits, *_plant(alone, copies * (alone.technology != "home_system"))],
     )
     rows = [(mode, *row) for mode, items in zip(MODES, by_mode, strict=True) for row in items]
     return pd.DataFrame(rows, columns=["mode", "item", "unit", "quantity", "investment_usd"])
+
+
+def _grid_items(plan: Priced) -> list[tuple]:
+    """New extensions, then densification, then the work on the existing grid."""
+    district, grid, densified = plan.district, plan.grid, plan.densified_systems
+    items = []
+    for label, systems in (("", ~densified), ("Densification: ", densified)):
+        if systems.any():
+            own = combine([grid], np.where(systems, 0, -1), grid.consumer_system)
+            items += [(label + item, *rest) for item, *rest in own.quantities().to_numpy()]
+    works = feeder_tables.upgrades(plan.upstream).groupby(["item", "unit"], as_index=False)
+    totals = works[["quantity", "investment_usd"]].sum().to_numpy()
+    items += [(f"Upgrade: {item}", *rest) for item, *rest in totals]
+    kw = district.load_kw(grid.rows).max()
+    if flat_usd := kw * district.planning.reinforcement_usd_per_kw:
+        items.append(("Upstream reinforcement", "kW", kw, flat_usd))
+    return items
 
 
 def _plant(supply: Supply, copies: np.ndarray | float) -> list[tuple[str, str, float, float]]:

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from workbench.network import Networks
+from workbench.network.existing.upstream import Upstream
+from workbench.network.networks import EXISTING_TRANSFORMER
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
 from workbench.planning.district import District
+from workbench.planning.grid_design import hang, tariff_on
 from workbench.planning.minigrids import Minigrids, small_minigrid_rows
 from workbench.planning.policy import apply_rules
 from workbench.planning.tariff import GridTariff
@@ -26,10 +29,49 @@ class Priced:
     grid: Networks
     minigrids: Minigrids
     alone: Supply  # one consumer of each standalone record
+    upstream: Upstream | None = None  # None where nothing is known of the grid but its shapes
+
+    @cached_property
+    def tariff(self) -> GridTariff:
+        return tariff_on(self.district, self.upstream)
+
+    @cached_property
+    def on_feeders(self) -> Upstream | None:
+        """The grid's new networks on the existing feeders, even where these change no cost."""
+        return self.upstream or hang(self.district, self.grid, always=True)
 
     @property
-    def tariff(self) -> GridTariff:
-        return GridTariff(self.district)
+    def over_limits(self) -> list[str]:
+        """The feeders that are overloaded even with upgrades. No method's plan has any."""
+        if self.upstream is None or not self.upstream.over.any():
+            return []
+        return self.upstream.existing.feeders["name"][self.upstream.feeders_over].tolist()
+
+    @property
+    def overloading(self) -> np.ndarray:
+        """A mask of the records that draw on the feeders of `over_limits`."""
+        over = False if self.upstream is None else self.upstream.over[self.grid.consumer_system]
+        return self._by_consumer(over, False, False, bool)
+
+    @property
+    def densified_systems(self) -> np.ndarray:
+        """A mask of the grid's systems that start at an existing transformer."""
+        return self.grid.by_system(self.grid.kind == EXISTING_TRANSFORMER) > 0
+
+    @property
+    def densified(self) -> np.ndarray:
+        """A mask of the records that join an existing transformer."""
+        joining = self.densified_systems[self.grid.consumer_system]
+        return self._by_consumer(joining, False, False, bool)
+
+    @property
+    def live_year(self) -> np.ndarray:
+        """The year from which each record's feeder is live; NaN unless it is yet to be built."""
+        year = np.full(len(self.assignment), np.nan)
+        if (upstream := self.on_feeders) is not None:
+            section = upstream.section[self.grid.consumer_system]
+            year[self.grid.rows] = upstream.existing.arrays["year"][section]
+        return year
 
     @cached_property
     def annual_cost_usd(self) -> float:
@@ -75,7 +117,8 @@ class Priced:
     def served_share(self) -> np.ndarray:
         """The share of each record's yearly demand that its supply serves."""
         in_minigrids = self.minigrids.supply.served_share[self.minigrids.system]
-        return self._by_consumer(self.tariff.availability, in_minigrids, self.alone.served_share)
+        on_grid = self.tariff.terms(self.grid.rows)[0]
+        return self._by_consumer(on_grid, in_minigrids, self.alone.served_share)
 
     @cached_property
     def service_tier(self) -> np.ndarray:

@@ -65,16 +65,22 @@ class Circuit:
 
     def through(self, load: ndarray) -> ndarray:
         """What each line carries without losses."""
-        return downstream(self.parent, load.real * 1.0) + 1j * downstream(self.parent, load.imag * 1.0)
+        return downstream(self.parent, load.real * 1.0) + 1j * downstream(
+            self.parent, load.imag * 1.0
+        )
 
-    def flow(self, new: ndarray, option: ndarray | None = None, held: ndarray | None = None) -> Flow:
+    def flow(
+        self, new: ndarray, option: ndarray | None = None, held: ndarray | None = None
+    ) -> Flow:
         """An AC load flow of the present and `new` loads, with the given options and regulators."""
         parent, nodes = self.parent, np.arange(len(self.parent))
         option = np.zeros(len(nodes), int) if option is None else option
         held = np.zeros(len(nodes), bool) if held is None else held
         z, load = self.impedance[nodes, option], self.present + new
         state = np.ones((len(nodes), 3))
-        sizing.power_flow(parent, held, np.column_stack([load.real, load.imag, z.real, z.imag]), state)
+        sizing.power_flow(
+            parent, held, np.column_stack([load.real, load.imag, z.real, z.imag]), state
+        )
         volts, power = state[:, 0], state[:, 1] + 1j * state[:, 2]
         linear = upstream(parent, (z * self.through(load).conj()).real)
         unsteady = (linear > _COLLAPSE) & ~self._anywhere(held)
@@ -86,7 +92,16 @@ class Circuit:
         over = self._anywhere(~sound) & self._anywhere(new.real > 0)
         kva, usd = self._regulators(np.abs(power) / volts)
         regulators = np.where(held, kva, 0.0), np.where(held, usd, 0.0)
-        return Flow(option, regulators[0], self.usd[nodes, option], regulators[1], volts, power, loading, over)
+        return Flow(
+            option,
+            regulators[0],
+            self.usd[nodes, option],
+            regulators[1],
+            volts,
+            power,
+            loading,
+            over,
+        )
 
     def reinforced(self, new: ndarray) -> Flow:
         """The flow with the cheapest upgrades that keep every branch with `new` load within limits.

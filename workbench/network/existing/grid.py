@@ -25,6 +25,11 @@ class Note(NamedTuple):
     y: float = np.nan
 
 
+def note_table(notes: tuple[Note, ...]) -> pd.DataFrame:
+    order = (LEFT_OUT, REPAIRED, ASSUMED, NOT_CHECKED)
+    return pd.DataFrame(sorted(notes, key=lambda n: order.index(n.kind)), columns=Note._fields)
+
+
 @dataclass(frozen=True, eq=False)
 class Sections:
     """A forest with parents before children. Each node ends a section that starts at its parent.
@@ -125,6 +130,4 @@ class ExistingGrid:
 
     def note_table(self) -> pd.DataFrame:
         """What was left out, repaired, assumed and not checked, with each one's coordinates."""
-        order = (LEFT_OUT, REPAIRED, ASSUMED, NOT_CHECKED)
-        notes = sorted(self.notes, key=lambda note: order.index(note.kind))
-        return pd.DataFrame(notes, columns=Note._fields)
+        return note_table(self.notes)

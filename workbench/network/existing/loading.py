@@ -66,8 +66,12 @@ class Loading:
         count, nodes = self.passes.shape[0], len(self.circuit.parent)
         everyone, fewer = (np.bincount(self.system, self.households * k, count) for k in (1, kept))
         share = kept * (diversity(fewer, self.rules) / diversity(everyone, self.rules))[self.system]
-        kw, kvar = (np.bincount(self.node, p * share, nodes) for p in (self.power.real, self.power.imag))
-        return kw + 1j * kvar, self.passes.T @ np.bincount(self.system, self.design_kw * share, count)
+        kw, kvar = (
+            np.bincount(self.node, p * share, nodes) for p in (self.power.real, self.power.imag)
+        )
+        return kw + 1j * kvar, self.passes.T @ np.bincount(
+            self.system, self.design_kw * share, count
+        )
 
     def outcome(self, kept: ndarray | None = None) -> Outcome:
         """The cheapest upgrades that carry the `kept` consumers; left out, all of them."""
@@ -104,7 +108,11 @@ class Loading:
                 at_node += upstream(parent, worst / circuit.rating_kva[:, 0])
             else:
                 at_node += upstream(parent, downstream(parent, worst) * per_line) / limit
-        return kept * self.design_kw * (per_kw[self.system] + at_node[self.node] + 1e-9 * over[self.node])
+        return (
+            kept
+            * self.design_kw
+            * (per_kw[self.system] + at_node[self.node] + 1e-9 * over[self.node])
+        )
 
 
 _BY_CONSUMER = ("system", "node", "households", "design_kw", "power")

@@ -40,7 +40,11 @@ def existing_options(
     for volts in np.unique(kv):
         rows = catalogue.mv_rows(volts, cheapest=False)
         rows = rows[np.argsort(listed["r_ohm_per_km"][rows], kind="stable")]
-        conductor[kv == volts] = [rows[0], *np.resize(rows[:_RESTRUNG], _RESTRUNG), *[rows[0]] * len(_ADDED)]
+        conductor[kv == volts] = [
+            rows[0],
+            *np.resize(rows[:_RESTRUNG], _RESTRUNG),
+            *[rows[0]] * len(_ADDED),
+        ]
     circuits = np.array([0] * (1 + _RESTRUNG) + list(_ADDED))
     old = (lines["r_ohm_per_km"] + 1j * lines["x_ohm_per_km"])[:, None]
     new = (listed["r_ohm_per_km"] + 1j * listed["x_ohm_per_km"])[conductor]
@@ -72,17 +76,23 @@ def at_voltages(
     for kv in np.unique(wanted[network.is_mv & (np.abs(wanted - now) > 0)]):
         table, these = _table(network, kv, rules), network.is_mv & (wanted == kv)
         metres = network.length_km * 1000, network.effective_length_km * 1000
-        heat_usd = network.loss_usd / np.maximum(_per_unit(network).real, 1e-300) * rules.power_factor**2
+        heat_usd = (
+            network.loss_usd / np.maximum(_per_unit(network).real, 1e-300) * rules.power_factor**2
+        )
         lines = *metres, network.flow_kw, heat_usd * these, np.zeros(len(network), bool)
         chosen = table[sizing.choose(table, np.where(these, network.parent, -1), *lines)[these]]
-        network = restrung(network, these, *chosen[:, [sizing.CONDUCTOR, sizing.CIRCUITS]].T.astype(int))
+        network = restrung(
+            network, these, *chosen[:, [sizing.CONDUCTOR, sizing.CIRCUITS]].T.astype(int)
+        )
     return network
 
 
 def new_options(network: Networks, rules: NetworkSettings) -> Options:
     """The options of the new MV lines: as designed, or one of the next dearer conductors."""
     listed, mv = network.catalogue.arrays, network.is_mv
-    conductor, circuits = (np.repeat(v[mv, None], OPTIONS, 1) for v in (network.conductor, network.circuits))
+    conductor, circuits = (
+        np.repeat(v[mv, None], OPTIONS, 1) for v in (network.conductor, network.circuits)
+    )
     kv = listed["voltage_kv"][conductor[:, 0]]
     for volts in np.unique(kv):
         table = _table(network, volts, rules)[1:, [sizing.CONDUCTOR, sizing.CIRCUITS]].astype(int)
@@ -92,11 +102,15 @@ def new_options(network: Networks, rules: NetworkSettings) -> Options:
         conductor[these, 1:], circuits[these, 1:] = table[dearer, 0], table[dearer, 1]
     impedance = _impedance(network.catalogue, conductor, circuits, network.length_km[mv, None])
     usd = listed["usd_per_km"][conductor] * circuits * network.effective_length_km[mv, None]
-    usd += network.loss_usd[mv, None] / network.yearly_share * impedance.real / impedance.real[:, :1]
+    usd += (
+        network.loss_usd[mv, None] / network.yearly_share * impedance.real / impedance.real[:, :1]
+    )
     usd = np.maximum(usd - usd[:, :1], 1e-6)
     usd[np.abs(impedance) >= np.abs(impedance[:, :1])] = np.inf
     usd[:, 0] = 0.0
-    return Options(impedance, listed["capacity_kva"][conductor] * circuits, usd, conductor, circuits)
+    return Options(
+        impedance, listed["capacity_kva"][conductor] * circuits, usd, conductor, circuits
+    )
 
 
 def restrung(network: Networks, lines: ndarray, conductor: ndarray, circuits: ndarray) -> Networks:
@@ -119,7 +133,7 @@ def restrung(network: Networks, lines: ndarray, conductor: ndarray, circuits: nd
 
 
 def sent_power(network: Networks, held: ndarray) -> ndarray:
-    """kW + j·kvar that enters each LV line and transformer, in the flow that the designer solved."""
+    """kW + j·kvar that enters each LV line and transformer, as in the designer's flow."""
     z = _per_unit(network) * ~network.is_mv
     given, state = np.zeros((len(network), 4)), np.ones((len(network), 3))
     reached = ~network.unreachable
@@ -143,5 +157,7 @@ def _per_unit(network: Networks) -> ndarray:
 def _impedance(catalogue: Catalogue, conductor: ndarray, circuits: ndarray, km: ndarray) -> ndarray:
     """Per unit on 1 kVA. A single-phase line counts both its conductors."""
     listed = catalogue.arrays
-    ohm = (listed["r_ohm_per_km"] + 1j * listed["x_ohm_per_km"]) * np.where(listed["phases"] == 1, 2, 1)
+    ohm = (listed["r_ohm_per_km"] + 1j * listed["x_ohm_per_km"]) * np.where(
+        listed["phases"] == 1, 2, 1
+    )
     return (ohm / listed["voltage_kv"] ** 2 / 1000)[conductor] * km / circuits

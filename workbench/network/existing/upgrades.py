@@ -110,7 +110,10 @@ def _with_line(
             if need <= 1 and usd < np.inf:
                 place = count
                 while place and out[place - 1, _NEED] > need:
-                    out[place, _NEED], out[place, _USD] = out[place - 1, _NEED], out[place - 1, _USD]
+                    out[place, _NEED], out[place, _USD] = (
+                        out[place - 1, _NEED],
+                        out[place - 1, _USD],
+                    )
                     place -= 1
                 out[place, _NEED], out[place, _USD] = need, usd
                 count += 1

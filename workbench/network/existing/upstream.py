@@ -91,6 +91,13 @@ class Upstream:
         weak = np.bincount(loading.system, outcome.flow.over[loading.node], len(self.section))
         return (weak > 0) | (loading.passes @ outcome.over.astype(float) > 0)
 
+    @property
+    def feeders_over(self) -> ndarray:
+        """Whether each feeder or substation passes a limit, even with upgrades."""
+        over, loading = self.outcome.over.copy(), self.loading
+        over[self.feeder[loading.system[self.outcome.flow.over[loading.node]]]] = True
+        return over
+
     def strained_groups(self) -> list[ndarray]:
         """The consumers who share upgrades or passed limits, in groups that share none."""
         strained = (self.system_usd > 0) | self.over
@@ -101,7 +108,10 @@ class Upstream:
         short = (self.outcome.new_kw > loading.spare_kw)[feeder]
         branch = count + len(loading.spare_kw) + loading.circuit.branch[loading.node]
         pairs = np.vstack(
-            [np.column_stack([system, count + feeder])[short], np.column_stack([loading.system, branch])]
+            [
+                np.column_stack([system, count + feeder])[short],
+                np.column_stack([loading.system, branch]),
+            ]
         )
         group = components(pairs, pairs.max() + 1)[:count]
         return [np.flatnonzero(group[loading.system] == k) for k in np.unique(group[strained])]
@@ -129,7 +139,9 @@ class Upstream:
             name: np.take_along_axis(getattr(circuit, name), planned, 1)
             for name in ("impedance", "rating_kva")
         }
-        lines, regulators, stations = (np.full(n, np.inf) for n in (count, count, len(loading.spare_kw)))
+        lines, regulators, stations = (
+            np.full(n, np.inf) for n in (count, count, len(loading.spare_kw))
+        )
         for now in np.unique(year[np.isfinite(year)]):
             usd = np.column_stack([np.zeros(count), flow.line_usd * np.isinf(lines) + 1e-6])
             share = np.where(flow.regulator_kva > 0, np.isinf(regulators), np.inf)
@@ -223,7 +235,7 @@ class Upstream:
             np.append(np.zeros(len(present_kw)), margin_kw) * lagging,
         )
         own_drop = np.zeros(len(network))
-        own_drop[mv] = (new.impedance[:, 0] * lagging.conj()).real * network.flow_kw[mv]
+        own_drop[mv] = (new.impedance[:, 0] * np.conj(lagging)).real * network.flow_kw[mv]
         need = np.zeros(network.n_systems)
         np.maximum.at(need, network.system, upstream(network.parent, own_drop))
         slight = need[network.system[mv]] < _SLIGHT * self.rules.mv_drop_limit
@@ -251,7 +263,10 @@ class Upstream:
 
 
 def connect(
-    existing: ExistingGrid, network: Networks, settings: ExistingGridSettings, rules: NetworkSettings
+    existing: ExistingGrid,
+    network: Networks,
+    settings: ExistingGridSettings,
+    rules: NetworkSettings,
 ) -> Upstream:
     """Hang designed networks on the existing grid.
 

@@ -84,4 +84,4 @@ def terrain_blind(evaluator: Evaluator, method: str = "rem") -> tuple[Plan, Plan
     The second is the same assignment, designed and priced over the real terrain.
     """
     believed = make_plan(replace(evaluator.district, surface=None), method)
-    return believed, evaluator.settle(believed.assignment, method)
+    return believed, evaluator.draft(believed.assignment, method)

@@ -12,9 +12,11 @@ from workbench.errors import InputError, suggest
 from workbench.planning.assignment import STANDALONE, Assignment, Infeasible
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.methods.castalia import castalia
+from workbench.planning.methods.castalia import castalia, cells
+from workbench.planning.methods.densification import densified
 from workbench.planning.methods.mvmax import mvmax
 from workbench.planning.methods.refined import refined
+from workbench.planning.methods.relief import relieved
 from workbench.planning.methods.rem import offgrid_clusters, rem
 from workbench.planning.methods.sofreco import all_grid, sofreco
 from workbench.planning.plan import Plan
@@ -132,9 +134,20 @@ def _clusters(evaluator: Evaluator) -> np.ndarray:
     return offgrid_clusters(evaluator)
 
 
+def fitted(
+    evaluator: Evaluator, plan: Plan, draft: Callable[[Assignment, str], Plan] | None = None
+) -> Plan:
+    """A method's plan within the feeders' limits. One that weighs no cost pays for upgrades."""
+    if plan.upstream is None or plan.method in ("standalone", "all_grid", "sofreco"):
+        return evaluator.within_limits(plan)
+    by_cell = plan.method in _READINGS[0]
+    return relieved(evaluator, plan, cells(plan.district)[0] if by_cell else None, draft)
+
+
 def _run(evaluator: Evaluator, method: str) -> Plan | str:
     try:
-        return evaluator.settle(_RULES[method](evaluator), method)
+        plan = fitted(evaluator, evaluator.draft(_RULES[method](evaluator), method))
+        return densified(evaluator, plan) if method in ("mvmax", "rem") else plan
     except Infeasible as reason:
         return str(reason)
 

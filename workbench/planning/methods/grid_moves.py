@@ -89,7 +89,7 @@ class Regrowth:
         offgrid_prize = np.maximum(self.minigrid_prize, 0)[row] * (served & kept)
         _, offgrid_gain = choose(parent, link_usd, offgrid_prize, self.site_usd)
         gain -= np.bincount(top[kept], offgrid_gain[kept], len(row))
-        return zone, gain[:size] - evaluator.transformer_usd
+        return zone, gain[:size] - evaluator.transformer_usd * (network.parent >= 0)
 
     def _new_zones(self, free: np.ndarray, prize: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each record's possible new zone (or -1), and each zone's gain before its MV."""

@@ -8,9 +8,11 @@ from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods import offgrid_moves
 from workbench.planning.methods.changes import changes
+from workbench.planning.methods.densification import densified
 from workbench.planning.methods.grid_moves import Regrowth
 from workbench.planning.methods.marginal import minigrid_model
 from workbench.planning.methods.offgrid_moves import load_usd_per_kw, minigrid_prize, regrouped
+from workbench.planning.methods.relief import relieved, shed
 from workbench.planning.methods.trees import grow
 from workbench.planning.plan import Plan
 
@@ -56,9 +58,12 @@ class _Search:
         self.models = [minigrid_model(evaluator, hydro) for hydro in (False, True)]
         self.trials = 0
 
-    def price(self, assignment: Assignment) -> Plan | None:
+    def price(self, assignment: Assignment, relieve: bool = False) -> Plan | None:
+        """With `relieve`, a plan that overloads a feeder is cut down to fit, and not refused."""
         self.trials += 1
         try:
+            if relieve and (plan := self.evaluator.draft(assignment)).over_limits:
+                return relieved(self.evaluator, plan)
             return self.evaluator.settle(assignment)
         except Infeasible:
             return None
@@ -66,7 +71,7 @@ class _Search:
     def offer(self, assignment: Assignment) -> None:
         """Price a proposal, then price it again with only those of its changes that helped."""
         old = self.best
-        new = None if assignment == old.assignment else self.price(assignment)
+        new = None if assignment == old.assignment else self.price(assignment, relieve=True)
         if new is None:
             return
         found = changes(self.evaluator, old, new)
@@ -108,6 +113,8 @@ class _Search:
                 evaluator, plan.assignment, plan.grid, saved_usd, prize, model.site_usd, load_usd
             )
             self.offer(regrowth.propose())
+            self.best = densified(evaluator, self.best)
+            self.offer(shed(evaluator, self.best) or self.best.assignment)
 
     def polish(self, starts: Sequence[Plan]) -> None:
         """Descend by single moves from the best plan, and then from each other start."""

@@ -1,13 +1,14 @@
 """Take consumers off the grid where that costs less than reinforcing it, or is the only way."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable
 
 import numpy as np
 
 from workbench.network.existing.upstream import Upstream
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment, renumber
 from workbench.planning.evaluator import Evaluator
+from workbench.planning.feeder_choice import villages
 from workbench.planning.methods.places import price_places
 from workbench.planning.plan import Plan
 
@@ -17,36 +18,42 @@ _STEP, _MOST_STEPS, _MOST_EXCHANGES = 0.08, 60, 30
 
 
 def relieved(
-    evaluator: Evaluator, assignment: Assignment, labels: Sequence[np.ndarray], method: str = "own"
+    evaluator: Evaluator,
+    plan: Plan,
+    places: np.ndarray | None = None,
+    draft: Callable[[Assignment, str], Plan] | None = None,
 ) -> Plan:
     """A method's plan, less the grid consumers who are not worth the upgrades that they need.
 
     Parameters
     ----------
     evaluator : Evaluator
-    assignment : Assignment
-    labels : sequence of ndarray
-        Ways to cut the district into places, each of which leaves the grid whole or not at all.
-    method : str
+    plan : Plan
+        It may overload a feeder.
+    places : ndarray, optional
+        Each record's place, which leaves the grid whole or not at all. Left out, villages and
+        transformer zones are both tried.
+    draft : callable, optional
+        Designs and prices an assignment, in place of `evaluator.draft`.
 
     Raises
     ------
     Infeasible
         Where a feeder passes a limit even so, because a rule holds its consumers to the grid.
     """
-    plans = [evaluator.draft(assignment, method)]
+    plans, draft = [plan], draft or evaluator.draft
     for attempt in range(_PASSES):
-        fewer = shed(evaluator, plans[-1], labels, last=attempt >= _PASSES - 2)
+        fewer = shed(evaluator, plans[-1], places, last=attempt >= _PASSES - 2)
         if fewer is None:
             break
-        plans.append(evaluator.draft(fewer, method))
+        plans.append(draft(fewer, plan.method))
     return evaluator.within_limits(
         min(plans, key=lambda p: (bool(p.over_limits), p.annual_cost_usd))
     )
 
 
 def shed(
-    evaluator: Evaluator, plan: Plan, labels: Sequence[np.ndarray], last: bool = False
+    evaluator: Evaluator, plan: Plan, places: np.ndarray | None = None, last: bool = False
 ) -> Assignment | None:
     """The plan's assignment with some places off the grid; None if it is best as it is.
 
@@ -59,7 +66,10 @@ def shed(
     strained = np.zeros(len(assignment), bool)
     strained[plan.grid.rows[np.concatenate(groups)]] = True
     free, guided = strained & ~evaluator.policy.held_to_grid, evaluator.guided
-    alone = len(free) + np.arange(len(free))
+    zone = np.zeros(len(free), int)
+    zone[plan.grid.rows] = plan.grid.zone[plan.grid.consumer_node]
+    labels = [villages(evaluator.district), zone] if places is None else [places]
+    alone = -1 - np.arange(len(free))
     cuts = [price_places(guided, renumber(np.where(free, label, alone))) for label in labels]
     for group in groups:
         rows = plan.grid.rows[group]

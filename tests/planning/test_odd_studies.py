@@ -93,4 +93,6 @@ def test_no_order_is_recommended_when_a_cap_holds_everyone_back():
     plan = compare(district_of([(10, 0), (40, 0)], TIER3), ["all_grid"]).best
     rollout = roll_out(plan, RolloutSettings(generation_cap_kw=(0,)))
     assert rollout_text.order_finding(rollout)[0].startswith("No order connects anyone")
-    assert " 1 a year. No budget would meet it" in rollout_text.shortfall(rollout.chosen)
+    assert " 1 a year, with population growth included. No budget would" in rollout_text.shortfall(
+        rollout.chosen
+    )

@@ -140,22 +140,24 @@ def first_year_finding(programme: Programme) -> tuple[str, str]:
     if not (table["investment_usd"] > 0).any():
         return "The programme builds nothing.", "Raise the budget or the generation cap."
     first = table[table["investment_usd"] > 0].iloc[0]
+    begun = lots[lots["year"] <= first["year"]]
+    begun = begun if len(begun) else lots.dropna(subset="year")[:1]
     parts = [
         f"{first[f'{mode}_connections']:,.0f} on {words}"
         for mode, words in _MODE_WORDS.items()
         if first[f"{mode}_connections"] >= 0.5
     ]
-    done = f"connects {counted(first['new_connections'], 'consumer')}: {listed(parts)}"
-    if len(parts) < 2:
-        done = f"connects {parts[0]}" if parts else "starts the first works"
+    done = f"connects {counted(first['new_connections'], 'consumer')}"
+    if len(parts) > 1:
+        done += f": {listed(parts)}"
+    else:
+        done = f"{done} {parts[0].partition(' ')[2]}" if parts else "starts the first works"
     text = f"In {year_name(first['year'])}, {usd(first['investment_usd'])} {done}."
-    begun = lots[lots["year"] <= first["year"]]
-    begun = begun if len(begun) else lots.dropna(subset="year")[:1]
     advice = f"Tender the first {counted(len(begun), 'lot')}".replace("first 1 lot", "first lot")
     if "place" in begun:
-        places = begun.groupby("place")["consumers"].sum().nlargest(2).index
+        places = begun.groupby("place")["consumers"].sum().nlargest(3).index
         names = [f"{own} ({rest})" if rest else own for own, _, rest in places.str.partition(", ")]
-        advice += f", above all in {' and '.join(names)}"
+        advice += f", above all in {listed(names)}"
     return text, f"{advice}."
 
 
@@ -287,9 +289,10 @@ def subsidy_risk(rollout: Rollout) -> tuple[str, str]:
         return "At the assumed tariffs, every kind of supply covers its cost.", ""
     most = _MODE_WORDS[table["mode"][table["subsidy_usd_per_year"].idxmax()]]
     return (
-        f"The assumed tariffs and fees leave {usd(subsidy_usd)} a year unpaid, or "
-        f"{subsidy_usd / cost_usd:.0%} of the plan's cost. The largest gap is for {most}.",
-        "Secure that subsidy, or its worth in grants, before building.",
+        "If the whole investment had to be repaid from the assumed tariffs and fees, they would "
+        f"fall short by {usd(subsidy_usd)} a year, or {subsidy_usd / cost_usd:.0%} of the cost. "
+        f"The largest gap is for {most}.",
+        "Secure subsidy or grants before building.",
     )
 
 

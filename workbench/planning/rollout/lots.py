@@ -98,14 +98,16 @@ def make_lots(plan: Plan, most_consumers: int) -> Lots:
     lot[alone] = sizes[0] + sizes[1] + alone_lot
     connection[alone] = plan.alone.investment_usd * plan.alone_households
     running[alone] = (plan.alone.annual_cost_usd - plan.alone.unserved_usd) * plan.alone_households
+    live_year = np.zeros(len(mode), int)
+    np.maximum.at(live_year, lot, np.nan_to_num(plan.live_year).astype(int))
     return Lots(
         mode=mode,
         feeder=np.concatenate([grid_feeder, minigrid_feeder, np.full(sizes[2], -1)]),
         works_usd=works,
         works_usd_per_year=works_yearly,
         reinforcement_usd=reinforcement,
-        densifies=np.zeros(len(mode), bool),
-        live_year=np.zeros(len(mode), int),
+        densifies=np.bincount(lot, plan.densified, len(mode)) > 0,
+        live_year=live_year,
         lot=lot,
         connection_usd=connection,
         running_usd_per_year=running,

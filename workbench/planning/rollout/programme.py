@@ -18,6 +18,7 @@ from workbench.planning.rollout.places import describe_lots, describe_records
 from workbench.planning.rollout.revenue import Revenue, whole
 from workbench.planning.rollout.schedule import NEVER, Schedule, Scheduler, yearly
 from workbench.planning.rollout.settings import RolloutSettings
+from workbench.planning.rollout.upgrades import order_upgrades
 
 
 def roll_out(
@@ -54,7 +55,7 @@ class Rollout(Mapping[str, "Programme"]):
     ) -> None:
         self.plan, self.settings = plan, settings
         district = plan.district
-        self._lots = lots = make_lots(plan, settings.lot_consumers)
+        lots = make_lots(plan, settings.lot_consumers)
         records = describe_records(district, settings, areas)
         self._revenue = Revenue(plan, lots, records, settings)
         table = describe_lots(district, lots, records)
@@ -72,7 +73,8 @@ class Rollout(Mapping[str, "Programme"]):
         }
         self._scheduler = Scheduler(district, lots, settings)
         self._schedulers = own = {
-            name: self._scheduler.paying(lots) for name, order in sequences.items()
+            name: self._scheduler.needing(order_upgrades(plan, lots, order))
+            for name, order in sequences.items()
         }
         self._needed_usd = {name: own[name].least_budget_usd(o) for name, o in sequences.items()}
         self._budget_usd = by_year(
@@ -253,7 +255,7 @@ class Programme:
     def accounts(self) -> pd.DataFrame:
         """Revenue, cost and subsidy by year and mode, at the level in service at the year's end."""
         first_year = self.rollout._scheduler.first_year
-        return self.rollout._revenue.accounts(self._schedule, first_year, self._years)
+        return self.rollout._revenue.accounts(self._lots, self._schedule, first_year, self._years)
 
     def lots(self) -> pd.DataFrame:
         """The lots in order of priority, each with its year, its attributes and its scores."""
@@ -276,8 +278,15 @@ class Programme:
         table.insert(0, "rank", np.arange(len(lots)) + 1)
         return table.reset_index(drop=True)
 
+    def upgrades(self) -> gpd.GeoDataFrame:
+        """The plan's upgrades to the existing grid, each with its year and the lot that pays."""
+        payer, table = self._schedule.payer, self.rollout.plan.upgrades()
+        year = np.where(payer < 0, NEVER, self._schedule.lot_year[payer])
+        lot_id = pd.arrays.IntegerArray(payer + 1, payer < 0)
+        return table.assign(lot_id=lot_id, year=self._nullable(year))
+
     def layers(self) -> dict[str, gpd.GeoDataFrame]:
-        """Consumers and lines, each with its lot and year, for a GIS."""
+        """Consumers, lines and upgrades, each with its lot and year, for a GIS."""
         plan, lots, found = self.rollout.plan, self._lots, self._schedule
         consumers = plan_tables.records(plan.district, plan.district.consumers).assign(
             mode=plan.assignment.mode_names,
@@ -291,6 +300,8 @@ class Programme:
             layers["lines"] = lines[
                 ["system_id", "from_node", "to_node", "level", "geometry"]
             ].assign(lot_id=lot + 1, year=self._nullable(found.lot_year[lot]))
+        if len(found.payer):
+            layers["upgrades"] = self.upgrades()
         return layers
 
     def _summary(self) -> dict[str, object]:
@@ -308,9 +319,10 @@ class Programme:
             "budget_needed_usd_per_year": self.budget_needed_usd,
         }
 
-    @property
+    @cached_property
     def _lots(self) -> Lots:
-        return self.rollout._schedulers[self.order].lots
+        own = self.rollout._schedulers[self.order]
+        return own.upgrades.charged(own.lots, self._schedule.payer)
 
     @cached_property
     def _overloaded(self) -> np.ndarray:

@@ -58,8 +58,8 @@ class Revenue:
         }
         return pd.DataFrame(table)[consumers > 0].reset_index(drop=True)
 
-    def accounts(self, found: Schedule, first_year: int, years: int) -> pd.DataFrame:
-        lots, parts = self.lots, []
+    def accounts(self, lots: Lots, found: Schedule, first_year: int, years: int) -> pd.DataFrame:
+        parts = []
         for code in np.unique(lots.mode):
             own = lots.mode[lots.lot] == code
             paid_usd = (self._sales_usd + self._fees_usd) * own

@@ -15,6 +15,7 @@ from workbench.planning.minigrids import members_of
 from workbench.planning.rollout.forecast import YEARS, by_year, grid_load_kw
 from workbench.planning.rollout.lots import Lots, share_before
 from workbench.planning.rollout.settings import MOST_YEARS, RolloutSettings
+from workbench.planning.rollout.upgrades import Upgrades
 from workbench.supply.offgrid.service import grid_tier
 
 NEVER = 10 * MOST_YEARS
@@ -30,6 +31,7 @@ class Schedule:
     record_year: np.ndarray
     works_usd: np.ndarray  # spent, by year and lot
     connections_usd: np.ndarray
+    payer: np.ndarray  # the lot whose works include each upgrade, or -1
 
 
 @dataclass
@@ -42,7 +44,9 @@ class _Job:
 
 
 class Scheduler:
-    """Schedules one plan's lots under any order and budget."""
+    """Schedules one plan's lots under any order and budget. Call `needing` before `run`."""
+
+    upgrades: Upgrades
 
     def __init__(self, district: District, lots: Lots, settings: RolloutSettings) -> None:
         self.district, self.lots, self.settings = district, lots, settings
@@ -69,10 +73,10 @@ class Scheduler:
                 "rollout.first_year to a calendar year, so that they wait for it."
             )
 
-    def paying(self, lots: Lots) -> "Scheduler":
-        """The same, for lots that differ only in the price of their works."""
+    def needing(self, upgrades: Upgrades) -> "Scheduler":
+        """A copy for one order, in which the lots need these upgrades."""
         other = copy(self)
-        other.lots = lots
+        other.upgrades = upgrades
         return other
 
     def run(self, order: np.ndarray, budget_usd: np.ndarray, years: int = MOST_YEARS) -> Schedule:
@@ -82,7 +86,8 @@ class Scheduler:
         """
         lots, cap = self.lots, self.settings.generation_cap_kw
         never = np.full(len(lots), NEVER), np.full(len(lots.lot), NEVER)
-        found = Schedule(*never, *np.zeros((2, years, len(lots))))
+        works_usd, connections_usd = np.zeros((2, years, len(lots)))
+        found = Schedule(*never, works_usd, connections_usd, np.full(len(self.upgrades.usd), -1))
         spare_kw = None if cap is None else np.repeat(by_year(cap)[:, None], 24, axis=1)
         last_change = max(self.start.max(), self.wanted.max(), len(cap or ()))
         jobs: deque[_Job] = deque()
@@ -97,7 +102,7 @@ class Scheduler:
                 fed = lots.feeder[lot] < 0 or found.lot_year[lots.feeder[lot]] <= year
                 ready = money_usd > 0 and fed and self.wanted[lot] <= year
                 if ready and self._reserve(lot, year, spare_kw):
-                    jobs.append(_Job(lot, None, lots.works_usd[[lot]]))
+                    jobs.append(self._works(lot, found.payer))
                     money_usd = self._pay(jobs, due, year, money_usd, found)
                 else:
                     passed.append(lot)
@@ -154,6 +159,14 @@ class Scheduler:
             middle = (low + high) // 2
             low, high = (low, middle) if access(budgets[middle]) >= aim else (middle, high)
         return float(budgets[high])
+
+    def _works(self, lot: int, payer: np.ndarray) -> _Job:
+        """A lot's works, with the upgrades that it needs and no earlier lot has taken on."""
+        upgrades = self.upgrades
+        new = upgrades.needs[lot] & (payer < 0)
+        payer[new] = lot
+        own_usd = self.lots.works_usd[[lot]] - upgrades.share_usd[lot]
+        return _Job(lot, None, np.maximum(own_usd, 0) + upgrades.usd[new].sum())
 
     def _years_of(self, lot: int, year: int) -> np.ndarray:
         rows = self.members[lot]

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from workbench.network.networks import GENERATOR, TAP, TRANSFORMER
+from workbench.network.rules import NO_RULES
 from workbench.terrain import CostSurface, price_lines
 from workbench.terrain.settings import TerrainSettings
 
@@ -69,6 +70,8 @@ def test_any_village_gets_a_valid_network(seed, count, households, limit, factor
 
 def test_the_voltage_limit_is_used_and_not_wasted():
     networks, _ = both(designer_for(*villages(1, 1500), grid=LINE))
+    assert 9.5 < networks.design_drop_pct.max() < 10.05 and assert_sound(networks)[0] < 10
+    networks, _ = both(designer_for(*villages(1, 1500), grid=LINE, **NO_RULES))
     assert 9.5 < assert_sound(networks)[0] < 10.05
 
 
@@ -92,24 +95,60 @@ def test_with_no_grid_nobody_is_reached():
 
 
 def test_one_home_costs_what_can_be_worked_on_paper():
-    networks = designer_for([(500, 0)], grid=LINE).grid([0], 0.0)
-    bill = 25_000 * 1 + 9000 * (15 / 75) ** 0.5 + 2 * 1 + 125
+    networks = designer_for([(500, 0)], grid=LINE, lv_price_factor=4).grid([0], 0.0)
+    bill = 2500 + 25_000 * 1 + 9000 * (15 / 75) ** 0.5 + 2 * 1 + 125
     assert networks.investment_usd.sum() == pytest.approx(bill)
     assert networks.annual_usd.sum() == pytest.approx(bill * (0.0888274 + 0.02))
 
 
 def test_flows_are_coincident_peaks():
     kinds = np.array([HOME] * 39 + [MILL])
-    networks = designer_for(ROW * (40, 0), kinds).minigrids(np.arange(40), np.zeros(40, int), 0.4)
+    networks = designer_for(ROW * (40, 0), kinds, **NO_RULES).minigrids(
+        ROW[:, 0], ROW[:, 0] * 0, 0.4
+    )
     assert networks.peak_hour[0] == 8 and networks.peak_kw[0] == pytest.approx(4 + 39 * 0.0175)
     assert networks.design_kw == pytest.approx([0.0175] * 39 + [4])
     kwh = np.where(kinds == MILL, 32, 0.6)
     assert networks.xy[0] == pytest.approx(np.average(ROW * (40, 0), axis=0, weights=kwh))
 
 
+@pytest.mark.parametrize("homes, kw", [(1, 0.9), (4, 2.4), (25, 10.5), (100, 36)])
+def test_homes_are_designed_for_with_ruscks_diversity(homes, kw):
+    rows = np.arange(homes)
+    networks = designer_for(np.column_stack([rows // 10, rows % 10]) * 20).minigrids(
+        rows, rows * 0, 0
+    )
+    assert networks.design_peak_kw == pytest.approx([kw])
+    assert networks.peak_kw == pytest.approx([0.0625 * homes])
+
+
+def test_a_mill_keeps_its_own_peak_and_gets_three_phases():
+    networks = designer_for([(0, 0), (200, 0)], np.array([MILL, HOME])).minigrids([0, 1], [0, 0], 0)
+    lines = networks.lines().set_index("to_node").loc[networks.consumer_node]
+    assert lines["flow_kw"].tolist() == pytest.approx([4, 0.9]) and lines["phases"].tolist() == [
+        3,
+        1,
+    ]
+
+
+def test_a_fault_draws_what_can_be_worked_on_paper():
+    designer = designer_for([(400, 0)], service_max_m=0)
+    networks = designer.from_transformers([0], [0], [(0, 0)], 0.0, 50)
+    source_ohm = 0.04 * 400**2 / 50_000 * (1 + 2j) / 5**0.5
+    assert networks.fault_a == pytest.approx([230 / abs(source_ohm + 0.8 * (1.91 + 0.09j))], 1e-3)
+    assert networks.fuses()["fuse_a"].tolist() == [40]  # the largest that 144 A is three times
+    assert len(networks.poles()) == 8 and networks.lv_path_m == pytest.approx([400], abs=0.1)
+
+
+def test_dear_taps_are_shared():
+    xy = np.vstack([ROW * (10, 5), ROW * (10, 5) + (0, 2000)])
+    taps = [designer_for(xy, grid=LINE, tap_usd=usd).grid(np.arange(80), 0.13) for usd in (0, 1e5)]
+    assert [networks.n_systems for networks in taps] == [2, 1]
+
+
 def test_three_far_homes_meet_at_their_steiner_point():
     corners = 1000 * np.array([(0, 0), (1, 0), (0.5, 3**0.5 / 2)])
-    designer = designer_for(corners, service_max_m=0)
+    designer = designer_for(corners, service_max_m=0, **NO_RULES)
     networks = designer.minigrids([0, 1, 2], [0, 0, 0], 0.0, corners[:1])
     assert networks.length_km.sum() == pytest.approx(3**0.5, rel=0.005)
 
@@ -150,7 +189,8 @@ def test_a_wide_minigrid_gets_mv_and_a_small_one_does_not():
     table = networks.systems()
     assert table["mv_km"].gt(0).tolist() == [False, False, True]
     assert table["consumers"].tolist() == [200, 0, 400]
-    assert "Step-up transformer 50 kVA" in set(networks.quantities()["item"])
+    # 400 homes draw 400 × 0.3 × (1 + 2 / √400) = 132 kW, and a transformer carries 0.81 kW a kVA.
+    assert "Step-up transformer 200 kVA" in set(networks.quantities()["item"])
 
 
 def test_a_minigrid_does_not_depend_on_the_others():

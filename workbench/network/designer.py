@@ -11,7 +11,7 @@ from workbench.demand.consumers import Consumers, ConsumerTypes
 from workbench.finance import FinanceSettings
 from workbench.network import rules, sizing, zones
 from workbench.network.catalogue import Catalogue
-from workbench.network.equipment import Roots, combine, equip
+from workbench.network.equipment import combine, equip
 from workbench.network.forest import EXISTING_TRANSFORMER, GENERATOR, TRANSFORMER
 from workbench.network.ground import Ground
 from workbench.network.layout import Draft, Layout
@@ -206,7 +206,6 @@ class Designer:
         site_xy = np.asarray(site_xy, float).reshape(-1, 2)
         price = np.zeros(len(site_xy)) + loss_usd_per_kwh
         kva = np.nan_to_num(np.zeros(len(site_xy)) + (0 if capacity_kva is None else capacity_kva))
-        roots = Roots(capacity_kva=kva)
         within = np.hypot(*(self.loads.xy[rows] - site_xy[site]).T) < self.loads.reach_m
         region = self.loads.region[rows]
         within &= (region > 0) & (region == self.ground.regions(site_xy)[site])
@@ -218,52 +217,10 @@ class Designer:
             within[members.entries[stranded]] = False
             if not stranded.any():
                 layout = self._finish(draft, members, pole)
-                networks = self._equip(layout, sources.label, rows, price, self._grid, roots)
+                networks = self._equip(layout, sources.label, rows, price, self._grid, kva)
                 if not _cut_off(networks, within):
                     return networks
         return self._equip(_NOTHING, _NONE, rows, price, self._grid)
-
-    def at_taps(
-        self,
-        networks: Networks,
-        loss_usd_per_kwh: Any,
-        voltage_kv: Any = np.nan,
-        spent_pct: Any = np.nan,
-        tap_usd: Any = np.nan,
-    ) -> Networks:
-        """Size and price the result of `grid` again, for what its feeders offer at each tap.
-
-        No line moves. Each argument after the first is one value for all systems, or one for each.
-        Where one of the last three is NaN, the default holds.
-
-        Parameters
-        ----------
-        networks : Networks
-        loss_usd_per_kwh : float or array_like
-        voltage_kv : float or array_like, optional
-            The feeder's voltage, which the new MV takes. The catalogue must have it.
-        spent_pct : float or array_like, optional
-            The voltage drop at the tap. It counts towards `network.mv_drop_limit`, and is part of
-            the new MV's `voltage_drop_pct`.
-        tap_usd : float or array_like, optional
-            The price of the tap.
-
-        Returns
-        -------
-        Networks
-            A system that cannot keep the limit with the drop that is left is not `feasible`.
-        """
-        own, zeros = self._grid, np.zeros(networks.n_systems)
-        roots = Roots(
-            voltage_kv=np.nan_to_num(zeros + voltage_kv, nan=own.mv_kv),
-            spent_pct=np.nan_to_num(zeros + spent_pct),
-            tap_usd=np.nan_to_num(zeros + tap_usd, nan=own.tap_usd),
-        )
-        entry, served = np.full(len(networks), -1), np.flatnonzero(~networks.unreachable)
-        entry[networks.consumer_node[served]] = served
-        layout = Layout(networks.xy, networks.parent, networks.kind, networks.is_mv, entry)
-        ids, price = networks.system[networks.parent < 0], zeros + loss_usd_per_kwh
-        return self._equip(layout, ids, networks.rows, price, own, roots)
 
     def _extend(self, rows: ndarray, within: ndarray, label: ndarray, price: float) -> Networks:
         layout = _NOTHING
@@ -367,11 +324,11 @@ class Designer:
         rows: ndarray,
         price: ndarray,
         own: Standards,
-        roots: Roots | None = None,
+        existing_kva: ndarray | None = None,
     ) -> Networks:
         """Size and price a layout, whose trees are the systems `ids` in order."""
         system, given = ids[np.cumsum(layout.parent < 0) - 1], (self.consumers, self.types)
-        return equip(layout, system, rows, price, *given, own, self.ground, roots or Roots())
+        return equip(layout, system, rows, price, *given, own, self.ground, existing_kva)
 
 
 _NONE = np.empty(0, np.int64)

@@ -1,7 +1,6 @@
 """Conductors, transformers and fuses for a layout, with its flows, voltages and costs."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,17 +20,6 @@ from workbench.network.spans import SHORTEST_M
 from workbench.network.standards import Standards
 
 _BLOCK = 1 << 15  # nodes whose hourly flows are held at once
-
-_LEAST_DROP_LEFT = 0.05  # of the MV limit; at a weaker tap, heavier lines would be no cure
-
-
-class Roots(NamedTuple):
-    """What is known of the existing assets at which systems start. Each has one value a system."""
-
-    voltage_kv: ndarray | None = None  # of the feeder at a tap
-    spent_pct: ndarray | None = None  # the voltage drop that it already has there
-    tap_usd: ndarray | None = None
-    capacity_kva: ndarray | None = None  # of an existing transformer
 
 
 class Demand(NamedTuple):
@@ -101,12 +89,13 @@ def equip(
     types: ConsumerTypes,
     standards: Standards,
     ground: Ground,
-    roots: Roots,
+    existing_kva: ndarray | None = None,
 ) -> Networks:
     """Size, protect and price a layout.
 
-    `system` is each node's, and `loss_usd_per_kwh` is each system's. A line that crosses forbidden
-    ground is left with an infinite effective length.
+    `system` is each node's. `loss_usd_per_kwh` is each system's, and so is `existing_kva`, the
+    rating of the existing transformer at its root. A line that crosses forbidden ground is left
+    with an infinite effective length.
     """
     parent, is_mv, settings = layout.parent, layout.is_mv, standards.settings
     count, has_line, catalogue = len(parent), parent >= 0, standards.catalogue
@@ -127,8 +116,8 @@ def equip(
     sites, need_kva = layout.kind == TRANSFORMER, load.flow_kw / rules.kw_per_kva(settings)
     least_units = np.ceil(load.behind / (settings.transformer_max_consumers or math.inf) - 1e-9)
     units, kva, transformer_usd = _transformers(standards, sites, need_kva, least_units)
-    if roots.capacity_kva is not None:
-        kva[~has_line] = roots.capacity_kva[system[~has_line]]
+    if existing_kva is not None:
+        kva[~has_line] = existing_kva[system[~has_line]]
     source_ohm = rules.source_ohm(kva, load.flow_kw, catalogue, settings)
     choice, fault_a, fuse_a, protected = protect(
         standards.lv,
@@ -139,19 +128,12 @@ def equip(
         source_ohm,
         float(settings.fault_fuse_ratio),
     )
-    spent = np.zeros(count) if roots.spent_pct is None else roots.spent_pct[system] / 100
-    tables = [standards.lv]
-    for table, these in _mv_tables(standards, roots, system, is_mv):
-        # A line with less voltage to spend is sized as a longer one that has the same losses.
-        left = np.clip(1 - spent / settings.mv_drop_limit, _LEAST_DROP_LEFT, 1)
-        longer = length_m / left, effective_m, load.flow_kw, heat_usd * left
-        mv = sizing.choose(table, np.where(these, parent, -1), *longer, service)
-        choice = np.where(these, sum(map(len, tables)) + mv, choice)
-        tables.append(table)
-    options = np.concatenate(tables).T
+    if is_mv.any():
+        mv = sizing.choose(standards.mv, np.where(is_mv, parent, -1), *lines, heat_usd, service)
+        choice = np.where(is_mv, len(standards.lv) + mv, choice)
+    options = np.concatenate([standards.lv, standards.mv]).T
 
     given, state = np.zeros((count, 4)), np.ones((count, 3))
-    state[:, 0] -= spent * ~has_line
     given[:, 0] = load.design_kw
     given[:, 1] = load.design_kw * math.tan(math.acos(settings.power_factor))
     given[:, 2] = options[sizing.R_PU][choice] * length_m
@@ -166,12 +148,11 @@ def equip(
         more = _transformers(standards, steps_up, np.maximum(need_kva, sent_kva), np.ones(count))
         units, kva, transformer_usd = units + more[0], kva + more[1], transformer_usd + more[2]
 
-    # Only a tap with no voltage left, or a load beyond any number of circuits, can fail these.
+    # Only a load beyond tens of thousands of parallel circuits can fail these.
     sound = drop < np.where(is_mv, settings.mv_drop_limit, settings.lv_drop_limit) + 0.002
     sound &= protected & (load.flow_kw * has_line <= options[sizing.MOST_KW][choice])
     sound &= ~_too_far(layout.xy, lv_parent, length_m, settings) | (row < 0)
     loss_kwh = options[sizing.LOSS][choice] * length_m * load.squares
-    tap_usd = standards.tap_usd if roots.tap_usd is None else roots.tap_usd[system]
     return Networks(
         catalogue,
         settings.power_factor,
@@ -204,24 +185,12 @@ def equip(
         feasible=np.bincount(system, ~sound, len(loss_usd_per_kwh)) == 0,
         peak_hour=load.peak_hour,
         peak_kw=load.peak_kw,
-        tap_usd=np.where(layout.kind == TAP, tap_usd, 0.0),
+        tap_usd=(layout.kind == TAP) * float(standards.tap_usd),
         fuse_usd=((fuse_a > 0) & (lv_parent[lv_parent] >= 0)) * float(settings.fuse_usd),
         fuse_a=fuse_a,
         end_fault_a=fault_a,
         settings=settings,
     )
-
-
-def _mv_tables(
-    standards: Standards, roots: Roots, system: ndarray, is_mv: ndarray
-) -> Iterator[tuple[ndarray, ndarray]]:
-    """The conductor options of each MV voltage in use, and which lines have that voltage."""
-    if roots.voltage_kv is None:
-        if is_mv.any():
-            yield standards.mv, is_mv
-        return
-    for voltage_kv in np.unique(roots.voltage_kv).tolist():
-        yield standards.mv_at(voltage_kv), is_mv & (roots.voltage_kv[system] == voltage_kv)
 
 
 def _transformers(

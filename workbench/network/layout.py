@@ -122,7 +122,7 @@ class Draft:
         return layout
 
     def _route(self) -> None:
-        """Lead lines round dear ground. An LV line stays straight if its zone has no path to spare."""
+        """Lead lines round dear ground, but LV lines only where their zone has path to spare."""
         lines = np.flatnonzero(self.parent >= 0)
         rows, ways = self.ground.bends(self.xy[self.parent[lines]], self.xy[lines])
         if not len(rows):

@@ -25,7 +25,7 @@ FUSES_A = np.concatenate(
 )
 SOURCE_X_OVER_R = 2.0  # of a small distribution transformer: our assumption
 
-# What protection needs to know of a conductor option. A loop is out on a phase, back on the neutral.
+# What protection needs of a conductor option. A loop runs out on a phase and back on the neutral.
 LOOP = record("r_ohm_per_m x_ohm_per_m volts amps_per_kw rating_a", whole="")
 # A node and its LV line. `parent` is -1 at a source, whose `r_ohm` and `x_ohm` are given.
 CIRCUIT = record(
@@ -182,7 +182,7 @@ def _place_fuses(lines: ndarray, ratio: float, below: ndarray) -> None:
 
 @kernel
 def _rate_fuses(loops: ndarray, lines: ndarray, ratio: float) -> None:
-    """Raise each fuse as far as its faults and its conductor allow, so that it blows only for cause.
+    """Raise each fuse as far as its faults and its conductor allow, so that no load blows it.
 
     It stays below the fuse upstream, so that the nearer one blows first.
     """

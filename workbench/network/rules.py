@@ -104,7 +104,7 @@ def source_ohm(
     """The impedance in Ω of one phase of an LV source, z·U² / S.
 
     z is `network.transformer_impedance`, U the voltage between phases and S the rating `kva`. A
-    generator, whose `kva` is 0, is taken to be like a transformer that just carries its `design_kw`.
+    generator, whose `kva` is 0, counts as a transformer that just carries its `design_kw`.
     """
     listed = catalogue.arrays
     squared_kv = 3 * listed["voltage_kv"][0] ** 2 / listed["phases"][0]

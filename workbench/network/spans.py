@@ -18,6 +18,8 @@ from workbench.terrain.pricing import span
 
 SHORTEST_M = 1.0  # of any line, since a power flow cannot solve one of no impedance
 SWEEPS = 4
+# Weiszfeld's iteration is lengthened a little, and softened so that it can leave an arm's end.
+PULLS, OVERSTEP, SOFTENING_M = 12, 1.3, 10.0
 MOST_PAIRED = 8  # of a node's lines; only a block of flats has more
 LEAST_GAIN_M = 2.0  # of the cheapest LV line, for a junction to be worth having
 GONE: Any = np.int64(-2)  # the parent of a junction that has been taken out
@@ -102,6 +104,7 @@ def _mend_tails(nodes: ndarray, node: int) -> None:
 
 @inner
 def _hang(nodes: ndarray, node: int, parent: int) -> None:
+    """Feed a node from another parent, and mark both ends of the old and new line as stale."""
     own, old = nodes[node], nodes[nodes[node].parent]
     if old.first == node:
         old.first = own.next
@@ -125,6 +128,7 @@ def _arm(s: Sketch, k: int, line: int, end: int) -> None:
 
 @inner
 def _take(node: Any, arm: Any) -> None:
+    """Give a node's line the weight and lengths that were found for an arm of the star."""
     node.weight, node.length_m, node.cost_m = arm.weight, arm.length_m, arm.cost_m
 
 
@@ -138,24 +142,27 @@ def _meet(
     result, whose lengths are left in the star. `source` is the node at the end of the first arm.
     """
     star = s.star
-    x, y, near, before, promised = x0, y0, 10.0, 0.0, 0.0
-    for _ in range(12):
+    x, y, near_m = x0, y0, SOFTENING_M
+    for _ in range(PULLS):
         sum_x = sum_y = total = 0.0
         for k in range(arms):
             dx, dy = star[k].x - x, star[k].y - y
-            pull = (star[k].weight + 1e-12) / math.sqrt(dx * dx + dy * dy + near * near)
+            pull = (star[k].weight + 1e-12) / math.sqrt(dx * dx + dy * dy + near_m * near_m)
             sum_x, sum_y, total = sum_x + pull * dx, sum_y + pull * dy, total + pull
-        x, y, near = x + 1.3 * sum_x / total, y + 1.3 * sum_y / total, 0.75 * near
+        x, y = x + OVERSTEP * sum_x / total, y + OVERSTEP * sum_y / total
+        near_m *= 0.75
         for k in range(arms):
             dx, dy, most = x - star[k].x, y - star[k].y, 0.98 * star[k].most_m
             if dx * dx + dy * dy > most * most:
                 back = 1 - most / math.sqrt(dx * dx + dy * dy)
                 x, y = x - back * dx, y - back * dy
+    before = promised = 0.0  # the cost now, and what flat ground would save of it
     for k in range(arms):
         arm = star[k]
         before += arm.weight * arm.cost_m
         promised += arm.weight * math.sqrt((arm.x - x0) ** 2 + (arm.y - y0) ** 2)
         promised -= arm.weight * math.sqrt((arm.x - x) ** 2 + (arm.y - y) ** 2)
+    # If the terrain or the path limit is against the place, try half way there, and half again.
     for _ in range(3 if promised > 0.5 * enough else 0):
         after = tail_m = 0.0
         for k in range(arms):
@@ -176,7 +183,7 @@ def _settle(s: Sketch, node: int) -> None:
     """Take out a junction that is not needed, or move it to where its lines cost least."""
     nodes, star, own = s.nodes, s.star, s.nodes[node]
     parent, child, arms = own.parent, own.first, ZERO + 1
-    if nodes[child].next < 0:
+    if nodes[child].next < 0:  # a mere bend: would a straight line do?
         only, direct = nodes[child], star[0]
         _arm(s, ZERO, child, child)
         _stretch(s.land, direct, nodes[parent].x, nodes[parent].y)
@@ -204,6 +211,19 @@ def _settle(s: Sketch, node: int) -> None:
         _mend_tails(nodes, node)
 
 
+@inner
+def _promise(at: Any, a: Any, weight_a: float, b: Any, weight_b: float, trunk: float) -> float:
+    """Roughly what the lines from `at` to `a` and `b` would save by sharing a `trunk` weight.
+
+    It pays where their joint pull is more than the trunk's. For like lines, that is under 120°.
+    """
+    ax, ay, bx, by = a.x - at.x, a.y - at.y, b.x - at.x, b.y - at.y
+    a_m, b_m = math.sqrt(ax * ax + ay * ay) + 1e-3, math.sqrt(bx * bx + by * by) + 1e-3
+    pull_x = weight_a * ax / a_m + weight_b * bx / b_m
+    pull_y = weight_a * ay / a_m + weight_b * by / b_m
+    return (math.sqrt(pull_x * pull_x + pull_y * pull_y) - trunk) * min(a_m, b_m)
+
+
 @once
 def _narrowest(s: Sketch, node: int) -> tuple[float, int, int, float]:
     """The two lines at a node that would gain most by sharing a trunk.
@@ -219,27 +239,26 @@ def _narrowest(s: Sketch, node: int) -> tuple[float, int, int, float]:
         heaviest, a = max(heaviest, nodes[a].weight), nodes[a].next
     a = own.first
     for _ in range(MOST_PAIRED):
-        b = a
+        b, one = a, nodes[a]
         for _ in range(MOST_PAIRED):
-            b = nodes[b].next
+            b = nodes[b].next  # each later child, and last the supply line
             end, line = (b, b) if b >= 0 else (own.parent, node)
-            if end >= 0 and nodes[line].is_mv == nodes[a].is_mv:
-                wa, wb = nodes[a].weight, nodes[line].weight
+            other = nodes[line]
+            if end >= 0 and other.is_mv == one.is_mv:
                 if b < 0:  # the trunk is what remains of the supply line
-                    shared = min(wb, next_heaviest if wa == heaviest else heaviest)
-                else:
-                    shared = max(max(wa, wb), unit)
-                    shared += 0.0 if nodes[a].is_mv else 0.5 * max(min(wa, wb) - unit, 0.0)
-                ax, ay = nodes[a].x - own.x, nodes[a].y - own.y
-                bx, by = nodes[end].x - own.x, nodes[end].y - own.y
-                la, lb = math.sqrt(ax * ax + ay * ay) + 1e-3, math.sqrt(bx * bx + by * by) + 1e-3
-                px, py = wa * ax / la + wb * bx / lb, wa * ay / la + wb * by / lb
-                promise = (math.sqrt(px * px + py * py) - shared) * min(la, lb)
+                    shared = min(
+                        other.weight, next_heaviest if one.weight == heaviest else heaviest
+                    )
+                else:  # an LV trunk carries both loads, so it may need a heavier conductor
+                    shared = max(max(one.weight, other.weight), unit)
+                    if not one.is_mv:
+                        shared += 0.5 * max(min(one.weight, other.weight) - unit, 0.0)
+                promise = _promise(own, one, one.weight, nodes[end], other.weight, shared)
                 if promise > best + 1e-6:
                     best, first, second, trunk = promise, a, line, shared
             if b < 0:
                 break
-        a = nodes[a].next
+        a = one.next
         if a < 0:
             break
     return best, first, second, trunk

@@ -33,15 +33,6 @@ class Standards:
         return loop_table(self.catalogue, self.lv, self.settings.power_factor)
 
     @property
-    def mv_kv(self) -> float:
-        return float(self.catalogue.arrays["voltage_kv"][int(self.mv[1, sizing.CONDUCTOR])])
-
-    def mv_at(self, voltage_kv: float) -> ndarray:
-        """The MV options at another voltage of the catalogue."""
-        rows = self.catalogue.mv_rows(voltage_kv, cheapest=False)
-        return sizing.option_table(self.catalogue, rows, self.settings, self.yearly_share)
-
-    @property
     def tap_m(self) -> float:
         """The price of a tap's switchgear, in metres of the cheapest MV line."""
         return float(self.tap_usd * self.yearly_share / self.mv[1, sizing.PRICE])

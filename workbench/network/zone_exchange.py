@@ -22,6 +22,7 @@ def _best_cut(
     path_m = nodes[other].path_m + length_m
     if path_m + margins[pole].tail_m > limits.path_m:
         return 0.0, NONE
+    # `top` ends the part of the pole's path in which a line may be cut.
     top, site = s.zones[nodes[pole].zone].site, s.zones[nodes[other].zone].site
     loop = margins[pole].path_drop + margins[other].path_drop
     if top == site:  # the loop closes where the two paths meet
@@ -32,6 +33,7 @@ def _best_cut(
             else:
                 b = nodes[b].parent
         loop -= 2 * margins[top].path_drop
+    # How the priced drop, and the drop itself, compare at the new feed and at the pole.
     dearer = margins[other].path_value - margins[pole].path_value
     lower = margins[other].path_spent - margins[pole].path_spent
     best, cut = s.options[1, PRICE], NONE

@@ -11,10 +11,13 @@ from workbench.network.sizing import PRICE
 from workbench.network.spans import SHORTEST_M
 from workbench.network.zone_state import Search, apart_m, hang, save_node, save_zone, stub_m
 
-MOST_MOVED = 4  # sites that one trial may move
 SWEEPS = 8  # over the poles, before they are taken to be beyond covering
+MOST_PULL = 3.0  # of the reach: how far the sites may be pulled in all, in one trial
 OVERSHOOT_M = 2.0  # a site is pulled this much farther than it must be, so that the sweeps end
 WINDING = 0.1  # what a metre by which a path exceeds the straight line counts, in metres of line
+# A line in use counts for this share of its length, and for less in a zone of heavy conductors,
+# since branch exchange has shaped that tree and Prim's rule would undo it.
+FAVOUR, SHAPED = 0.9, 3.0
 
 
 @inner
@@ -60,7 +63,7 @@ def cover(s: Search, most_moved: int) -> bool:
     """
     counts, nodes, zones = s.counts[0], s.nodes, s.zones
     pulled_m = 0.0
-    for _ in range(int(s.tune[0])):
+    for _ in range(SWEEPS):
         covered, i = True, 0
         while i < counts.members:
             pole, i = s.members[i], i + 1
@@ -79,7 +82,7 @@ def cover(s: Search, most_moved: int) -> bool:
             if least_m <= reach_m:
                 continue
             pulled_m += least_m - reach_m
-            if nearest < 0 or pulled_m > s.tune[1] * s.limits.reach_m:
+            if nearest < 0 or pulled_m > MOST_PULL * s.limits.reach_m:
                 return False
             most_moved -= not zones[nearest].moved
             site, share = nodes[zones[nearest].site], 1 - (reach_m - OVERSHOOT_M) / least_m
@@ -102,7 +105,7 @@ def _offer(s: Search, pole: int, parent: int, length_m: float, effective_m: floa
         return False
     zone, path_m = s.zones[above.zone], above.path_m + length_m
     reach_m = apart_m(s.nodes, zone.site, pole)
-    key += s.tune[4] * (path_m - reach_m)
+    key += WINDING * (path_m - reach_m)
     if key >= offer.key or reach_m + given.radius_m > s.limits.reach_m:
         return False
     if path_m + given.drop_m > s.limits.path_m or _is_full(s, above.zone, pole):
@@ -159,10 +162,9 @@ def regrow(s: Search) -> tuple[int, float]:
         waiting[i] = s.members[i]
         node = nodes[waiting[i]]
         save_node(s, node.index)
-        # A line in use is favoured, and the more so where branch exchange has shaped the tree.
         zone = s.zones[node.zone]
-        shaped = zone.excess_usd / (zone.annual_usd + 1e-9)
-        offers[node.index].favour = s.tune[2] / (1 + s.tune[3] * shaped)
+        heavy = zone.excess_usd / (zone.annual_usd + 1e-9)
+        offers[node.index].favour = FAVOUR / (1 + SHAPED * heavy)
         node.parent = node.first = node.zone = -1
         saved_m += node.effective_m
     for i in range(left):

@@ -7,10 +7,12 @@ kept if all that it touched now costs less. No zone ever breaks a limit.
 """
 
 import math
+from typing import NamedTuple
 
 from numpy import ndarray
 
 from workbench.jit import NONE, inner, kernel
+from workbench.network import zone_links
 from workbench.network.sizing import PRICE
 from workbench.network.zone_exchange import exchange
 from workbench.network.zone_growth import cover, enlist, move_site, regrow
@@ -19,120 +21,70 @@ from workbench.network.zone_state import (
     apart_m,
     begin,
     hang,
+    keep,
     price,
-    save_zone,
     settle,
     stub_m,
     undo,
 )
 
-
-@inner
-def _link_m(s: Search, zone: int, up: int) -> float:
-    """Effective metres of MV to a zone from the zone `up`, or from its tap where that is -1."""
-    own = s.zones[zone]
-    if up >= 0:
-        return own.ground * apart_m(s.nodes, own.site, s.zones[up].site)
-    site, anchor = s.nodes[own.site], s.poles[own.anchor]
-    du, dv = site.u - anchor.tap_u, site.v - anchor.tap_v
-    return anchor.tap_ratio * math.sqrt(du * du + dv * dv) + s.limits.tap_m
+LEAST_HOPE_M = 5.0  # of the lightest LV line, for a move to be worth pricing
+MEDIAN_SHARE = 0.6  # a transformer is tried farther along a line that carries this much of its load
+# Steps towards the MV line: the first as a share of the reach, and each as a share of the last.
+STEPS, FIRST_STEP, NEXT_STEP, LEAST_STEP_M = 3, 0.6, 0.4, 10.0
+SNAP = 0.25  # of a step: a site this near to a pole goes on that pole
 
 
-@inner
-def _link(s: Search, zone: int, up: int) -> None:
-    """Feed a zone from `up` in the MV tree."""
-    zones, own = s.zones, s.zones[zone]
-    save_zone(s, zone)
-    if own.up >= 0:
-        if zones[own.up].first == zone:
-            save_zone(s, own.up)
-            zones[own.up].first = own.next
-        else:
-            before = zones[own.up].first
-            while zones[before].next != zone:
-                before = zones[before].next
-            save_zone(s, before)
-            zones[before].next = own.next
-    own.up = up
-    if up >= 0:
-        save_zone(s, up)
-        own.next, zones[up].first = zones[up].first, zone
+class Moves(NamedTuple):
+    """What one pass of the search tries."""
+
+    merge: bool  # doing without a transformer
+    shift: bool  # moving one
+    exchanges: int  # how many branch exchanges each zone may price
+
+
+class Move(NamedTuple):
+    """A kind of move of the zone in hand."""
+
+    drop: bool  # its transformer is taken away
+    hope: float  # the share of their excess cost that the zones touched might save
+    most_moved: int  # how many more sites may shift, to keep every pole covered
+
+
+MERGE = Move(drop=True, hope=0.5, most_moved=3)
+TO_LOAD = Move(drop=False, hope=0.3, most_moved=0)
+TO_MV = Move(drop=False, hope=0.0, most_moved=1)
 
 
 @inner
-def _drop(s: Search, zone: int) -> None:
-    """Take a zone out of the MV tree, and join up those that it fed by Prim's rule."""
-    zones, own, up, joined = s.zones, s.zones[zone], s.zones[zone].up, 0
-    _link(s, zone, NONE)
-    own.dropped = own.refed = True
-    while own.first >= 0:
-        child = chosen = own.first
-        least_m, feed = math.inf, up
-        while child >= 0:
-            for k in range(joined + 1):
-                each = s.waiting[k] if k < joined else up
-                metres = _link_m(s, child, each)
-                if metres < least_m:
-                    least_m, chosen, feed = metres, child, each
-            child = zones[child].next
-        _link(s, chosen, feed)
-        if feed == up and up >= 0:  # the new link crosses the ground of both the old ones
-            other = zones[chosen]
-            flat_m = own.link_m / own.ground + other.link_m / other.ground
-            other.ground = (own.link_m + other.link_m + 1e-9) / (flat_m + 1e-9)
-        s.waiting[joined], joined = chosen, joined + 1
+def _try(s: Search, move: Move, mover: int, u: float, v: float) -> bool:
+    """Make a move, with the site of the zone `mover` put at (u, v). True if it was kept.
 
-
-@inner
-def _mv_gain(s: Search) -> float:
-    """Measure the MV links that the trial has changed. Returns the yearly saving on them."""
-    counts, saved_m, k = s.counts[0], 0.0, 0
-    while k < counts.saved_zones:
-        zone, k = s.zones[s.saved_zones[k].index], k + 1
-        child = zone.first if zone.moved else NONE
-        while child >= 0:
-            save_zone(s, child)
-            child = s.zones[child].next
-        saved_m += zone.link_m
-        zone.link_m = 0.0 if zone.dropped else _link_m(s, zone.index, zone.up)
-        saved_m -= zone.link_m
-    return saved_m * s.limits.mv_usd_per_m
-
-
-@inner
-def _try(s: Search, drop: bool, mover: int, u: float, v: float, hope: float, most: int) -> bool:
-    """One move of the zone in hand: perhaps `drop` it, and perhaps put `mover`'s site at (u, v).
-
-    `hope` is the share of their excess cost that the zones might save by it. A move that cannot
-    pay even so is given up before it is priced. `most` is how many more sites may shift.
+    Sizing is the dear part, so a move is given up before that if even its `hope` would not pay.
+    `mover` may be NONE.
     """
     counts = s.counts[0]
     members, near = counts.members, counts.near
     begin(s)
-    if drop:
-        _drop(s, s.near[0])
+    if move.drop:
+        zone_links.drop(s, s.near[0])
     if mover >= 0:
         move_site(s, mover, u, v)
-    gain_usd = -math.inf
-    s.tune[20 + 4 * drop] += 1
-    if cover(s, most):
-        mv_usd = _mv_gain(s)
-        hoped_usd = mv_usd + drop * s.transformers[0, 1]
+    mv_usd, worth_sizing = 0.0, False
+    if cover(s, move.most_moved):
+        mv_usd = zone_links.saving_usd(s)
+        hoped_usd = mv_usd + move.drop * s.transformers[0, 1]
         for k in range(counts.saved_zones):
-            hoped_usd += hope * s.saved_zones[k].excess_usd * s.zones[s.saved_zones[k].index].refed
-        if hoped_usd > s.tune[8] * s.options[1, PRICE]:
-            s.tune[21 + 4 * drop] += 1
+            if s.zones[s.saved_zones[k].index].refed:
+                hoped_usd += move.hope * s.saved_zones[k].excess_usd
+        if hoped_usd > LEAST_HOPE_M * s.options[1, PRICE]:
             unfed, lv_usd = regrow(s)
-            if not unfed and hoped_usd + lv_usd > 0:
-                gain_usd = mv_usd
-                s.tune[22 + 4 * drop] += 1
+            worth_sizing = not unfed and hoped_usd + lv_usd > 0
     counts.members, counts.near = members, near
-    if gain_usd == -math.inf:
-        undo(s)
-        return False
-    done = settle(s, gain_usd)
-    s.tune[23 + 4 * drop] += done
-    return done
+    if worth_sizing:
+        return settle(s, mv_usd)
+    undo(s)
+    return False
 
 
 @inner
@@ -160,54 +112,27 @@ def _snapped(s: Search, u: float, v: float, within_m: float) -> tuple[float, flo
 
 @inner
 def _merge(s: Search, zone: int) -> None:
-    """Try to do without a zone's transformer: a neighbour meets it half way, or all take a share."""
-    own, nodes, last_m = s.zones[zone], s.nodes, -1.0
-    most = int(s.tune[5])
-    if s.tune[13] and _try(s, True, NONE, 0.0, 0.0, s.tune[6], most):
-        return
-    for _ in range(int(s.tune[7])):
-        partner, least_m = NONE, 2 * s.limits.reach_m
-        for k in range(1, s.counts[0].near):
-            metres = apart_m(nodes, own.site, s.zones[s.near[k]].site)
-            if last_m < metres < least_m:
-                partner, least_m = s.near[k], metres
-        if partner < 0:
-            break
-        a, b, last_m = nodes[own.site], nodes[s.zones[partner].site], least_m
+    """Try to do without a transformer: the nearest meets it part way, or else all take a share."""
+    own, nodes = s.zones[zone], s.nodes
+    partner, least_m = NONE, 2 * s.limits.reach_m
+    for k in range(1, s.counts[0].near):
+        metres = apart_m(nodes, own.site, s.zones[s.near[k]].site)
+        if metres < least_m:
+            partner, least_m = s.near[k], metres
+    if partner >= 0:
+        a, b = nodes[own.site], nodes[s.zones[partner].site]
         share = (own.kw + 1e-9) / (own.kw + s.zones[partner].kw + 2e-9)
-        u, v = b.u + share * (a.u - b.u), b.v + share * (a.v - b.v)
-        if _try(s, True, partner, u, v, s.tune[6], most):
+        if _try(s, MERGE, partner, b.u + share * (a.u - b.u), b.v + share * (a.v - b.v)):
             return
-    if not s.tune[13]:
-        _try(s, True, NONE, 0.0, 0.0, s.tune[6], most)
-
-
-@inner
-def _mv_centre(s: Search, zone: int) -> tuple[float, float]:
-    """Where a zone's MV links would be shortest, by Weiszfeld's iteration from its site."""
-    own, anchor = s.zones[zone], s.poles[s.zones[zone].anchor]
-    u, v = s.nodes[own.site].u, s.nodes[own.site].v
-    for _ in range(6):
-        sum_u = sum_v = total = 0.0
-        other, following = own.up, own.first
-        while True:
-            end = s.nodes[s.zones[max(other, 0)].site]
-            to_u, to_v = (end.u, end.v) if other >= 0 else (anchor.tap_u, anchor.tap_v)
-            pull = 1 / math.sqrt((to_u - u) ** 2 + (to_v - v) ** 2 + 1e-6)
-            sum_u, sum_v, total = sum_u + pull * to_u, sum_v + pull * to_v, total + pull
-            if following < 0:
-                break
-            other, following = following, s.zones[following].next
-        u, v = sum_u / total, sum_v / total
-    return u, v
+    _try(s, MERGE, NONE, 0.0, 0.0)
 
 
 @inner
 def _median(s: Search, zone: int) -> int:
-    """The farthest node from the site whose line carries over half of the zone's load."""
+    """The farthest node from the site whose line carries most of the zone's load."""
     found, child = s.zones[zone].site, s.nodes[s.zones[zone].site].first
     while child >= 0:
-        if s.margins[child].kw > s.tune[14] * s.zones[zone].kw:
+        if s.margins[child].kw > MEDIAN_SHARE * s.zones[zone].kw:
             found, child = child, s.nodes[child].first
         else:
             child = s.nodes[child].next
@@ -217,23 +142,23 @@ def _median(s: Search, zone: int) -> int:
 @inner
 def _shift(s: Search, zone: int) -> None:
     """Try a zone's transformer at the middle of its load, and at steps towards its MV line."""
-    site, median = s.nodes[s.zones[zone].site], _median(s, zone)
-    if apart_m(s.nodes, site.index, median) > 1 and _try(
-        s, False, zone, s.nodes[median].u, s.nodes[median].v, s.tune[10], 0 * zone
+    site, median = s.nodes[s.zones[zone].site], s.nodes[_median(s, zone)]
+    if apart_m(s.nodes, site.index, median.index) > 1 and _try(
+        s, TO_LOAD, zone, median.u, median.v
     ):
         _take_up(s, zone)
-    u, v = _mv_centre(s, zone)
+    u, v = zone_links.centre(s, zone)
     du, dv = u - site.u, v - site.v
     whole_m = math.sqrt(du * du + dv * dv)
-    step_m = min(whole_m, s.tune[11] * s.limits.reach_m)
-    for _ in range(int(s.tune[15])):
-        if step_m < 10:
+    step_m = min(whole_m, FIRST_STEP * s.limits.reach_m)
+    for _ in range(STEPS):
+        if step_m < LEAST_STEP_M:
             break
         u, v = site.u + du * step_m / whole_m, site.v + dv * step_m / whole_m
-        u, v = _snapped(s, u, v, s.tune[12] * step_m)
-        if _try(s, False, zone, u, v, 0.0, int(s.tune[16])):
+        u, v = _snapped(s, u, v, SNAP * step_m)
+        if _try(s, TO_MV, zone, u, v):
             break
-        step_m *= s.tune[17]
+        step_m *= NEXT_STEP
 
 
 @kernel
@@ -260,38 +185,39 @@ def plant(s: Search, order: ndarray, first: ndarray, stranded: ndarray) -> None:
         for i in range(first[zone], first[zone + 1]):
             s.nodes[order[i]].zone = zone
         s.zones[zone].refed = False
-        price(s, zone, True)
+        usd = price(s, zone)
+        if counts.lines:
+            keep(s, zone, usd)
 
 
 @kernel
-def improve(s: Search, order: ndarray, merge: bool, shift: bool, tries: int) -> None:
-    """One pass over the zones in `order`, trying the moves that are asked for.
+def improve(s: Search, order: ndarray, moves: Moves) -> None:
+    """One pass of the search. A move is tried again only once a zone near it has changed.
 
-    A move is tried again only after the zone or one beside it has changed. `tries` is the number
-    of branch exchanges that a zone may price.
+    Parameters
+    ----------
+    s : Search
+        After `plant`. To merge or shift, each zone's `up` and `ground` must give the MV tree.
+    order : ndarray
+        The zones to improve, in the order in which they are taken up.
+    moves : Moves
     """
     zones, counts = s.zones, s.counts[0]
-    if merge or shift:
-        for zone in order:
-            zones[zone].first = -1
-        for zone in order:
-            own = zones[zone]
-            own.link_m = _link_m(s, zone, own.up)
-            if own.up >= 0:
-                own.next, zones[own.up].first = zones[own.up].first, zone
+    if moves.merge or moves.shift:
+        zone_links.measure(s, order)
     began = counts.clock
     for zone in order:
         own = zones[zone]
         # A zone that has just grown waits, so that all grow at about the same pace.
-        if merge and own.changed <= began and _take_up(s, zone) > own.merged:
+        if moves.merge and own.changed <= began and _take_up(s, zone) > own.merged:
             own.merged = counts.clock
             _merge(s, zone)
     for zone in order:
         own = zones[zone]
-        if shift and not own.dropped and _take_up(s, zone) > own.shifted:
+        if moves.shift and not own.dropped and _take_up(s, zone) > own.shifted:
             own.shifted = counts.clock
             _shift(s, zone)
-        if tries and not own.dropped and own.changed > own.exchanged:
+        if moves.exchanges and not own.dropped and own.changed > own.exchanged:
             own.exchanged = counts.clock
             _take_up(s, zone)
-            exchange(s, zone, tries)
+            exchange(s, zone, moves.exchanges)

@@ -8,13 +8,16 @@ prices the zones that were touched and keeps the change only if it pays.
 import math
 from typing import NamedTuple
 
-import numpy as np
 from numpy import ndarray
 
-from workbench.jit import inner
+from workbench.jit import NONE, inner
 from workbench.network.sizing import DROP, LOSS, PRICE, record, size_lines
 from workbench.network.spans import SHORTEST_M, Land, straight
 
+LEAST_GAIN_M = 1.0  # of the lightest LV line, for a trial to stand
+
+# A line that may be built from a pole to the pole `end`.
+ARC = record("length_m effective_m", whole="end")
 # What is given of a pole.
 POLE = record(
     "x y cos sin "  # its place on the map, and the direction of its u axis there
@@ -43,7 +46,8 @@ ZONE = record(
 )
 # The best feed found so far for a pole.
 OFFER = record("key favour length_m effective_m", whole="parent measured")
-COUNTS = record("", whole="clock trial saved_nodes saved_zones members near")
+# `clock` counts the changes that were kept. The last five say how much of an array is in use.
+COUNTS = record("", whole="clock trial saved_nodes saved_zones members near lines")
 
 
 class Limits(NamedTuple):
@@ -74,13 +78,9 @@ class Search(NamedTuple):
     saved_zones: ndarray
     members: ndarray  # the poles that a trial may feed afresh
     near: ndarray  # the zones that they touch
-    waiting: ndarray
+    waiting: ndarray  # poles that are not yet fed, or zones that have been joined to MV
     lines: ndarray  # sizing.LINE: the zone that was last priced
-    need: ndarray
-    tune: ndarray
-
-
-ARC = record("length_m effective_m", whole="end")
+    need: ndarray  # for `sizing.size_lines`
 
 
 @inner
@@ -103,6 +103,7 @@ def stub_m(s: Search, site: int, pole: int) -> tuple[float, float]:
 
 @inner
 def begin(s: Search) -> None:
+    """Start a trial."""
     counts = s.counts[0]
     counts.trial += 1
     counts.saved_nodes = counts.saved_zones = 0
@@ -128,6 +129,7 @@ def save_zone(s: Search, zone: int) -> None:
 
 @inner
 def undo(s: Search) -> None:
+    """Put back every record that the trial has changed."""
     for k in range(s.counts[0].saved_nodes):
         s.nodes[s.saved_nodes[k].index] = s.saved_nodes[k]
     for k in range(s.counts[0].saved_zones):
@@ -155,10 +157,10 @@ def hang(s: Search, pole: int, parent: int, length_m: float, effective_m: float)
 
 
 @inner
-def _walk(s: Search, zone: int) -> tuple[int, float]:
+def _walk(s: Search, zone: int) -> int:
     """List a zone in `s.lines`, parents first, with the design load of each line.
 
-    Returns the number of lines, or 0 if the zone breaks a limit, and the number of consumers.
+    Returns the number of lines, or 0 if the zone breaks a limit.
     """
     lines, nodes, limits, site = s.lines, s.nodes, s.limits, s.zones[zone].site
     root = lines[0]
@@ -175,13 +177,13 @@ def _walk(s: Search, zone: int) -> tuple[int, float]:
             line.flow_kw, line.heat_usd = pole.other_kw, pole.rms
             line.path_m = lines[i].path_m + node.length_m
             if line.path_m + pole.drop_m > limits.path_m:
-                return 0, 0.0
+                return 0
             if apart_m(nodes, site, child) + pole.radius_m > limits.reach_m:
-                return 0, 0.0
+                return 0
             child, count, consumers = node.next, count + 1, consumers + pole.consumers
         i += 1
     if count == 1 or (count > 2 and consumers > limits.consumers):  # one record cannot be split
-        return 0, 0.0
+        return 0
     for i in range(count - 1, -1, -1):
         line = lines[i]
         if i:
@@ -194,28 +196,32 @@ def _walk(s: Search, zone: int) -> tuple[int, float]:
         diversity = 1 + (limits.diversity - 1) / math.sqrt(max(line.households, 1.0))
         line.flow_kw += line.household_kw * diversity
         line.heat_usd *= line.heat_usd
-    return count, consumers
+    return count
 
 
 @inner
-def price(s: Search, zone: int, keep: bool) -> float:
-    """Yearly cost of a zone's transformer and LV lines, sized afresh; infinite if it breaks a limit.
+def price(s: Search, zone: int) -> float:
+    """Size a zone afresh, in `s.lines`. Returns the yearly cost of its transformer and LV lines.
 
-    With `keep`, the zone and its poles are brought up to date.
+    The cost is infinite if the zone breaks a limit.
     """
-    lines, nodes, margins = s.lines, s.nodes, s.margins
-    count, consumers = _walk(s, zone)
-    if not count:
+    counts, lines = s.counts[0], s.lines
+    counts.lines = _walk(s, zone)
+    if not counts.lines:
         return math.inf
-    usd = least_usd = math.inf if len(s.transformers) else 0.0
+    usd = math.inf if len(s.transformers) else 0.0
     for k in range(len(s.transformers)):
         units = max(math.ceil(lines[0].flow_kw / s.transformers[k, 0]), 1)
         usd = min(usd, units * s.transformers[k, 1])
-        least_usd = min(least_usd, s.transformers[k, 1])
-    usd += size_lines(s.options, count, lines, s.need)
-    if not keep:
-        return usd
-    own, nearest_m = s.zones[zone], math.inf
+    return usd + size_lines(s.options, counts.lines, lines, s.need)
+
+
+@inner
+def keep(s: Search, zone: int, usd: float) -> None:
+    """Bring a zone and its poles up to date with the sizing that `price` has just made of it."""
+    lines, nodes, margins, count = s.lines, s.nodes, s.margins, s.counts[0].lines
+    own, nearest_m, consumers = s.zones[zone], math.inf, 0.0
+    least_usd = s.transformers[0, 1] if len(s.transformers) else 0.0
     for i in range(1, count):
         line = lines[i]
         node, margin = nodes[line.node], margins[line.node]
@@ -230,6 +236,7 @@ def price(s: Search, zone: int, keep: bool) -> float:
         margin.path_value = above.path_value + drop * margin.value
         margin.path_spent = above.path_spent + drop * margin.kw
         margin.tail_m = s.poles[line.node].drop_m
+        consumers += s.poles[line.node].consumers
         least_usd += s.options[1, PRICE] * line.effective_m
         if line.parent == 0 and line.length_m < nearest_m:
             own.anchor, nearest_m = line.node, line.length_m
@@ -239,23 +246,26 @@ def price(s: Search, zone: int, keep: bool) -> float:
         above.tail_m = max(above.tail_m, margins[lines[i].node].tail_m + lines[i].length_m)
     s.counts[0].clock += 1
     own.consumers, own.kw, own.changed = consumers, lines[0].flow_kw, s.counts[0].clock
-    own.annual_usd, own.excess_usd = usd, usd - least_usd
-    return usd
+    own.annual_usd, own.excess_usd = usd, max(usd - least_usd, 0.0)
 
 
 @inner
 def settle(s: Search, gain_usd: float) -> bool:
     """End a trial. It stands if `gain_usd`, with what its zones now cost less, is worth having."""
-    saved = s.counts[0].saved_zones
-    for keep in (False, True):
-        for k in range(saved):
-            zone = s.zones[s.saved_zones[k].index]
-            if zone.refed and gain_usd > -np.inf:
-                gain_usd += zone.annual_usd
-                gain_usd -= 0.0 if zone.dropped else price(s, zone.index, keep)
-            if keep:
-                zone.refed = zone.moved = False
-        if not keep and not gain_usd > s.tune[9] * s.options[1, PRICE]:
-            undo(s)
-            return False
+    saved, last, last_usd = s.counts[0].saved_zones, NONE, 0.0
+    for k in range(saved):
+        zone = s.zones[s.saved_zones[k].index]
+        if zone.refed and gain_usd > -math.inf:
+            gain_usd += zone.annual_usd
+            if not zone.dropped:
+                last, last_usd = zone.index, price(s, zone.index)
+                gain_usd -= last_usd
+    if not gain_usd > LEAST_GAIN_M * s.options[1, PRICE]:
+        undo(s)
+        return False
+    for k in range(saved - 1, -1, -1):  # backwards, since the last zone's sizing is still at hand
+        zone = s.zones[s.saved_zones[k].index]
+        if zone.refed and not zone.dropped:
+            keep(s, zone.index, last_usd if zone.index == last else price(s, zone.index))
+        zone.refed = zone.moved = False
     return True

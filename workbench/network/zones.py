@@ -15,15 +15,18 @@ from workbench.network.ground import NO_WAY_M, Ground
 from workbench.network.points import Points
 from workbench.network.spans import SHORTEST_M
 from workbench.network.standards import Standards
+from workbench.network.zone_search import Moves
 
-SEED_DROP = 0.5  # of the allowed drop, were a starting zone's whole load at the end of its lines
+SEED_DROP = 1.5  # of the allowed drop, were a starting zone's whole load at the end of its lines
 MV_DETOUR = 2.0  # the most that a straight MV link is taken to cost, over the ground at its ends
 MARGIN_M = 0.05  # kept from each limit, since the search works to the millimetre
-# The stages of the search: whether sites are shifted, branch exchanges a zone, and most rounds.
-STAGES = [(False, 2, 30), (True, 4, 6)]
-LAST_TRIES, LAST_PASSES = 8, 2
-TUNE = np.zeros(32)
-TUNE[:18] = 8, 3, 0.9, 3, 0.1, 3, 0.5, 2, 5, 1, 0.3, 0.6, 0.25, 0, 0.6, 3, 1, 0.4
+# The stages of the search, each with its most rounds. Further rounds gain under 0.1%.
+STAGES = [
+    (Moves(merge=True, shift=False, exchanges=0), 6),
+    (Moves(merge=True, shift=True, exchanges=4), 3),
+]
+EXCHANGES_ONLY = Moves(merge=False, shift=False, exchanges=8)
+LAST_PASSES, ONE_TREE_PASSES = 2, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +47,8 @@ def one_tree(poles: Points, roots: ndarray, rules: Standards, ground: Ground) ->
     zone = np.searchsorted(poles.label[roots], poles.label)
     search, stranded = _start(poles, *_candidates(poles, ground), zone, roots, rules, ground, False)
     sound = np.flatnonzero(np.bincount(zone, stranded) == 0)
-    for _ in range(3 * LAST_PASSES):
-        zone_search.improve(search, sound, False, False, LAST_TRIES)
+    for _ in range(ONE_TREE_PASSES):
+        zone_search.improve(search, sound, EXCHANGES_ONLY)
     search.zones["anchor"] = roots
     return _trees(search, poles, stranded)
 
@@ -60,22 +63,22 @@ def form_zones(poles: Points, rules: Standards, ground: Ground) -> Trees:
     roots, zone = np.unique(_seeds(poles, pairs, edges, rules), return_inverse=True)
     search, stranded = _start(poles, pairs, edges, zone, roots, rules, ground, True)
     zones, system = search.zones, poles.system[roots]
-    for shift, tries, rounds in STAGES:
+    for moves, rounds in STAGES:
         active = np.flatnonzero(zones["dropped"] == 0)
         for _ in range(rounds):
             began = search.counts["clock"][0]
             _draw_mv(search, active, poles, ground)
             by_load = active[np.argsort(zones["kw"][active].round(9), kind="stable")]
-            zone_search.improve(search, by_load, True, shift, tries)
+            zone_search.improve(search, by_load, moves)
             # Each system stops by itself, so that its design does not depend on the others.
             dropped = zones["dropped"][active] > 0
-            going = zones["changed"][active] > began if shift else dropped
+            going = zones["changed"][active] > began if moves.shift else dropped
             active = active[np.isin(system[active], system[active[going]]) & ~dropped]
             if not len(active):
                 break
     zones["exchanged"] = -1
     for _ in range(LAST_PASSES):
-        zone_search.improve(search, np.flatnonzero(zones["dropped"] == 0), False, False, LAST_TRIES)
+        zone_search.improve(search, np.flatnonzero(zones["dropped"] == 0), EXCHANGES_ONLY)
     return _trees(search, poles, stranded)
 
 
@@ -192,7 +195,6 @@ def _start(
         waiting=np.empty(room, np.int64),
         lines=np.zeros(room, sizing.LINE),
         need=np.empty((room, sizing.STEPS)),
-        tune=TUNE,
     )
     order, stranded = np.argsort(zone, kind="stable"), np.zeros(count, bool)
     zone_search.plant(search, order, np.append(0, np.cumsum(np.bincount(zone))), stranded)

@@ -74,6 +74,10 @@ class FinanceSettings(Section):
         self.usd_for_one(self.currency)
         return self
 
+    def __hash__(self) -> int:
+        """Models cache on these settings, and the table of rates cannot be hashed."""
+        return hash((self.discount_rate, self.maintenance_share))
+
     def usd_for_one(self, code: str) -> float:
         """The US dollars that one unit of a currency buys."""
         rates = {name.upper(): rate for name, rate in self.usd_per.items()} | {"USD": 1.0}

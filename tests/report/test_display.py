@@ -125,3 +125,8 @@ def test_prose_keeps_what_it_cannot_draw():
     assert page.count("<svg") == 1 and "<em>a</em> $5 <code>$b$</code>" in page
     assert "<svg" not in to_html("It costs $5 to $6, or $7-$8.")
     assert "<img" not in page and "\\nosuch{&lt;}" in page
+
+
+def test_settings_with_exchange_rates_can_still_key_a_cache():
+    rates = [FinanceSettings(usd_per={"UGX": rate}) for rate in (0.1, 0.1, 0.2)]
+    assert len(set(rates)) == 2

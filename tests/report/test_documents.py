@@ -114,7 +114,7 @@ def test_the_summary_says_which_defaults_matter():
     assert "matter most for what each consumer will use." in summary and "Diesel" not in summary
     words = " ".join(lxml.html.fromstring(summary).xpath("//td/text()"))
     assert "not a survey Yes: 60% Solar panels $1,400 a kWp Little: 1%" in words
-    assert "The discount rate 8% above inflation Not tested" in words and "Tariffs" not in words
+    assert "Batteries $300 a kWh Not tested" in words and "Tariffs" not in words
     assert "Main risks" in summary and "Floods" in summary and "Minor" not in summary
 
 

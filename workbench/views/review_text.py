@@ -1,32 +1,42 @@
-"""The sentences of chapter 07, and the columns that its tables show."""
+"""The sentences of chapter 07 on a plan's cost, and the columns that its tables show."""
 
 import numpy as np
 import pandas as pd
 
 from workbench.planning.analysis.review import Review
-from workbench.planning.analysis.review_sites import modes_of
-from workbench.planning.analysis.sharing import cost_usd
-from workbench.planning.analysis.uncertainty import Uncertainty
+from workbench.planning.analysis.review_range import OWN
+from workbench.planning.analysis.review_rules import breaches
+from workbench.planning.analysis.sharing import cost_usd, noise_note
 from workbench.planning.plan import Plan
-from workbench.views.review import mode_label, money
-from workbench.views.style import counted, usd
+from workbench.views.review import money
+from workbench.views.review_advice import first_step, named
+from workbench.views.style import counted, listed, usd
+from workbench.views.uncertainty_text import (
+    describe_draws,
+    firmness_finding,
+    in_sentence,
+    regret_finding,
+)
 
 __all__ = [
     "describe_draws",
+    "describe_figures",
+    "describe_flags",
+    "describe_gap",
+    "describe_range",
+    "describe_reading",
     "describe_submission",
     "describe_unserved",
     "excess_finding",
     "firmness_finding",
     "regret_finding",
     "shown_columns",
+    "summary_rows",
 ]
 
 _MOST_COLUMNS = 8  # that fit across a page
-_METHODS = {
-    "restart": "by the search of the refined method, from today's plan and the draw's rem plan",
-    "rem": "by the rem method",
-    "refined": "by the refined method in full",
-}
+_HALF_A_CENT = 0.005
+_WORTH_SAYING = 0.02  # of the plan's cost
 
 
 def shown_columns(table: pd.DataFrame) -> list[str]:
@@ -39,6 +49,15 @@ def shown_columns(table: pd.DataFrame) -> list[str]:
     if len(table.columns) - len(hidden) > _MOST_COLUMNS:
         hidden.add("position")
     return [name for name in table if name not in hidden]
+
+
+def summary_rows(review: Review) -> pd.DataFrame:
+    """`Review.summary` as the report prints it, from the dearest kind of plan to the cheapest."""
+    names = {"submitted": "Submitted", "best_by_unit": "Best by area", "best": "Best found"}
+    if review.search is None:
+        del names["best_by_unit"]
+    table = review.summary().set_index("plan").loc[list(names)].rename(index=names).reset_index()
+    return table.drop(columns=review.sites.usd("overspend"))
 
 
 def describe_submission(review: Review) -> str:
@@ -57,11 +76,14 @@ def describe_submission(review: Review) -> str:
             "Only its decisions are used. They are priced on this study's cost assumptions, which "
             "may differ from its authors', so the totals will not match its own budget. "
         )
+    if connected := review.sites.count(~review.sites.open):
+        text += (
+            f"{connected:,.0f} {review.sites.noun} count as connected already, so neither plan "
+            "pays for them. "
+        )
     if isinstance(plan, Plan):
-        return text + "Costs are yearly."
+        return text + "Costs are yearly, and include investment, running costs and unserved energy."
     text += f"Costs are present values over {plan.settlements.settings.horizon_years} years."
-    if connected := int((~review.sites.open).sum()):
-        text += f" Neither plan pays for the {counted(connected, 'settlement')} connected already."
     if plan.settlements.basis == "mvmax":
         text += (
             " The file gives only MVmax, so only differences between plans have a meaning, and "
@@ -71,43 +93,150 @@ def describe_submission(review: Review) -> str:
 
 
 def excess_finding(review: Review) -> tuple[str, str]:
-    """The finding on cost, and its recommendation."""
-    sites, excess_usd, places = review.sites, review.excess_usd, review.places
+    """What the plan's decisions cost, led by the range where there is one; and where to start."""
+    sites, over_usd = review.sites, review.overspend_usd
     if not sites.open.any():
         return "Everyone is connected already, so there is nothing to price.", ""
-    if review.submitted is None or review.best is None:
+    if review.submitted is None or review.best_by_unit is None:
         return " ".join(review.notes), "Have the plan mended and submitted again."
-    best_usd = cost_usd(review.best)
-    same = f"the same {sites.count(review.served):,.0f} {sites.noun}"
-    text = f"The submitted plan costs {money(sites, cost_usd(review.submitted))}"
-    text += "" if sites.yearly else " in present value"
-    whole = isinstance(review.best, Plan) or review.best.settlements.basis != "mvmax"
-    text += "" if whole else ", counting only lines and the MVmax forgone"
-    share = f", or {abs(excess_usd) / best_usd:.1%}," if best_usd and whole else ""
-    if abs(excess_usd) < 0.005:
-        text += f", the same as the best plan found for {same}: its excess is zero."
-    elif excess_usd < 0:
-        text += (
-            f". That is {usd(-excess_usd)}{share} less than the best that our methods found for "
-            f"{same}: the submitted plan beats ours."
+    best = "the best plan with one mode for each of its areas"
+    if review.search is None:
+        best = f"the best plan found for the same {sites.count(review.served):,.0f} {sites.noun}"
+    lead = "The submitted plan costs"
+    if review.mended is not review.submitted:
+        lead = "Once it obeys the study's rules, the submitted plan costs"
+    own = money(sites, abs(over_usd))
+    own = f"{abs(review.overspend_share):.1%} ({own})" if _has_totals(review) else own
+    low, high, driver = _spread(review)
+    if over_usd <= -_HALF_A_CENT:
+        text = f"{lead} {own} less than {best}: it beats ours."
+    elif low != high:
+        own = own if over_usd >= _HALF_A_CENT else "nothing"
+        text = (
+            f"{lead} {low} to {high} more than {best}, depending most on {in_sentence(driver)}. "
+            f"On our own assumptions the gap is {own}."
         )
+    elif over_usd < _HALF_A_CENT:
+        text = f"{lead} the same as {best}: its excess is zero."
     else:
-        text += f". That is {usd(excess_usd)}{share} more than the best plan found for {same}."
+        text = f"{lead} {own} more than {best}."
     if review.submission.onsset:
         text += " Both are priced on our cost assumptions, which differ from the OnSSET run's."
-    text = " ".join([text, *review.notes])
-    if places.empty:
-        return text, "Keep the submitted modes." if excess_usd < 0.005 and not review.notes else ""
-    first = places.iloc[0]
-    old, new = (
-        mode_label(review.reference, first[f"{k}_mode"]).lower() for k in ("submitted", "best")
+    if review.mended is not review.submitted or review.notes:
+        return text, first_step(review)
+    return text, first_step(review) or "Keep the submitted modes."
+
+
+def _has_totals(review: Review) -> bool:
+    """A file of MVmax gives only differences between plans, of which no share can be taken."""
+    plan = review.reference
+    whole = isinstance(plan, Plan) or plan.settlements.basis != "mvmax"
+    return whole and bool(np.isfinite(review.overspend_share))
+
+
+def _spread(review: Review) -> tuple[str, str, str]:
+    """The least and the greatest overspend in words, and the input that moves it most."""
+    if review.range is None:
+        return "", "", ""
+    table, shares = review.range.table, _has_totals(review)
+    values = table["excess_share" if shares else review.sites.usd("excess")].clip(lower=0)
+    own = values.iloc[0]
+    swing = values[1:].groupby(table["input"]).agg(lambda v: max(v.max(), own) - min(v.min(), own))
+    if not swing.max() > 0:
+        return "", "", ""
+    digits = int(values.max() < 0.1)
+    low, high = (f"{v:.{digits}%}" if shares else usd(v) for v in (values.min(), values.max()))
+    return low, high, str(swing.idxmax())
+
+
+def describe_range(review: Review) -> str:
+    """The assumptions under which the plan comes nearest to the best, and the search's noise."""
+    if review.range is None or len(review.range.table) < 2:
+        return ""
+    nearest, table = review.range.nearest, review.range.table
+    gap = money(review.sites, max(nearest[review.sites.usd("excess")], 0))
+    gap = f"{max(nearest['excess_share'], 0):.1%}" if _has_totals(review) else gap
+    if nearest["case"] == OWN:
+        text = "None of the other assumptions brings the plan nearer to the best than ours do."
+    else:
+        text = (
+            f"The plan comes nearest to the best with {in_sentence(nearest['case'])}, where the "
+            f"gap is {gap}. Its authors probably expected something of that kind, so ask them "
+            "before treating the gap as an error."
+        )
+    if len(ruled_out := table["case"][table["excess_share"].isna() & _has_totals(review)]):
+        cases = listed([in_sentence(case) for case in ruled_out])
+        text += f" With {cases}, the grid could not supply the plan, so no gap is given."
+    return f"{text} {noise_note(review.range.noise_share)}"
+
+
+def describe_gap(review: Review) -> str:
+    """The whole gap to the best plan, and how much of it the plan's decisions answer for."""
+    if review.submitted is None or review.best is None:
+        return ""
+    sites, (decisions, finer, other) = review.sites, review.gap().iloc[:, 1]
+    text = f"As submitted, the plan costs {money(sites, cost_usd(review.submitted))}"
+    text += "." if _has_totals(review) else ", counting only lines and the MVmax forgone."
+    if finer >= _HALF_A_CENT:
+        single = "building" if sites.yearly else "settlement"
+        text += (
+            f" Other modes for the same areas would save {usd(decisions)}. Deciding {single} by "
+            f"{single} would save a further {usd(finer)}, which no plan by areas could have "
+            "reached, and which is not held against this one."
+        )
+    if abs(other) >= _HALF_A_CENT:
+        text += f" Obeying the study's rules {'saves' if other > 0 else 'adds'} {usd(abs(other))}."
+    return text
+
+
+def describe_reading(review: Review) -> str:
+    """How far the cost rests on reading an area's mode as that of its every last home."""
+    plan, mended, best = review.centres_only, review.mended, review.best
+    if review.submission.settings.outlying == "standalone" and review.search is not None:
+        return "Homes outside each area's clusters are taken to get systems of their own."
+    if not isinstance(plan, Plan) or not isinstance(mended, Plan) or best is None:
+        return ""
+    if cost_usd(mended) - cost_usd(plan) < _WORTH_SAYING * cost_usd(mended):
+        return ""
+    left = plan.district.consumers.households[plan.assignment.mode != mended.assignment.mode].sum()
+    now, then = (cost_usd(one) / cost_usd(best) - 1 for one in (mended, plan))
+    return (
+        "We read an area's grid or mini-grid as reaching every home in it. If the authors meant to "
+        f"wire only the clusters, and leave {counted(left, 'outlying consumer')} on solar home "
+        f"systems, the plan costs {money(review.sites, cost_usd(plan))}. Its whole gap to the best "
+        f"plan, finer planning included, then falls from {now:.0%} to {then:.0%}."
     )
-    change = f"from {old} to {new}" if old != new else f"by redrawing its {new} boundaries"
-    joint = ", along with the other places on its line," if first["together_with"] else ""
-    return text, (
-        f"Start with {first['place']}, where a change {change}{joint} saves "
-        f"{money(sites, first[sites.usd('saving')])}."
-        + (f" In all, {len(places):,} places are worth changing." if len(places) > 1 else "")
+
+
+def describe_flags(review: Review) -> str:
+    """Each of the study's rules that the plan breaks, and where; "" if it breaks none."""
+    if review.submitted is None or not breaches(review.submitted):
+        return ""
+    noun, said = review.sites.noun, []
+    for flag, rows in review.flags().groupby("flag", sort=False):
+        count = counted(rows[noun].sum(), noun[:-1])
+        said.append(f"The plan {flag} at {named(rows['place'], 3)} ({count}).")
+    return " ".join([*said, "It is priced as it stands all the same."])
+
+
+def describe_figures(table: pd.DataFrame) -> str:
+    """The totals of `Review.their_figures`, and its outliers."""
+    words = {"mv_km": "MV line", "lv_km": "LV line", "line_km": "line"}
+    said = []
+    for name in (column.removeprefix("their_") for column in table.filter(like="their_")):
+        their, our = (table[f"{side}_{name}"].sum() for side in ("their", "our"))
+        said.append(
+            f"{their:,.1f} km of {words[name]} where we find {our:,.1f} km"
+            if name in words
+            else f"a budget of {usd(their)} where we find {usd(our)}"
+        )
+    text = f"For the same places and modes, the plan gives {listed(said)}. "
+    odd = table["place"][table["outlier"] != ""]
+    if odd.empty:
+        return text + "No place is far out of line with the rest."
+    return text + (
+        f"At {named(odd, 4)} its figure is over twice or under half of what its other places "
+        "would suggest, and is worth checking."
     )
 
 
@@ -125,84 +254,7 @@ def describe_unserved(review: Review) -> str:
     if review.best is None:
         return text
     return (
-        f"{text} Its excess leaves them out. The best plan for everyone costs "
+        f"{text} The gap leaves them out. The best plan for everyone costs "
         f"{money(sites, cost_usd(review.reference))}, against {usd(cost_usd(review.best))} "
         "without them."
-    )
-
-
-def describe_draws(result: Uncertainty) -> str:
-    """What was drawn, and how each draw was planned."""
-    settings, count = result.settings, len(result.draws)
-    how = _METHODS[settings.method] if isinstance(result.plan, Plan) else "by the search method"
-    text = (
-        f"Today's plan is the best one found for everyone ({result.plan.method}). It was planned "
-        f"anew in {counted(count, 'draw')}, {how}."
-    )
-    if len(result.inputs) == 1:
-        text += (
-            " The settlements' file gives their costs, which no price of ours changes, so only "
-            "the cost of line is varied."
-        )
-    elif not result.sites.yearly:
-        text += " Costs are present values, so a higher discount rate lowers them."
-    if count < 30:
-        text += " So few draws give rough percentiles: raise uncertainty.draws for a final report."
-    return text
-
-
-def regret_finding(result: Uncertainty) -> str:
-    sites, regret_usd = result.sites, result.regret_usd
-    cost = result.draws[sites.usd("replanned")]
-    if result.tornado.empty:
-        return "No input is uncertain, so keeping today's plan has no regret."
-    low, high = cost.quantile([0.1, 0.9])
-    text = (
-        f"Between the 10th and 90th percentiles of {len(cost):,} draws, the least cost runs from "
-        f"{usd(low)} to {money(sites, high)}, against {usd(cost_usd(result.plan))} on today's "
-        "forecast."
-    )
-    if len(result.tornado) > 1 and result.tornado[sites.usd("swing")].iloc[0] > 0:
-        name = result.tornado["input"].iloc[0]
-        text += f" The input that moves it most is {name if name[1].isupper() else name.lower()}."
-    if broken := int(regret_usd.isna().sum()):
-        text += (
-            f" In {counted(broken, 'draw')} today's plan would break the grid's cap and could not "
-            "be kept, so no regret is counted there."
-        )
-    if regret_usd.isna().all():
-        return text
-    if regret_usd.max() < 0.005:
-        return text + f" No {'other ' * bool(broken)}draw found a plan cheaper than today's."
-    return text + (
-        f" Keeping today's plan costs on average {money(sites, regret_usd.mean())} more than "
-        f"planning anew, or {regret_usd.mean() / cost[regret_usd.notna()].mean():.1%}, and at "
-        f"worst {usd(regret_usd.max())}."
-    )
-
-
-def firmness_finding(result: Uncertainty) -> tuple[str, str]:
-    """Which decisions survive a wrong forecast, and what to do about the rest."""
-    sites, modes = result.sites, modes_of(result.plan)
-    if not sites.open.any():
-        return "Everyone is connected already, so no decision is in doubt.", ""
-
-    def share(rows: np.ndarray) -> str:
-        return f"{sites.count(rows & result.firm) / sites.count(rows):.1%}"
-
-    by_mode = ", ".join(
-        f"{mode_label(result.plan, mode).lower()} {share(rows)}"
-        for mode in ("grid", "minigrid", "standalone")
-        if (rows := sites.open & (modes == mode)).any()
-    )
-    text = (
-        f"{share(sites.open)} of {sites.noun} keep today's mode in at least "
-        f"{result.settings.firm_share:.0%} of the draws (by today's mode: {by_mode})."
-    )
-    doubtful = result.doubtful()["place"].drop_duplicates().head(3)
-    if doubtful.empty:
-        return text, ""
-    return text, (
-        "Build first where the mode is firm. Check the forecast before committing to the rest, "
-        f"above all at {'; '.join(doubtful)}."
     )

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from workbench.planning.analysis.sharing import cost_usd
-from workbench.planning.analysis.uncertainty import Uncertainty
+from workbench.planning.analysis.uncertainty import COSTLY, FIRM, NEAR_TIE, Uncertainty
 from workbench.planning.assignment import MODES
-from workbench.views.review import SiteMaps, mode_label
+from workbench.views.review import SiteMaps, mode_label, money_axis, short_name, write_names
 from workbench.views.style import PALETTE, new_figure
 
-__all__ = ["cost_spread", "frequency_maps", "tornado_chart"]
+__all__ = ["cost_spread", "frequency_maps", "tornado_chart", "verdict_map"]
 
 # Classes of a share of draws, each up to its bound, in colours that belong to no mode.
 _CLASSES = (
@@ -18,20 +18,14 @@ _CLASSES = (
     ("In most draws", 1 - 1e-9, "#c2378f"),
     ("In every draw", 1.0, "#5b21c9"),
 )
-
-
-def _axis(result: Uncertainty, name: str, largest_usd: float) -> tuple[float, str]:
-    """The scale and the label of an axis of money."""
-    scale, word = (1e6, "million ") if largest_usd >= 2e6 else (1e3, "thousand ")
-    scale, word = (scale, word) if largest_usd >= 2e3 else (1, "")
-    return scale, f"{name} ({word}USD{' a year' if result.sites.yearly else ', present value'})"
+VERDICT_COLOURS = {FIRM: "#c4c4c4", NEAR_TIE: "#f1a2c4", COSTLY: "#5b21c9"}
 
 
 def tornado_chart(result: Uncertainty) -> Figure:
     """The plan's cost with one input at a time at each end of its range."""
     table, today_usd = result.tornado, cost_usd(result.plan)
-    scale, label = _axis(result, "Cost", today_usd)
-    figure, ax = new_figure(height_in=1.2 + 0.3 * len(table))
+    scale, label = money_axis(result.sites, "Cost", today_usd)
+    figure, ax = new_figure(height_in=1.0 + 0.26 * len(table))
     names = [
         f"{name} (× {low:g} to {high:g})"
         for name, low, high in table[["input", "low_factor", "high_factor"]].to_numpy()
@@ -53,7 +47,7 @@ def tornado_chart(result: Uncertainty) -> Figure:
 def cost_spread(result: Uncertainty) -> Figure:
     """How cost is spread over the draws, and the regret in each."""
     draws, column = result.draws, result.sites.usd
-    scale, label = _axis(result, "Cost", draws[column("replanned")].max())
+    scale, label = money_axis(result.sites, "Cost", draws[column("replanned")].max())
     kept = bool(result.regret_usd.notna().any())  # else today's plan breaks the cap in every draw
     figure, axes = new_figure(1, 1 + kept, height_in=3, squeeze=False)
     left, right = axes[0, 0], axes[0, -1]
@@ -72,7 +66,7 @@ def cost_spread(result: Uncertainty) -> Figure:
         return figure
     driver = "demand" if "demand" in result.inputs else "line"
     regret_usd = result.regret_usd
-    scale, label = _axis(result, "Regret", regret_usd.max())
+    scale, label = money_axis(result.sites, "Regret", regret_usd.max())
     right.scatter(draws[f"{driver}_factor"], regret_usd / scale, s=16, color=PALETTE[5], lw=0)
     name = "Demand" if driver == "demand" else "Line cost"
     right.set(xlabel=f"{name} (times the forecast)", ylabel=label.replace(" (", "\n("))
@@ -97,3 +91,27 @@ def frequency_maps(result: Uncertainty) -> Figure:
             maps.dots(ax, rows & sites.open, colour, label, 1.3)
         ax.set_title(title)
     return maps.finished()
+
+
+def verdict_map(result: Uncertainty, named: int = 6) -> Figure:
+    """Where today's mode is firm, a near tie, or costly if the forecast is wrong.
+
+    Parameters
+    ----------
+    result : Uncertainty
+    named : int
+        How many of the places of greatest regret are named.
+    """
+    sites, verdict = result.sites, result.verdict
+    maps = SiteMaps(result.plan, sites, 1)
+    for kind, colour in VERDICT_COLOURS.items():
+        maps.dots(maps.axes[0], sites.open & (verdict == kind), colour, kind.capitalize(), 1.3)
+    write_names(maps.axes[0], *doubt_labels(result, named))
+    return maps.finished(height_in=4.0)
+
+
+def doubt_labels(result: Uncertainty, most: int) -> tuple[list[str], np.ndarray]:
+    """The names and centres of the places where a wrong forecast would cost most."""
+    table = result.doubtful()
+    table = table[table["verdict"] == COSTLY].head(most)
+    return [*map(short_name, table["place"])], table[["x_m", "y_m"]].to_numpy(float)

@@ -1,6 +1,7 @@
 """Price a submitted plan, and compare it with the best plans for the same consumers."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,26 +16,25 @@ from workbench.planning.analysis.review_changes import (
     settlement_changes,
     unit_changes,
 )
-from workbench.planning.analysis.review_figures import breaches
 from workbench.planning.analysis.review_model import UnitModel
 from workbench.planning.analysis.review_places import advise
 from workbench.planning.analysis.review_result import Review, Submission, kept_rows
+from workbench.planning.analysis.review_rules import METHOD, price_as_given
 from workbench.planning.analysis.review_sites import Sites, modes_of
 from workbench.planning.analysis.review_units import UnitSearch, trials_for, unit_modes, with_units
 from workbench.planning.analysis.sharing import AnyPlan, cost_usd
 from workbench.planning.analysis.uncertainty_cases import Places
 from workbench.planning.analysis.uncertainty_prices import Prices
-from workbench.planning.assignment import MINIGRID, Assignment, Infeasible
+from workbench.planning.assignment import MODES, Assignment, Infeasible
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.comparison import Comparison, compare
 from workbench.planning.plan import Plan
+from workbench.settlements.geometry import group_buildings
 from workbench.settlements.methods import compare_plans, plan_settlements
-from workbench.settlements.plan import price_settlements
-from workbench.settlements.problem import Settlements
+from workbench.settlements.problem import COST_COLUMNS, Settlements
 
 __all__ = ["Review", "Submission", "best_plan", "review_plan"]
 
-METHOD = "submitted"
 _NEAR_GRID_M = 1000
 
 
@@ -71,6 +71,10 @@ def review_plan(submission: Submission, plans: Mapping[str, Any]) -> Review:
     """
     reference = best_plan(plans)
     sites = _sites(submission, reference)
+    outlying = _outlying(submission, sites, reference)
+    centres_only = np.where(outlying, "standalone", submission.modes)
+    if submission.settings.outlying == "standalone":
+        submission = replace(submission, modes=centres_only)
     served = np.flatnonzero(sites.open & (submission.modes != "unserved"))
     kept = kept_rows(submission, sites)
     methods = plans.table() if isinstance(plans, Comparison) else compare_plans(plans)
@@ -78,7 +82,7 @@ def review_plan(submission: Submission, plans: Mapping[str, Any]) -> Review:
         if not len(served):
             raise Infeasible("The submitted plan serves nobody, so there is nothing to price.")
         places = _places(reference, sites, kept)
-        submitted, mended = price_as_given(places, submission, kept)
+        submitted, mended = price_as_given(places, submission.modes[kept], submission.system[kept])
     except Infeasible as reason:
         advice = advise(sites, kept, Differences.none(), None, 0, 0)
         unpriced = (None, None, methods, advice.places, advice.place, (str(reason),))
@@ -99,7 +103,12 @@ def review_plan(submission: Submission, plans: Mapping[str, Any]) -> Review:
     notes = (*_notes(submission, sites, kept, submitted), *submission.cautions)
     priced = (submitted, best, methods, pd.DataFrame(), np.zeros(0, int), notes, mended)
     review = Review(submission, sites, reference, served, *priced)
-    return advised(review, places, _search_by_unit(places, submission, sites, kept, mended))
+    if (centres_only != submission.modes).any():
+        with suppress(Infeasible):
+            plan = price_as_given(places, centres_only[kept], submission.system[kept])[1]
+            review = replace(review, centres_only=plan)
+    apart = outlying & (submission.settings.outlying == "standalone")
+    return advised(review, places, _search_by_unit(places, review, apart[kept]))
 
 
 def advised(review: Review, places: Places, search: UnitSearch | None) -> Review:
@@ -119,22 +128,6 @@ def advised(review: Review, places: Places, search: UnitSearch | None) -> Review
     advice = advise(sites, kept, found, (old, new), settings.checked_places, tie_share)
     review = replace(review, best=best, best_by_unit=new, search=search)
     return replace(review, advice=advice, places=advice.places, place=advice.place)
-
-
-def price_as_given(places: Places, submission: Submission, kept: np.ndarray) -> tuple[Any, Any]:
-    """The submitted plan, and the same with what breaks one of the study's rules put right."""
-    modes = submission.modes[kept]
-    if not isinstance(places, Evaluator):
-        try:
-            plan = price_settlements(places, modes, METHOD)
-        except InputError as reason:
-            raise Infeasible(f"The submitted plan cannot be priced. {reason}") from None
-        return plan, plan
-    given = Assignment(modes, submission.system[kept])
-    # A grid consumer's system is a feeder, which the evaluator lays out itself.
-    assignment = Assignment(given.mode, np.where(given.mode == MINIGRID, given.group, -1))
-    priced = places.evaluate_reachable(assignment, METHOD)
-    return priced, places.settle(assignment, METHOD) if breaches(priced) else priced
 
 
 def _sites(submission: Submission, reference: AnyPlan) -> Sites:
@@ -159,15 +152,20 @@ def _places(reference: AnyPlan, sites: Sites, kept: np.ndarray) -> Places:
     if len(kept) == len(given) and sites.open.sum() == len(given.open_rows):
         return given
     drawn = given.links.grid[: len(given.links.grid) - given.table["connected"].sum()]
-    return Settlements.from_table(
-        given.table.assign(connected=~sites.open).iloc[kept],
-        given.line_usd_per_km,
-        drawn,
-        given.links.surface,
-        basis=given.basis,
-        crs=given.crs,
-        settings=given.settings,
-    )
+    table = given.table.assign(connected=~sites.open).iloc[kept]
+    return priced_like(Settlements.from_table(table, 1.0, drawn, given.links.surface), given, kept)
+
+
+def priced_like(part: Settlements, everyone: Settlements, kept: np.ndarray) -> Settlements:
+    """`part`, which holds the rows `kept` of `everyone`, at their costs and under their limits."""
+    done = part.table["connected"].to_numpy(bool)
+    table = everyone.table.iloc[kept].reset_index(drop=True).assign(connected=done)
+    table.loc[done, COST_COLUMNS] = 0.0
+    tap_km = np.zeros(len(everyone))
+    tap_km[everyone.open_rows] = everyone.links.tap_km
+    links = part.links.with_taps(tap_km[kept][~done])
+    feeders = everyone.feeders and everyone.feeders.take(kept)
+    return replace(everyone, table=table, links=links, communities=None, feeders=feeders)
 
 
 def _best_for(places: Places, reference: Any, kept: np.ndarray) -> AnyPlan:
@@ -182,16 +180,34 @@ def _best_for(places: Places, reference: Any, kept: np.ndarray) -> AnyPlan:
     return best_plan({"cut": cut, **compare(places)})
 
 
-def _search_by_unit(
-    places: Places, submission: Submission, sites: Sites, kept: np.ndarray, mended: AnyPlan
-) -> UnitSearch | None:
-    """None where the plan decides for single buildings or settlements, as ours does."""
+def _outlying(submission: Submission, sites: Sites, reference: AnyPlan) -> np.ndarray:
+    """A mask of the buildings outside every cluster. Each area's largest group counts as one."""
+    outlying = np.zeros(len(sites.xy), bool)
+    rows = np.flatnonzero(np.isin(submission.modes, MODES))
+    if submission.unit is None or not isinstance(reference, Plan) or not len(rows):
+        return outlying
+    rule, unit = reference.district.planning, submission.unit[rows] + 1
+    group = group_buildings(sites.xy[rows], rule.sofreco_gap_m, rule.mvmax_span_m)
+    size = np.bincount(group, sites.weight[rows])[group]
+    largest = np.zeros(unit.max() + 1)
+    np.maximum.at(largest, unit, size)
+    outlying[rows] = (unit > 0) & (size < np.minimum(largest[unit], rule.sofreco_min_consumers))
+    return outlying
+
+
+def _search_by_unit(places: Places, review: Review, apart: np.ndarray) -> UnitSearch | None:
+    """None where the plan decides for single buildings or settlements, as ours does.
+
+    The sites of the mask `apart` are decided for separately from the rest of their unit.
+    """
+    submission, sites, kept, mended = review.submission, review.sites, review.kept, review.mended
+    assert mended is not None
     if submission.unit is None or not submission.settings.by_unit:
         return None
     modes, area, is_open = submission.modes[kept], sites.area[kept], sites.open[kept]
     unit = np.full(len(kept), -1)
     # The few in a unit who have another mode than the rest are a unit of their own.
-    kind = area * 4 + np.unique(modes, return_inverse=True)[1]
+    kind = (2 * area + apart) * 8 + np.unique(modes, return_inverse=True)[1]
     unit[is_open] = np.unique(kind[is_open], return_inverse=True)[1]
     if unit.max() + 1 == is_open.sum():
         return None

@@ -1,4 +1,4 @@
-"""A submitted plan's own lengths and budget beside ours, and the rules that it breaks."""
+"""A submitted plan's own lengths and budget beside ours."""
 
 from collections.abc import Mapping
 
@@ -79,32 +79,3 @@ def _our_figures(sites: Sites, plan: AnyPlan) -> dict[str, np.ndarray]:
                 ours[name][wired] += length_by_site(sites.xy[wired], ends, network.length_km[nodes])
     both_km = ours["mv_km"] + ours["lv_km"]
     return ours | {"line_km": both_km, "investment_usd": plan.consumer_investment_usd}
-
-
-def breaches(plan: AnyPlan) -> dict[str, np.ndarray]:
-    """The sites at which a plan breaks each of the study's rules or limits, by its wording."""
-    if not isinstance(plan, Plan):
-        return {}
-    found = {f"breaks the rule '{name}'": rows for name, rows in plan.broken_rules.items()}
-    for feeder, rows in getattr(plan, "over_limits", {}).items():
-        found[f"takes the feeder '{feeder}' past its limit"] = rows
-    small = np.isin(plan.consumer_system, plan.small_minigrids)
-    if small.any():
-        least = plan.district.planning.minigrid_min_consumers
-        found[f"has a mini-grid of fewer than {least:g} consumers"] = np.flatnonzero(small)
-    return found
-
-
-def flags_table(sites: Sites, plan: AnyPlan | None) -> pd.DataFrame:
-    """A row for each place and each rule that the plan breaks there, with its cost as submitted."""
-    tables = []
-    for wording, rows in ({} if plan is None else breaches(plan)).items():
-        assert plan is not None
-        label = sites.places_of(rows)
-        table = sites.describe(label, {"submitted_mode": modes_of(plan)})
-        table[sites.usd("cost")] = np.bincount(label[rows], site_usd(plan)[rows])
-        tables.append(table.assign(flag=wording).sort_values(sites.noun, ascending=False))
-    columns = ["place", sites.noun, "submitted_mode", sites.usd("cost"), "flag"]
-    return (
-        pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
-    )

@@ -76,7 +76,7 @@ def advise(
     packages = sites.describe(package, modes).drop(columns=["position", "x_m", "y_m"])
     packages.insert(0, "package", np.arange(1, len(order) + 1))
     names = places.groupby("package")["place"].agg(lambda own: list(dict.fromkeys(own)))
-    packages["place"] = [own[0] for own in names]
+    packages["place"] = [own[0] + f" and {len(own) - 1} more" * (len(own) > 1) for own in names]
     packages["places"] = np.array([len(own) for own in names], int)
     packages["all_places"] = ["; ".join(own) for own in names]
     packages[sites.usd("saving")], packages["saving_is"] = saving_usd[order], how

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.planning.analysis.review import advised, price_as_given
+from workbench.planning.analysis.review import advised, priced_like
 from workbench.planning.analysis.review_places import ADVISED, UNSURE, Advice
 from workbench.planning.analysis.review_result import Range, Review
+from workbench.planning.analysis.review_rules import price_as_given
 from workbench.planning.analysis.review_units import UnitSearch, trials_for, unit_modes
 from workbench.planning.analysis.sharing import AnyPlan, borrow_decisions, cost_usd, succeeded
 from workbench.planning.analysis.uncertainty import Uncertainty, sampling_error
@@ -25,7 +26,6 @@ from workbench.planning.evaluator import Evaluator
 from workbench.planning.plan import Plan
 from workbench.runner import run_tasks
 from workbench.settlements.methods import plan_settlements
-from workbench.settlements.problem import COST_COLUMNS
 
 OWN = "The study's own assumptions"
 _MOVED_TOGETHER = 3  # inputs, in the case that is nearest to the plan
@@ -108,7 +108,8 @@ def _case(review: Review, pool: Pool, base: Places, forecast: _Case, factors: Fa
         return replace(forecast, factors=factors, search=None)
     kept, places = review.kept, _under(pool, base, review.kept, factors)
     try:
-        submitted = price_as_given(places, review.submission, kept)[1]
+        given = review.submission
+        submitted = price_as_given(places, given.modes[kept], given.system[kept])[1]
     except Infeasible:  # more demand has broken the grid's cap
         submitted = None
     search, best = None, None
@@ -133,11 +134,7 @@ def _case(review: Review, pool: Pool, base: Places, forecast: _Case, factors: Fa
 def _under(pool: Pool, base: Places, kept: np.ndarray, factors: Factors) -> Places:
     if isinstance(base, Evaluator):
         return Evaluator(pool.cases.vary(base.district, factors), like=base)
-    # The study's settlements are costed, and the review's take their rows.
-    everyone = pool.cases.vary(pool.cases.base, factors)
-    table = base.table.copy()
-    table[COST_COLUMNS] = np.where(table[["connected"]], 0.0, everyone.costs_usd[:, kept].T)
-    return replace(base, table=table, line_usd_per_km=everyone.line_usd_per_km)
+    return priced_like(base, pool.cases.vary(pool.cases.base, factors), kept)
 
 
 def _borrow(offers: list[np.ndarray], case: _Case) -> None:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from workbench.planning.analysis.review_figures import beside_ours, flags_table
-from workbench.planning.analysis.review_places import Advice
+from workbench.planning.analysis.review_figures import beside_ours
+from workbench.planning.analysis.review_places import ADVISED, Advice
+from workbench.planning.analysis.review_rules import flags_table
 from workbench.planning.analysis.review_settings import ReviewSettings
 from workbench.planning.analysis.review_sites import Sites, modes_of, site_usd
 from workbench.planning.analysis.review_units import UnitSearch
@@ -100,6 +101,9 @@ class Review:
         The same changes, with `packages` of those that only pay together.
     range : Range or None
         Added by `stress_review`.
+    centres_only : Plan or None
+        A plan by areas, read as leaving the homes outside each area's clusters on standalone
+        systems. None where that is no other plan than `submitted`.
     """
 
     submission: Submission
@@ -116,6 +120,7 @@ class Review:
     best_by_unit: AnyPlan | None = None
     advice: Advice | None = None
     range: Range | None = None
+    centres_only: AnyPlan | None = None
     search: UnitSearch | None = None  # the one that found `best_by_unit`
 
     @property
@@ -138,6 +143,11 @@ class Review:
     def connected(self) -> np.ndarray:
         """A mask of the sites that the submitted plan says have supply already."""
         return self.submission.modes == "connected"
+
+    @property
+    def advised(self) -> np.ndarray:
+        """A mask of the sites where a change is advised: it saves clearly, and in most cases."""
+        return np.append(self.places["verdict"] == ADVISED, False)[self.place]
 
     @property
     def unserved_rows(self) -> np.ndarray:

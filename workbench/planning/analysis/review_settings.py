@@ -22,6 +22,11 @@ class ReviewSettings(Section):
         True,
         "Judge the plan against the best one that also gives one mode to each of its own units",
     )
+    outlying: Literal["wired", "standalone"] = setting(
+        "wired",
+        "In a plan by areas, whether an area's grid or mini-grid also reaches the homes outside "
+        "its clusters, which are those of `planning.sofreco_gap_m` and `sofreco_min_consumers`",
+    )
     system_column: str | None = data(
         "The column that names each mini-grid; left out, `system_id`, or else each polygon or "
         "settlement is one"

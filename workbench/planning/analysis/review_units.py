@@ -10,6 +10,7 @@ import numpy as np
 
 from workbench.errors import InputError
 from workbench.planning.analysis.review_model import Estimate, UnitModel, offgrid_modes
+from workbench.planning.analysis.review_rules import obeying
 from workbench.planning.analysis.sharing import AnyPlan, cost_usd
 from workbench.planning.analysis.uncertainty_cases import Places
 from workbench.planning.analysis.uncertainty_designs import mode_codes
@@ -17,6 +18,7 @@ from workbench.planning.analysis.uncertainty_prices import Prices
 from workbench.planning.assignment import GRID, MINIGRID, MODES, Assignment
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.places import scarcity_price
+from workbench.planning.methods.relief import relieved
 from workbench.planning.plan import Plan
 from workbench.settlements.plan import price_settlements
 
@@ -64,14 +66,19 @@ class UnitSearch:
         self.modes = offgrid_modes(self.estimate.usd).astype(np.int8)
         self._tried = frozenset[bytes]()  # replaced, never changed, so that a copy keeps its own
 
-    def price(self, modes: np.ndarray) -> AnyPlan | None:
-        """The plan in full, under the study's rules; None where they rule it out."""
-        codes = modes[self.model.unit]
+    def price(self, modes: np.ndarray, relieve: bool = False) -> AnyPlan | None:
+        """The plan in full, under the study's rules; None where they rule it out.
+
+        With `relieve`, units leave a weak feeder where that costs less than reinforcing it.
+        """
+        codes, places = modes[self.model.unit], self.places
         try:
-            if not isinstance(self.places, Evaluator):
-                return price_settlements(self.places, np.array(MODES)[codes], METHOD)
-            group = np.where(codes == MINIGRID, self.model.system, -1)
-            return self.places.settle(Assignment(codes, group), METHOD)
+            if not isinstance(places, Evaluator):
+                return obeying(price_settlements(places, np.array(MODES)[codes], METHOD))
+            assignment = Assignment(codes, np.where(codes == MINIGRID, self.model.system, -1))
+            if relieve:
+                return relieved(places, places.draft(assignment, METHOD), self.model.unit)
+            return places.settle(assignment, METHOD)
         except InputError:
             return None
 
@@ -100,7 +107,12 @@ class UnitSearch:
         if isinstance(places, Evaluator):
             toll = scarcity_price(places, lambda p: np.flatnonzero(under(p)[model.unit] == GRID))
         if toll < np.inf:
-            self.offer(under(toll))
+            modes = under(toll)
+            if isinstance(places, Evaluator) and (plan := self.price(modes, relieve=True)):
+                # The estimate knows nothing of upgrades. Only the choice of units is taken over.
+                left = (modes == GRID) & (unit_modes(plan, model.unit) != GRID)
+                modes = np.where(left, offgrid_modes(usd), modes).astype(np.int8)
+            self.offer(modes)
         if self.best is None:
             self.offer(offgrid_modes(usd).astype(np.int8))
 

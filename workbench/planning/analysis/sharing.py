@@ -22,6 +22,13 @@ def cost_usd(plan: AnyPlan) -> float:
     return plan.annual_cost_usd if isinstance(plan, Plan) else plan.total_cost_usd
 
 
+def overloads(plan: AnyPlan) -> bool:
+    """Whether a plan asks more of the existing grid than it can give."""
+    if isinstance(plan, Plan):
+        return bool(plan.over_limits)
+    return bool(plan.settlements.limits.exceeded(plan.tree, plan.settlements.peak_kw).any())
+
+
 @dataclass(frozen=True, eq=False)
 class Shared(Generic[P]):
     """Each case's cheapest plan, and what its own search had found before it saw the others."""
@@ -128,6 +135,7 @@ def succeeded(outcomes: list[Any]) -> list[Any]:
 
 def _cheaper(best: P, price: Any, *decisions: Any) -> P:
     try:
-        return min(best, price(*decisions), key=cost_usd)
+        other = price(*decisions)
     except InputError:  # this case rules the decisions out, or they are for other places
         return best
+    return best if overloads(other) else min(best, other, key=cost_usd)

@@ -13,7 +13,13 @@ import numpy as np
 import pandas as pd
 
 from workbench.planning.analysis.review_sites import Sites
-from workbench.planning.analysis.sharing import AnyPlan, borrow_decisions, cost_usd, succeeded
+from workbench.planning.analysis.sharing import (
+    AnyPlan,
+    borrow_decisions,
+    cost_usd,
+    overloads,
+    succeeded,
+)
 from workbench.planning.analysis.uncertainty import Uncertainty
 from workbench.planning.analysis.uncertainty_cases import (
     Cases,
@@ -149,12 +155,15 @@ def _plan_case(today: AnyPlan, cases: Cases, replan: bool, factors: Factors) -> 
 
 
 def _kept(today: Any, places: Places) -> AnyPlan | None:
-    if not isinstance(places, Evaluator):
-        return price_settlements(places, today.modes)
+    """None where more demand takes today's plan past the grid's cap or a feeder's limit."""
     try:
-        return places.evaluate_reachable(today.assignment)
-    except Infeasible:  # more demand has broken the grid's cap
+        if isinstance(places, Evaluator):
+            kept: AnyPlan = places.evaluate_reachable(today.assignment)
+        else:
+            kept = price_settlements(places, today.modes)
+    except Infeasible:
         return None
+    return None if overloads(kept) else kept
 
 
 def _anew(places: Places, kept: Any, cases: Cases) -> AnyPlan:

@@ -10,7 +10,7 @@ from workbench.planning.analysis.sharing import AnyPlan
 from workbench.planning.analysis.uncertainty_cases import Cases
 from workbench.planning.analysis.uncertainty_designs import Design, Offer, combined
 from workbench.planning.analysis.uncertainty_prices import PriceModel, Prices
-from workbench.planning.assignment import GRID, MINIGRID, MODES, STANDALONE
+from workbench.planning.assignment import GRID, MINIGRID, STANDALONE
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.marginal import minigrid_model
 
@@ -28,6 +28,7 @@ class Planned:
 
 class _Entry(NamedTuple):
     case: int
+    demand: float
     position: np.ndarray
     design: Design
 
@@ -38,12 +39,17 @@ class Pool:
     def __init__(self, cases: Cases, model: PriceModel, planned: list[Planned]) -> None:
         self.cases, self.model = cases, model
         self.evaluator = cases.base if isinstance(cases.base, Evaluator) else None
-        burden, self._barred_usd = None, np.zeros((len(MODES), 1))
-        if self.evaluator is not None:
+        burden = None
+        if isinstance(base := cases.base, Evaluator):
             # A daytime load adds less to a plant than its energy suggests, and would be trimmed.
-            burden = minigrid_model(self.evaluator, hydro=False).consumer_usd
-            self._barred_usd = np.where(self.evaluator.policy.allowed.T, 0, np.inf)
-            self._barred_usd[GRID] = 0  # it is an index too, and trimming adds nobody to the grid
+            burden = minigrid_model(base, hydro=False).consumer_usd
+            allowed = base.policy.allowed.T
+            capped = base.district.planning.grid_cap_kw is not None
+            self._limited = not capped and any(case.kept is None for case in planned)
+        else:
+            allowed, self._limited = np.isfinite(base.choices_usd), bool(base.limits.names)
+        self._barred_usd = np.where(allowed, 0, np.inf)
+        self._barred_usd[GRID] = 0  # it is an index too, and trimming adds nobody to the grid
         self._kept: list[_Entry] = []
         self._made: list[_Entry] = []
         for number, case in enumerate(planned):
@@ -52,7 +58,9 @@ class Pool:
             for entries, plan in ((self._kept, case.kept), (self._made, made)):
                 if plan is not None:
                     design = Design.of(plan, prices, burden)
-                    entries.append(_Entry(number, position(prices, model.base), design))
+                    entries.append(
+                        _Entry(number, prices.demand, position(prices, model.base), design)
+                    )
 
     def best(self, prices: Prices, without: int = -1) -> tuple[Offer | None, Offer]:
         """Today's plan under some prices, or None where they rule it out, and the best offer.
@@ -61,15 +69,21 @@ class Pool:
         """
         here = position(prices, self.model.base)
 
-        def nearest(entries: list[_Entry], count: int) -> list[Design]:
-            usable = [entry for entry in entries if entry.case != without]
+        def nearest(entries: list[_Entry], count: int, least_demand: float = 0) -> list[Design]:
+            usable = [e for e in entries if e.case != without and e.demand >= least_demand - 1e-9]
             usable.sort(key=lambda entry: np.abs(entry.position - here).sum())
             return [entry.design for entry in usable[:count]]
 
         todays = nearest(self._kept, 2)
         kept = combined(design.offer(prices) for design in todays)
-        designs = [*todays, *nearest(self._made, _DESIGNS_A_DRAW)]
         allowed = replace(prices, usd=prices.usd + self._barred_usd)
+        if self._limited:
+            # A design is known to fit its feeders only whole, and up to the demand that it had.
+            fit = nearest(self._kept, 1, prices.demand)
+            safe = [*fit, *nearest(self._made, _DESIGNS_A_DRAW, prices.demand)] or todays
+            offers = [design.offer(allowed, True) for design in safe] + [kept] * len(fit)
+            return kept if fit else None, min(offers, key=lambda offer: offer.usd.sum())
+        designs = [*todays, *nearest(self._made, _DESIGNS_A_DRAW)]
 
         def under(toll: np.ndarray | None) -> Offer:
             offer = combined(design.offer(allowed, True, toll) for design in designs)

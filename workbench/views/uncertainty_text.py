@@ -1,0 +1,132 @@
+"""The sentences of chapter 07 on a wrong forecast."""
+
+import numpy as np
+
+from workbench.planning.analysis.review_sites import modes_of
+from workbench.planning.analysis.sharing import cost_usd, noise_note
+from workbench.planning.analysis.uncertainty import (
+    COSTLY,
+    FIRM,
+    NEAR_TIE,
+    Uncertainty,
+    sampling_error,
+)
+from workbench.views.names import method_name
+from workbench.views.review import mode_label, money
+from workbench.views.review_advice import named
+from workbench.views.style import counted, usd
+
+__all__ = ["describe_firmness", "describe_reuse"]
+
+
+def in_sentence(name: str) -> str:
+    """An input or a case, as it is written within a sentence."""
+    return name if name[1:2].isupper() else name[:1].lower() + name[1:]
+
+
+def describe_draws(result: Uncertainty) -> str:
+    """What was drawn."""
+    count = len(result.draws)
+    text = (
+        f"Today's plan is our best for all who are not yet connected, found by the "
+        f"{method_name(result.plan.method)}. It was tested in {counted(count, 'draw')} of the "
+        "uncertain inputs, each of which has a best plan of its own."
+    )
+    if len(result.inputs) == 1:
+        text += (
+            " The settlements' file gives their costs, which no price of ours changes, so only "
+            "the cost of line is varied."
+        )
+    elif not result.sites.yearly:
+        text += " Costs are present values, so a higher discount rate lowers them."
+    if count < 30:
+        text += " So few draws give rough percentiles, and a final report needs more."
+    return text
+
+
+def describe_reuse(result: Uncertainty) -> str:
+    """How the draws were planned, and how far their costs can be trusted."""
+    anew, missed = int(result.draws["planned_anew"].sum()), result.reuse_error
+    text = "Every draw was planned anew."
+    if len(missed):
+        text = (
+            f"{counted(anew, 'draw')} that lie far apart were planned anew, and the others reuse "
+            "their designs. As a test, each of the planned draws was also served from the other "
+            f"draws' designs alone. Its cost was then out by {np.abs(missed).mean():.1%} on "
+            f"average, and by {np.abs(missed).max():.1%} at most."
+        )
+    return f"{text} {noise_note(result.noise_share)}"
+
+
+def regret_finding(result: Uncertainty) -> str:
+    sites, regret_usd = result.sites, result.regret_usd
+    cost = result.draws[sites.usd("replanned")]
+    if result.tornado.empty:
+        return "No input is uncertain, so keeping today's plan has no regret."
+    low, high = cost.quantile([0.1, 0.9])
+    text = (
+        f"Between the 10th and 90th percentiles of {len(cost):,} draws, the least cost runs from "
+        f"{usd(low)} to {money(sites, high)}, against {usd(cost_usd(result.plan))} on today's "
+        "forecast."
+    )
+    if len(result.tornado) > 1 and result.tornado[sites.usd("swing")].iloc[0] > 0:
+        name = result.tornado["input"].iloc[0]
+        text += f" The input that moves it most is {in_sentence(name)}."
+    if broken := int(regret_usd.isna().sum()):
+        text += (
+            f" In {counted(broken, 'draw')} today's plan would break the grid's cap or a feeder's limit and could not "
+            "be kept, so no regret is counted there."
+        )
+    if regret_usd.isna().all():
+        return text
+    if regret_usd.max() < 0.005:
+        return text + f" No {'other ' * bool(broken)}draw found a plan cheaper than today's."
+    return text + (
+        f" Keeping today's plan costs on average {money(sites, regret_usd.mean())} more than "
+        f"planning anew, or {regret_usd.mean() / cost[regret_usd.notna()].mean():.1%}, and at "
+        f"worst {usd(regret_usd.max())}."
+    )
+
+
+def firmness_finding(result: Uncertainty) -> tuple[str, str]:
+    """Which decisions survive a wrong forecast, and what to do about the rest."""
+    sites, verdict = result.sites, result.verdict
+    if not sites.open.any():
+        return "Everyone is connected already, so no decision is in doubt.", ""
+    firm, tie, costly = (
+        sites.count(sites.open & (verdict == kind)) / sites.count(sites.open)
+        for kind in (FIRM, NEAR_TIE, COSTLY)
+    )
+    text = f"The mode is firm for {firm:.0%} of {sites.noun}."
+    if tie:
+        text += f" For {tie:.0%} it is a near tie, and either will do."
+    if not costly:
+        return text, "No decision needs to wait for a better forecast."
+    doubtful = result.doubtful()
+    first = doubtful["place"][doubtful["verdict"] == COSTLY].iloc[:1]
+    return (
+        f"{text} For {costly:.0%} a wrong forecast would be costly.",
+        f"Check the forecast before building there, above all at {named(first, 1)}.",
+    )
+
+
+def describe_firmness(result: Uncertainty) -> str:
+    """What "firm" and "near tie" mean, with the sampling error, and the shares by today's mode."""
+    sites, modes, settings = result.sites, modes_of(result.plan), result.settings
+    if not sites.open.any():
+        return ""
+    error = sampling_error(settings.firm_share, len(result.draws))
+    by_mode = ", ".join(
+        f"{mode_label(result.plan, mode).lower()} "
+        f"{sites.count(rows & result.firm) / sites.count(rows):.0%}"
+        for mode in ("grid", "minigrid", "standalone")
+        if (rows := sites.open & (modes == mode)).any()
+    )
+    near = sites.open & (np.abs(result.agreement - settings.firm_share) < 2 * error)
+    return (
+        f"A mode is firm if at least {settings.firm_share:.0%} of the draws keep it. By today's "
+        f"mode, the firm shares are: {by_mode}. A share of draws near that bound has a sampling "
+        f"error of {100 * error:.1f} points, and {sites.count(near) / sites.count(sites.open):.0%} "
+        f"of {sites.noun} lie within two errors of it. Any other mode is a near tie if keeping it "
+        f"costs under {settings.tie_share:.0%} more in the draws that prefer another."
+    )

@@ -1,20 +1,24 @@
 """Review the submitted plan under other forecasts, and see which decisions are firm."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from html import escape
 from typing import Any
 
+import ipyleaflet
 import ipywidgets as widgets
 import numpy as np
+from pyproj import Transformer
 
 from workbench.planning.analysis.review import Review, best_plan, review_plan
 from workbench.planning.analysis.review_sites import Sites, modes_of
+from workbench.planning.analysis.sharing import borrow_decisions, cost_usd, noise_note
 from workbench.planning.analysis.uncertainty import Uncertainty
 from workbench.planning.analysis.uncertainty_cases import default_draws
 from workbench.planning.analysis.uncertainty_settings import INPUTS
 from workbench.planning.assignment import MODES
 from workbench.planning.evaluator import Evaluator
-from workbench.planning.methods.comparison import compare
+from workbench.planning.methods.comparison import Comparison, compare
 from workbench.planning.plan import Plan
 from workbench.settlements.methods import plan_settlements
 from workbench.study import Study
@@ -27,15 +31,22 @@ from workbench.views.explorer import Explorer
 from workbench.views.leaflet import OfflineMap
 from workbench.views.maps import bounds_of
 from workbench.views.plans import EXISTING_COLOUR, MV_COLOUR
-from workbench.views.review import AGREED_COLOUR, mode_label, money, new_mv
+from workbench.views.review import AGREED_COLOUR, mode_label, money, new_mv, place_labels
+from workbench.views.review_advice import advice_sentences, advice_table, describe_agreement
 from workbench.views.settlements import CONNECTED, existing_grid
 from workbench.views.style import MODE_COLOURS
-from workbench.views.uncertainty import share_classes, tornado_chart
+from workbench.views.tables import NO_MATHS
+from workbench.views.uncertainty import VERDICT_COLOURS, doubt_labels, tornado_chart
 
 __all__ = ["ReviewExplorer"]
 
 SUBMITTED, BEST, PLACES, DOUBT = "Submitted", "Best found", "Worth changing", "Uncertainty"
 _HINT = "Click a dot for its modes."
+_MOST_RECALLED = 4  # earlier plans; trying each is one design of the whole plan
+_NAME_STYLE = (
+    "white-space:nowrap;font:bold 12px sans-serif;color:#111;pointer-events:none;"
+    "text-shadow:0 0 3px white,0 0 3px white,0 0 3px white,0 0 3px white"
+)
 _PRICES = ("finance", "generation", "network", "planning", "settlements")
 _Dots = dict[str, tuple[str, np.ndarray]]
 
@@ -65,6 +76,7 @@ class ReviewExplorer(Explorer):
         self._plans, self._planned_for, self._drawn_for = plans, _prices(study), study.settings
         self._sites, self._rows = Sites.of(self.plan), dict[str, np.ndarray]()
         self._evaluator: Evaluator | None = None
+        self._earlier, self._noise, self._names = [self.plan], "", ipyleaflet.LayerGroup()
 
         if isinstance(self.plan, Plan):
             district, costed = self.plan.district, True
@@ -76,6 +88,7 @@ class ReviewExplorer(Explorer):
         self.map = OfflineMap(self._sites.crs, bounds_of(self._sites.xy), surface)
         self.map.lines("Existing grid", lines, EXISTING_COLOUR, 3)
         self.map.points("Substations", points, EXISTING_COLOUR, 9)
+        self.map.add(self._names)
         self.map.on_pick(self._picked)
         self.detail = widgets.HTML(_HINT)
 
@@ -89,7 +102,7 @@ class ReviewExplorer(Explorer):
         self._for_draws = [self._range(name) for name in (INPUTS if costed else ("line",))]
         count = default_draws(self.plan, study.settings.uncertainty)
         box = widgets.Dropdown(
-            options=sorted({count, 5, 10, 20, 50, 100}), value=count, description="Draws"
+            options=sorted({count, 5, 10, 20, 50, 100, 500}), value=count, description="Draws"
         )
         self._for_draws.append(self.control(box, "uncertainty.draws"))
         self.refresh()
@@ -110,9 +123,9 @@ class ReviewExplorer(Explorer):
             self.progress("Pricing the submitted plan…")
             self.review = review_plan(self._submission, self._plans)
         review = self.review
-        plan = review.submitted if self.view.value == SUBMITTED else review.best
+        plan = review.submitted if self.view.value == SUBMITTED else review.best_by_unit
         if self.view.value == PLACES:
-            listed = review.place >= 0
+            listed = review.advised
             better = self._by_mode(np.where(listed, review.modes(plan), ""))
             dots = {f"Better: {label.lower()}": layer for label, layer in better.items()}
             unserved = review.submission.modes == "unserved"
@@ -120,10 +133,11 @@ class ReviewExplorer(Explorer):
             self._draw({"Leave as submitted": (AGREED_COLOUR, ~listed & ~unserved), **dots})
         else:
             self._draw(self._by_mode(review.modes(plan)), plan)
-        yield " ".join([*text.excess_finding(review), text.describe_unserved(review)])
-        yield from (self.map, self.detail)
-        if len(review.places):
-            yield review.places[text.shown_columns(review.places)].head(10)
+        self._write(*place_labels(review, 10))
+        yield " ".join([*text.excess_finding(review), *review.notes * bool(review.submitted)])
+        yield from (self.map, self.detail, *advice_sentences(review, 10))
+        said = (text.describe_flags, describe_agreement, text.describe_gap, text.describe_unserved)
+        yield from filter(None, [*(describe(review) for describe in said), self._noise])
 
     def _range(self, name: str) -> Any:
         low, high = getattr(self.base.settings.uncertainty, name)
@@ -146,7 +160,16 @@ class ReviewExplorer(Explorer):
             self._plans = compare(self._evaluator)
         else:
             self._plans = plan_settlements(reprice_settlements(self.plan.settlements, study))
-        self.plan, self._planned_for = best_plan(self._plans), _prices(study)
+        # Without the earlier decisions, a dearer input could seem to make the plan cheaper.
+        own = best_plan(self._plans)
+        self.plan = borrow_decisions(own, self._earlier, self._evaluator)  # type: ignore[type-var]
+        self._earlier = [self._earlier[0], *self._earlier[1:][2 - _MOST_RECALLED :], self.plan]
+        self._noise = noise_note(cost_usd(own) / max(cost_usd(self.plan), 1e-9) - 1)
+        if isinstance(self._plans, Comparison) and isinstance(self.plan, Plan):
+            self._plans = replace(self._plans, plans=self._plans.plans | {own.method: self.plan})
+        else:
+            self._plans = {**self._plans, own.method: self.plan}
+        self._planned_for = _prices(study)
         self.review = self.uncertainty = None
 
     def _doubt(self, study: Study) -> Iterator[Any]:
@@ -156,10 +179,12 @@ class ReviewExplorer(Explorer):
             )
             self._drawn_for = study.settings
         result = self.uncertainty
-        classes = share_classes(1 - result.agreement)
-        self._draw({label: (colour, rows) for label, colour, rows in classes})
-        yield f"{text.regret_finding(result)} {text.firmness_finding(result)[0]}"
-        yield "The map shows how often each place gets another mode than today's."
+        verdict = result.verdict
+        self._draw(
+            {k.capitalize(): (colour, verdict == k) for k, colour in VERDICT_COLOURS.items()}
+        )
+        self._write(*doubt_labels(result, 6))
+        yield " ".join([text.regret_finding(result), *text.firmness_finding(result)])
         yield from (self.map, self.detail, result.percentiles())
         if len(result.tornado):
             yield tornado_chart(result)
@@ -180,7 +205,21 @@ class ReviewExplorer(Explorer):
             for label, rows in self._rows.items():
                 self.map.points(label, sites.xy[rows], dots[label][0], size_px)
             self.map.lines("New MV", [] if plan is None else new_mv(plan), MV_COLOUR, 2)
-        self.detail.value = _HINT
+        self.detail.value, self._names.layers = _HINT, []
+
+    def _write(self, names: list[str], xy: np.ndarray) -> None:
+        """Put on the map the names by which the text speaks of places."""
+        lon, lat = Transformer.from_crs(self._sites.crs, 4326, always_xy=True).transform(*xy.T)
+        labels = (f'<div class="{NO_MATHS}" style="{_NAME_STYLE}">{escape(n)}</div>' for n in names)
+        self._names.layers = [
+            ipyleaflet.Marker(
+                location=(float(north), float(east)),
+                icon=ipyleaflet.DivIcon(html=html, icon_size=[0, 0], icon_anchor=[-6, 18]),
+                draggable=False,
+                keyboard=False,
+            )
+            for html, east, north in zip(labels, lon, lat, strict=True)
+        ]
 
     def _picked(self, layer: str, place: int) -> None:
         if layer not in self._rows:
@@ -198,11 +237,15 @@ class ReviewExplorer(Explorer):
         elif review is None or review.best is None:
             parts.append(f"{layer}.")
         else:
-            old, new = (said(review.modes(plan)[row]) for plan in (review.submitted, review.best))
+            plans = review.submitted, review.best_by_unit
+            old, new = (said(review.modes(plan)[row]) for plan in plans)
             parts.append(f"Submitted: {old}. Best: {new}.")
-            if (rank := review.place[row]) >= 0:
-                saving_usd = review.places[sites.usd("saving")].iloc[rank]
-                parts.append(f"Changing place {rank + 1} saves {money(sites, saving_usd)}.")
+            if review.advice is not None and (number := review.advice.package[row]) >= 0:
+                change = advice_table(review).iloc[number]
+                parts.append(
+                    f"Change {number + 1} ({change['verdict']}) saves "
+                    f"{money(sites, change[sites.usd('saving')])}, because {change['because']}."
+                )
         self.detail.value = escape(" ".join(parts), quote=False)
 
 

@@ -74,8 +74,8 @@ def regret_finding(result: Uncertainty) -> str:
         text += f" The input that moves it most is {in_sentence(name)}."
     if broken := int(regret_usd.isna().sum()):
         text += (
-            f" In {counted(broken, 'draw')} today's plan would break the grid's cap or a feeder's limit and could not "
-            "be kept, so no regret is counted there."
+            f" In {counted(broken, 'draw')} today's plan would break the grid's cap or a "
+            "feeder's limit and could not be kept, so no regret is counted there."
         )
     if regret_usd.isna().all():
         return text

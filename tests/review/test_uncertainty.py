@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from review_helpers import settlement_study, submit_table
+from review_helpers import ORIGIN, settlement_study, submit_table
 
 from workbench import load_study
 from workbench.errors import InputError
@@ -13,6 +13,7 @@ from workbench.planning.analysis.uncertainty_cases import latin_hypercube
 from workbench.planning.analysis.uncertainty_settings import INPUTS, UncertaintySettings
 from workbench.settlements import plan_settlements
 from workbench.study import read_district, read_review, read_settlements
+from workbench.study.inputs.district import reprice
 from workbench.study.inputs.uncertainty import stress_test, varied
 from workbench.views import review_text as text
 from workbench.views.review_explorer import ReviewExplorer
@@ -127,3 +128,40 @@ def test_the_explorer_of_settlements(tmp_path):
         explorer.view.value = view
         assert explorer.error is None
     assert explorer.review.excess_usd < before_usd
+
+
+def test_reused_designs_cost_what_planning_in_full_does(villages):
+    study, _, plans = villages
+    few = {"uncertainty.draws": 100, "uncertainty.planned_draws": 6}
+    result = stress_test(study.with_overrides(few), plans.best)
+    reused = result.draws[~result.draws["planned_anew"]]
+    assert len(reused) == 94 and (result.regret_usd >= 0).all()
+    for _, draw in reused.head(4).iterrows():
+        factors = {name: draw[f"{name}_factor"] for name in INPUTS}
+        afresh = compare(reprice(plans.best.district, varied(study, factors))).best
+        assert draw["replanned_usd_per_year"] == pytest.approx(afresh.annual_cost_usd, rel=0.01)
+
+
+def test_places_are_ranked_by_regret_and_near_ties_are_told_apart(tmp_path):
+    study = settlement_study(tmp_path)
+    # Tie flips in half the draws, for next to nothing. Risk flips in a third, and loses much.
+    table = {
+        "name": ["Town", "Tie", "Risk"],
+        "x": ORIGIN[0] + np.array([0, 1000, -20_000]),
+        "y": ORIGIN[1],
+        "connected": ["yes", "no", "no"],
+        "grid_internal_usd": 10_000,
+        "minigrid_usd": [0, 11_100, 34_000],
+    }
+    pd.DataFrame(table).to_csv(tmp_path / "places.csv", index=False)
+    result = stress_test(study, plan_settlements(read_settlements(study))["exact"])
+    found = result.doubtful()
+    assert found[["place", "verdict"]].to_numpy().tolist() == [
+        ["Risk", "costly if wrong"],
+        ["Tie", "near tie"],
+    ]
+    assert found["holds_share"].tolist() == pytest.approx([2 / 3, 1 / 2], abs=0.01)
+    # The mean of max(0, km × (factor − its tipping point)), for a factor from 0.8 to 1.4.
+    assert found["regret_usd"].tolist() == pytest.approx([2000 / 3, 75], rel=0.03)
+    assert found["error_share"].iloc[1] == pytest.approx(0.5 / 500**0.5, rel=0.01)
+    assert "above all at Risk" in text.firmness_finding(result)[1]

@@ -97,7 +97,7 @@ def test_plain_outputs_are_kept_and_what_cannot_be_is_named():
 
 
 def test_a_methods_key_is_given_once():
-    words = said("say", "Building clustering wins, and building clustering is quick.")
+    words = said("finding", "Building clustering wins, and building clustering is quick.")
     assert pages(load_study(), code(words, words))[1].count("(rem)") == 1
 
 

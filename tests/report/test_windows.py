@@ -99,7 +99,8 @@ def test_drafts_are_short_and_in_no_private_folder(tmp_path, publish):
     publish(out, NEW, look)
 
 
-def test_a_path_that_is_too_long_is_refused_before_the_run(tmp_path, publish, monkeypatch):
+@pytest.mark.parametrize(("above", "name"), [(200, "out"), (150, "a scenario " * 6 + "1")])
+def test_a_path_that_is_too_long_is_refused_first(tmp_path, publish, monkeypatch, above, name):
     def within_260(path, *rest, real=os.open, **options):
         if len(str(path)) >= 260:
             raise FileNotFoundError(errno.ENOENT, "No such file or directory", str(path))
@@ -107,7 +108,7 @@ def test_a_path_that_is_too_long_is_refused_before_the_run(tmp_path, publish, mo
 
     monkeypatch.setattr(os, "open", within_260)
     with pytest.raises(InputError, match="shorter path"):
-        publish(tmp_path / ("d" * (200 - len(str(tmp_path)))) / "out", NEW, pytest.fail)
+        publish(tmp_path / ("d" * (above - len(str(tmp_path)))) / name, NEW, pytest.fail)
     assert not list(tmp_path.rglob(".workbench-draft-*"))
 
 

@@ -85,8 +85,8 @@ def client_report(
     """What the client reads: the summary, their chapters, and a sheet for each leading site."""
     shown = [text for text in texts if text.placed("report")]
     sections = [_numbered(str(i), t.title, t.placed("report")) for i, t in enumerate(shown, 1)]
-    _add_method_keys(sections)
     lead = summary(study, texts, {s.number: s.blocks for s in sections}, tables, assumed, warnings)
+    _add_method_keys(sections)  # after the summary has copied its findings, which need no key
     if warnings:
         intro = "These points limit the plan. The settings that they name are for the analyst."
         blocks = [{"kind": "say", "text": intro}]

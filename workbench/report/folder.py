@@ -92,7 +92,8 @@ def _make_draft(draft: Path, target: Path) -> None:
     """Learn before the run, and not after it, whether its files' paths would be too long."""
     try:
         draft.mkdir(parents=True)
-        (trial := draft / ("x" * _LONGEST_NAME)).touch()
+        longer = min(max(len(str(target)) - len(str(draft)), 0), 200)  # a name may have 255
+        (trial := draft / ("x" * (_LONGEST_NAME + longer))).touch()
         trial.unlink()
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.ENAMETOOLONG):  # Windows gives the first

@@ -32,10 +32,6 @@ LAYERS = [
     {"finance", "settings", "errors", "runner", "bundle", "graphs", "delaunay", "jit", "moved"},
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
-# Circles that are still to be broken.
-OPEN_CIRCLES = [
-    {"study.study", "study.schema", "study.formats.file_settings"},
-]
 
 
 @cache
@@ -88,7 +84,7 @@ def depth(module):
 
 def test_there_is_no_import_circle():
     knots = [knot for knot in nx.strongly_connected_components(graph()) if len(knot) > 1]
-    circles = [nx.find_cycle(graph().subgraph(knot)) for knot in knots if knot not in OPEN_CIRCLES]
+    circles = [nx.find_cycle(graph().subgraph(knot)) for knot in knots]
     assert len(graph()) > 200 and circles == []
 
 

@@ -33,6 +33,8 @@ def read_amounts(table: Table, column: Column, found: Found) -> Parsed:
             rows = list_rows(table.cells.index[absent], table.row_word)
             warn(f"{_at(table, place)}: {written[absent][0]:g} was read as no value in {rows}.")
             amounts[absent] = np.nan
+    if column.nines:
+        amounts[runs_of_nines(np.round(parsed.values / scale, 6))] = np.nan
     for text, rows in _units_by_row(table, column, place).items():
         factor = _cell_scale(table, column, found.unit, text)
         if found.unit.top:  # the header has spoken; a spreadsheet's default currency has not
@@ -49,6 +51,15 @@ def read_amounts(table: Table, column: Column, found: Found) -> Parsed:
             faults |= dict.fromkeys(rows[np.isfinite(amounts[rows])].tolist(), fault)
     _count_merged_once(table, column, place, amounts)
     return Parsed(amounts, faults)
+
+
+def runs_of_nines(written: np.ndarray) -> np.ndarray:
+    """Where 99, 999, 9999 and so on stand for no value: above all the rest, or far below it."""
+    nines = np.isin(written, [10.0**digits - 1 for digits in range(2, 13)])
+    rest = written[~nines & (written > 0)]
+    if not len(rest):
+        return nines
+    return nines & ((written > rest.max()) | (written < rest.min() / 10))
 
 
 def _at(table: Table, place: int) -> str:

@@ -53,6 +53,8 @@ class Column:
         Whether it counts things, so that 1.250 is likelier a thousand and more than a fraction.
     fallback
         What stands in when it is absent, in words, where that is not `default`.
+    nines
+        Whether a run of nines, such as 9999, stands for no value.
     """
 
     name: str
@@ -70,6 +72,7 @@ class Column:
     usual: tuple[float, float] | None = None
     count: bool = False
     fallback: str = ""
+    nines: bool = False
 
     @cached_property
     def own_unit(self) -> Unit:

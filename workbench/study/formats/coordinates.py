@@ -15,13 +15,13 @@ from pyproj.exceptions import CRSError
 from workbench.errors import InputError, Problems, warn
 from workbench.study.formats.account import ColumnReading
 from workbench.study.formats.columns import Column, match
+from workbench.study.formats.degrees import decimal_degrees, with_hemisphere
 from workbench.study.formats.file_settings import under
-from workbench.study.formats.headers import NORTH_OR_EAST, SOUTH_OR_WEST, hemisphere
 from workbench.study.formats.markup import MAX_DEPTH
 from workbench.study.formats.table import Table
 from workbench.study.formats.tables import convert, report_faults
 from workbench.study.formats.values import as_text
-from workbench.study.formats.words import key, words
+from workbench.study.formats.words import words
 
 WGS84 = CRS.from_epsg(4326)
 
@@ -50,13 +50,6 @@ Pair = tuple[Column, Column]
 
 # ODK and KoboToolbox write latitude, longitude, height and precision in one cell.
 _GEOPOINT = r"-?\d{1,2}\.\d+ -?\d{1,3}\.\d+ -?[\d.]+ [\d.]+"
-_PART = r"(\d+(?:[.,]\d+)?)"
-_ANGLE = re.compile(
-    rf"(?P<before>[a-z]*)\.? ?(?P<sign>[-+]?) ?{_PART}"
-    rf"(?: ?(?:°|deg|d|:| ) ?(?:{_PART}(?: ?(?:'|min|m|:| ) ?(?:{_PART} ?(?:\"|'')?)?)?)?)?"
-    r" ?(?P<after>[a-z]*)\.?"
-)
-_PLAIN_SIGNS = str.maketrans("º˚′’‘´`ʹ″”“−", "°°''''''\"\"\"-")
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,8 +202,8 @@ def _from_pair(table: Table, pair: Pair, crs: CRS | None, account: bool = True) 
             )
     x, y = (found[0] for found in places)
     cells = table.cells.copy(deep=False)
-    cells[x], cells[y] = _decimal_degrees(cells[x]), _decimal_degrees(cells[y])
-    signed = [cells[place].dtype != table.cells[place].dtype for place in (x, y)]
+    if pair[0] is _X:  # which may hold degrees all the same
+        cells[x], cells[y] = decimal_degrees(cells[x]), decimal_degrees(cells[y])
     headers = [table.headers[x], table.headers[y]]
     chosen = {column.name: header for column, header in zip(pair, headers, strict=True)}
     # Degrees have no thousands, so their own mark counts, whatever is set for the other columns.
@@ -235,59 +228,10 @@ def _from_pair(table: Table, pair: Pair, crs: CRS | None, account: bool = True) 
         settings = settings.model_copy(update={"units": kept | table.settings.units})
         frame = convert(replace(own, settings=settings), pair)
     xy = frame.to_numpy(float, copy=True)
-    if len(xy) and np.abs(xy).max() <= 360:
+    if pair[0] is _X and len(xy) and np.abs(xy).max() <= 360:
         for axis, place in enumerate((x, y)):
-            xy[:, axis] = _with_hemisphere(table, place, xy[:, axis], signed[axis])
+            xy[:, axis] = with_hemisphere(table, place, xy[:, axis])
     return xy
-
-
-def _with_hemisphere(table: Table, place: int, degrees: np.ndarray, signed: bool) -> np.ndarray:
-    """Unsigned degrees take their sign from the header, or from a column of N and S beside them."""
-    if place + 1 in table.cells and not pd.api.types.is_numeric_dtype(table.cells[place + 1]):
-        sides = as_text(table.cells[place + 1])
-        named = words(table.headers[place + 1])
-        is_side = key(table.headers[place + 1]) in ("", "npers", "eperw", "epero", "ns", "ew", "eo")
-        is_side |= bool({"hemisphere", "hemisferio", "hem", "dir", "direction", "ref"} & set(named))
-        if is_side and sides.str.lower().isin(SOUTH_OR_WEST | NORTH_OR_EAST).all():
-            return np.where(sides.str.lower().isin(SOUTH_OR_WEST), -np.abs(degrees), degrees)
-    lettered = signed and as_text(table.cells[place]).str.contains("(?i)[nsewo]").any()
-    if hemisphere(table.headers[place]) > 0 or lettered or (degrees <= 0).all():
-        return degrees
-    if (degrees < 0).any():
-        raise InputError(
-            f"{table.where(column=table.headers[place])}: the header names a hemisphere, and only "
-            "some values have a minus sign. Give each its sign, and drop the hemisphere."
-        )
-    return -degrees
-
-
-def _decimal_degrees(cells: pd.Series) -> pd.Series:
-    """Turn 2°46'30"N, 15 22 12 Sul and 1,95 O into signed numbers."""
-    if pd.api.types.is_numeric_dtype(cells):
-        return cells
-    if (
-        not as_text(cells)
-        .str.contains(r"[°º˚:A-DF-Za-df-z]|[Ee](?:$|[^\d+-])|^[Ee]|\d \d\d?\b")
-        .any()
-    ):
-        return cells
-    return pd.Series([_degrees(cell) for cell in cells], cells.index, object)
-
-
-def _degrees(cell: Any) -> Any:
-    if not isinstance(cell, str) or len(cell) > 50:
-        return cell
-    text = " ".join(cell.translate(_PLAIN_SIGNS).lower().split())
-    if re.search(r"\dd ?\d+m", text):
-        text = re.sub(r"(?<=\d)s", '"', text, count=1)  # 15d22m12s: seconds, not south
-    found = _ANGLE.fullmatch(text)
-    sides = {found["before"], found["after"]} - {""} if found else set()
-    if not found or len(sides) > 1 or not sides <= SOUTH_OR_WEST | NORTH_OR_EAST | {"l"}:
-        return cell
-    d, m, s = (float((part or "0").replace(",", ".")) for part in found.groups()[2:5])
-    if max(m, s) >= 60 or d > 360 or (m and d % 1):
-        return cell
-    return (d + m / 60 + s / 3600) * (-1 if found["sign"] == "-" or sides & SOUTH_OR_WEST else 1)
 
 
 def _stated_crs(table: Table, path: Path) -> CRS | None:

@@ -113,7 +113,7 @@ def report_absent(
             instead = f", so {column.name} is {stand_in(column)}" if stand_in(column) else ""
             warn(
                 f"{table.label}: column '{header}' is not used{instead}. If it is {column.name}, "
-                f'{cure}; if not, write "" for its header.'
+                f"{cure}; {_if_not([column])}."
             )
     rest = {place: header for place, header in spare.items() if place not in likely.values()}
     _report_unused(table, [c for c in absent if stand_in(c) and c.name not in likely], rest)
@@ -185,11 +185,19 @@ def _report_unused(table: Table, defaulted: Sequence[Column], spare: dict[int, s
     more = f" and {len(headers) - 8} more" if len(headers) > 8 else ""
     defaults = ", ".join(f"{column.name} is {stand_in(column)}" for column in columns)
     subject = "column {} is" if len(headers) == 1 else "columns {} are"
+    question, cure = "the file gives one of these", 'OUR_NAME = "ITS HEADER"'
+    if len(pairs) == 1 and mapped(*pairs[0]).fits:
+        question, cure = f"it is {columns[0].name}", f'{columns[0].name} = "{pairs[0][1]}"'
     warn(
         f"{table.label}: {subject.format(', '.join(headers[:8]) + more)} not used, while by "
-        f"default {defaults}. If the file gives one of these, set columns = "
-        f'{{ OUR_NAME = "ITS HEADER" }} {under(table.label)}; if not, write "" for the header.'
+        f"default {defaults}. If {question}, set columns = {{ {cure} }} {under(table.label)}; "
+        f"{_if_not(columns)}."
     )
+
+
+def _if_not(columns: Sequence[Column]) -> str:
+    unread = ", ".join(f'{column.name} = ""' for column in columns)
+    return f"if not, set columns = {{ {unread} }}"
 
 
 def _may_be(column: Column, header: str) -> bool:

@@ -1,6 +1,7 @@
 """Rasters in any CRS and any number of tiles, read by window onto the surface's cells."""
 
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
@@ -21,32 +22,43 @@ from scipy import ndimage
 
 from workbench.errors import InputError, Problems, warn
 from workbench.study.formats import files
+from workbench.study.formats.coordinates import parse_crs
 from workbench.study.formats.file_settings import StudyFiles, file_settings, under
 from workbench.study.formats.files import require_file
-from workbench.study.formats.layers import parse_crs
+from workbench.study.formats.headers import parse_header
+from workbench.study.formats.units import Unit, convert, parse_unit
 from workbench.terrain.lattice import Bounds, Lattice, keep_thin
 
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".hgt", ".img", ".bil")
 _DRIVERS = ["GTiff", "AAIGrid", "SRTMHGT", "HFA", "EHdr"]
 LAND_M = (-500, 9000)  # no land lies outside these
-FILL_VALUES = (0, -1, -99)  # possible heights, but also used to mean none
+# Stored values that may be heights, but are also used to mean none.
+FILL_VALUES = (0, -1, -99, -999, -9999, -32767, -32768)
+_HIGH_FILL_VALUES = (9999, 32767, 65535, 99999)
+_US_FOOT_M = 1200 / 3937
+_WEST_A_TURN = Affine.translation(-360, 0)
 _STRIP_PIXELS = 16_000_000
 _STREAM_CELLS = 10  # a thin run of a class that is shorter is speckle
 
 
 @dataclass(frozen=True)
 class Tile:
-    """One raster file's header."""
+    """One raster file's header. A stored value times `scale`, plus `offset`, is in `unit`."""
 
     path: Path
     label: str
     crs: CRS
     transform: Affine
     shape: tuple[int, int]
+    scale: float = 1.0
+    offset: float = 0.0
+    unit: str = ""
+    is_picture: bool = False
 
     def bounds(self, crs: CRS) -> Bounds:
         rows, columns = self.shape
-        return transform_bounds(self.crs, crs, *_box(self.transform, (0, 0, columns, rows)))
+        box = _box(self.transform, (0, 0, columns, rows))
+        return box if crs is self.crs else transform_bounds(self.crs, crs, *box)
 
     @property
     def pixel_m(self) -> float:
@@ -78,9 +90,49 @@ def open_tiles(study: StudyFiles, paths: Sequence[Path]) -> list[Tile]:
             label = study.label(path)
             if file.transform.is_identity:
                 raise InputError(f"{label}: it does not say where it lies. Export it as GeoTIFF.")
-            tiles.append(Tile(path, label, _crs_of(study, path, file), file.transform, file.shape))
+            crs, transform = _crs_of(study, path, file), file.transform
+            if crs.is_geographic and min(file.bounds[::2]) >= 180:
+                transform = _WEST_A_TURN @ transform
+            unit = file_settings(study, path).units.get("elevation") or _unit_of(file, path, crs)
+            picture = file.count >= 3 and file.dtypes[0] == "uint8"
+            values = file.scales[0], file.offsets[0], unit, picture
+            tiles.append(Tile(path, label, crs.to_2d(), transform, file.shape, *values))
     problems.raise_any()
     return tiles
+
+
+def _unit_of(file: Any, path: Path, crs: CRS) -> str:
+    """The unit of a raster's values: its band's, a tag's, or that of its CRS's vertical axis."""
+    tags = {name.lower(): text for name, text in (file.tags() | file.tags(1)).items()}
+    names = ("units", "unit", "unittype", "vertical_units", "z_units", "zunits")
+    said = [file.units[0], *map(tags.get, names), *(axis.unit_name for axis in crs.axis_info[2:])]
+    if (beside := path.with_suffix(".prj")).is_file():  # as ArcInfo writes it
+        said += re.findall(r"(?i)zunits\s+(feet)", beside.read_text(errors="replace"))
+    if (named := parse_header(file.descriptions[0] or "").unit).quantity == "length":
+        said.append(named.top)
+    return next((text for text in said if text and text.lower() not in ("unknown", "none")), "")
+
+
+def _metres_per_unit(tile: Tile) -> float:
+    cure = f'set units = {{ elevation = "m" }} or "ft" {under(tile.label)}'
+    if tile.is_picture:
+        raise InputError(
+            f"{tile.label}: a colour picture, which holds no heights. Give the elevation model "
+            "that it was drawn from."
+        )
+    if re.search("(?i)f(oo|ee)?t", tile.unit) and re.search("(?i)us|survey", tile.unit):
+        return _US_FOOT_M
+    unit = parse_unit(tile.unit) or parse_header(f"({tile.unit})").unit
+    if found := unit.top and convert(Unit(unit.top, unit.per), Unit("m")):
+        return found.factor
+    if unit.top:
+        raise InputError(
+            f"{tile.label}: its values are in '{tile.unit}', which is no unit of height. Give an "
+            f"elevation model or, if this is one, {cure}."
+        )
+    if tile.unit and not re.match(r"(?i)m\b|m\.?a\.?s\.?l|met[er]", tile.unit):
+        warn(f"{tile.label}: its unit, '{tile.unit}', was read as metres. To say which, {cure}.")
+    return 1.0
 
 
 def read_elevation(
@@ -88,37 +140,48 @@ def read_elevation(
 ) -> np.ndarray:
     """Bilinear elevation in metres at each cell's centre; NaN where there is none."""
 
-    def clean(tile: Tile, values: np.ndarray) -> np.ndarray:
+    def heights(tile: Tile, stored: np.ndarray) -> np.ndarray:
+        metres = _scaled(tile, stored) * np.float32(_metres_per_unit(tile))
         if nodata is not None:
-            values[values == np.float32(np.clip(nodata, -3.4028234e38, 3.4028234e38))] = np.nan
-        impossible = (values < LAND_M[0]) | (values > LAND_M[1])
-        odd = np.unique(values[impossible])
+            code = np.float32(np.clip(nodata, -3.4028234e38, 3.4028234e38))
+            metres[(stored == code) | (metres == code)] = np.nan
+        impossible = (metres < LAND_M[0]) | (metres > LAND_M[1])
+        odd = np.unique(stored[impossible])
         if len(odd) > 10:
             raise InputError(
-                f"{tile.label}: its values run from {np.nanmin(values):g} to "
-                f"{np.nanmax(values):g}, which is no height of land. Give elevation in metres."
+                f"{tile.label}: its values run from {np.nanmin(metres):g} to "
+                f"{np.nanmax(metres):g}, which is no height of land in metres. State their unit, "
+                f'as units = {{ elevation = "ft" }}, {under(tile.label)}.'
             )
         fills = dict.fromkeys(odd.tolist(), "is no height of land")
-        values_left = np.where(impossible, np.nan, values)
+        metres[impossible] = np.nan
         if nodata is None:
-            cause = "lies far below the ground beside it"
-            fills |= {fill: cause for fill in FILL_VALUES if _is_fill(values_left, fill)}
+            for codes, side, word in ((FILL_VALUES, -1, "below"), (_HIGH_FILL_VALUES, 1, "above")):
+                for fill in codes:
+                    if fill not in fills and _is_fill(side * metres, stored == fill):
+                        fills[fill] = f"lies far {word} the ground beside it"
         for fill, cause in fills.items():
-            filled = values == fill
+            filled = stored == fill
+            kept = "" if fill in odd else ", or to -9999 if they are true heights"
             warn(
                 f"{tile.label}: the value {fill:g} {cause}, so its {filled.sum():,} pixels are "
                 f"read as no-data, which the file does not declare. Set terrain.elevation_nodata "
-                f"= {fill:g} to confirm this, or to -9999 if they are true heights."
+                f"= {fill:.9g} to confirm this{kept}."
             )
-            values[filled] = np.nan
-        return values
+            metres[filled] = np.nan
+        return metres
 
-    return _warp(tiles, lattice, crs, clean, Resampling.bilinear, pixels_per_cell=2)
+    return _warp(tiles, lattice, crs, heights, Resampling.bilinear, pixels_per_cell=2)
+
+
+def _scaled(tile: Tile, stored: np.ndarray) -> np.ndarray:
+    with np.errstate(over="ignore"):
+        return stored * tile.scale + tile.offset
 
 
 def read_codes(tiles: Sequence[Tile], lattice: Lattice, crs: CRS) -> np.ndarray:
     """The class code at each cell's centre; NaN where there is none."""
-    return _warp(tiles, lattice, crs, lambda _, values: values, Resampling.nearest, 2)
+    return _warp(tiles, lattice, crs, _scaled, Resampling.nearest, 2)
 
 
 def read_classes(
@@ -126,7 +189,8 @@ def read_classes(
 ) -> np.ndarray:
     """The cells of a zone made of `classes`, or of any value but 0, as in `zone_cells`."""
 
-    def member(_: Tile, values: np.ndarray) -> np.ndarray:
+    def member(tile: Tile, stored: np.ndarray) -> np.ndarray:
+        values = _scaled(tile, stored)
         chosen = np.isin(values, classes) if classes else np.nan_to_num(values) != 0
         return chosen.astype(np.float32)
 
@@ -142,9 +206,8 @@ def read_classes(
     return keep_thin(share >= 0.5, touched & long[patch])
 
 
-def _is_fill(values: np.ndarray, fill: float) -> bool:
-    """Whether the ground beside a value stands far above it. Beside the sea it does not."""
-    filled = values == fill
+def _is_fill(values: np.ndarray, filled: np.ndarray) -> bool:
+    """Whether some pixels' value is far over that of those beside them. The sea's is not."""
     if not filled.any():
         return False
     ground = np.where(filled, np.nan, values)
@@ -154,7 +217,7 @@ def _is_fill(values: np.ndarray, fill: float) -> bool:
     steps = np.abs(np.diff(ground))
     steps = steps[~np.isnan(steps)]
     usual_step = float(np.median(steps)) if len(steps) else 0.0
-    return bool(np.median(rim) - fill > max(20, 8 * usual_step))
+    return bool(values[filled][0] - np.median(rim) > max(20, 8 * usual_step))
 
 
 def _warp(
@@ -174,7 +237,10 @@ def _warp(
         wanted = transform_bounds(crs, first.crs, *lattice.padded(1).bounds)
         if not np.isfinite(wanted).all():
             continue
-        left, top, right, bottom = (int(edge // skip) for edge in _box(~first.transform, wanted))
+        transform = first.transform
+        if first.crs.is_geographic and wanted[2] < 0 and first.bounds(first.crs)[0] > wanted[2]:
+            transform = _WEST_A_TURN @ transform  # its longitudes may run on past 180
+        left, top, right, bottom = (int(edge // skip) for edge in _box(~transform, wanted))
         left, top, right, bottom = left - 2, top - 2, right + 3, bottom + 3
         mosaic = None
         for tile, row, column in group:
@@ -195,7 +261,7 @@ def _warp(
         reproject(
             mosaic,
             warped,
-            src_transform=first.transform @ Affine.scale(skip) @ Affine.translation(left, top),
+            src_transform=transform @ Affine.scale(skip) @ Affine.translation(left, top),
             src_crs=first.crs,
             src_nodata=np.nan,
             dst_transform=lattice.transform,
@@ -229,7 +295,7 @@ def _aligned(tiles: Sequence[Tile]) -> list[list[tuple[Tile, int, int]]]:
 def _read(tile: Tile, window: Window, shape: tuple[int, int]) -> np.ndarray:
     with _opened(tile.path, tile.label) as file, np.errstate(over="ignore"):
         values = file.read(1, window=window, out_shape=shape, masked=True)
-        return values.astype(np.float32).filled(np.nan) * file.scales[0] + file.offsets[0]
+        return values.astype(np.float32).filled(np.nan)
 
 
 def _box(transform: Affine, box: Sequence[float]) -> Bounds:
@@ -272,7 +338,7 @@ def _crs_of(study: StudyFiles, path: Path, file: Any) -> CRS:
             f'Set the true one, as crs = "EPSG:32736", {under(label)}.'
         )
     west, south, east, north = file.bounds
-    if max(abs(west), abs(east)) <= 180.1 and max(abs(south), abs(north)) <= 90.1:
+    if west >= -180.1 and east <= 360.1 and max(abs(south), abs(north)) <= 90.1:
         warn(f"{label}: it names no CRS, and is read as longitude and latitude (WGS 84).")
         return CRS.from_epsg(4326)
     if study.crs:

@@ -20,13 +20,16 @@ HOUR = pd.Timedelta(hours=1)
 UNDATED = pd.Timestamp("2001-01-01")  # a year with no leap day, for series that name none
 
 _CALENDAR = {
-    "year": ("year", "yr"),
-    "month": ("month", "mo"),
-    "day": ("day", "dy"),
-    "hour": ("hour", "hr"),
-    "minute": ("minute", "min"),
+    "year": ("year", "yr", "annee", "ano"),
+    "month": ("month", "mo", "mois", "mes"),
+    "day": ("day", "dy", "jour", "dia"),
+    "hour": ("hour", "hr", "heure", "hora"),
+    "minute": ("minute", "min", "minuto"),
 }
-_TIME_WORDS = {"time", "timestamp", "datetime", "date", "hour", "hours", "heure", "hora", "fecha"}
+_TIME_WORDS = set(
+    "time timestamp datetime date hour hours heure heures horaire horodatage horodate temps hora "
+    "horas horario fecha".split()
+)
 _COUNTER_WORDS = {
     "",
     "index",
@@ -45,7 +48,11 @@ _MONTHS = (
     "jan|ene f[eé][bv] mar a[pvb]r ma[yi] jun|juin jul|juil aug|ao[uû]|ago se[pt] o[cu]t nov "
     "d[eéi][cz]"
 ).split()
-_WEEKDAY = "^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,. ]+"
+_WEEKDAY = (
+    "^(?:mon|tue|wed|thu|fri|sat|sun|lun|mardi|mer|jeu|ven|sam|dim|seg|ter|qua|qui|sex|s[aá]b|dom)"
+    "[a-zç-]*[,. ]+"
+)
+_STEP = r"^(?:de |das |from )?(\d.*?)\s*(?:[-–]|\s(?:à|a|às|to)\s)\s*\d\d?(?:[:h ].*|[ap]m)?$"
 _TAIL = (
     r"(?:(?:[t:_]|[, ]+)(?P<clock>\d.*?))?\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?$"
 )
@@ -132,7 +139,7 @@ def _required(table: Table, place: int, values: np.ndarray, fault: str) -> np.nd
 
 def _counts(table: Table, place: int) -> np.ndarray:
     values = numbers(table, place, Column("time")).values
-    return _required(table, place, values, "is not a time or a count. Correct it.")
+    return _required(table, place, values, "is not a time or a count. Write it as 19:30 or 19.5.")
 
 
 def _sample(table: Table, place: int) -> pd.Series:
@@ -141,7 +148,8 @@ def _sample(table: Table, place: int) -> pd.Series:
 
 
 def _lowered(cells: pd.Series) -> pd.Series:
-    return as_text(cells).str.lower().str.replace(_WEEKDAY, "", regex=True)
+    text = as_text(cells).str.lower().str.replace(_WEEKDAY, "", regex=True)
+    return text.str.replace(" (?:de|à|às|at) ", " ", regex=True).str.replace("1er ", "1 ")
 
 
 def _is_time_header(header: str) -> bool:
@@ -150,16 +158,26 @@ def _is_time_header(header: str) -> bool:
 
 def _clock_column(table: Table, skip: int = -1) -> int | None:
     for place in table.cells:
-        like = _sample(table, place).str.fullmatch(r"\d\d?([:h]\d\d.*| ?[ap]\.?m\.?)")
+        text = _step_starts(table.cells[place].iloc[:: len(table.cells) // 20 + 1])
+        like = text.str.fullmatch(r"\d\d?( ?[:h] ?\d\d.*| ?[ap]\.?m\.?| ?h(rs?|eures?|oras?|s)?)")
+        like |= _sample(table, place).str.fullmatch(r"(de )?\d\d? ?([-–à]| ) ?\d\d? ?h")
+        if _is_time_header(table.headers[place]):  # 0-1, 1-2 and so on
+            like |= _sample(table, place).str.fullmatch(r"\d\d? ?[-–] ?\d\d?")
         if place != skip and like.mean() > 0.5:
             return int(place)
     return None
 
 
+def _step_starts(cells: pd.Series) -> pd.Series:
+    """A step such as 00:00-00:30 or 6-7h goes by its start."""
+    text = as_text(cells).str.lower()
+    return text.where(
+        text.str.match(r"\d+[-/.]\d+[-/.]"), text.str.replace(_STEP, r"\1", regex=True)
+    )
+
+
 def _clock_hours(table: Table, place: int) -> np.ndarray:
-    # A step such as 00:00-00:30 goes by its start.
-    text = as_text(table.cells[place]).str.replace(r"\s*[-–]\s*\d\d?:\d\d.*", "", regex=True)
-    hours = parse_times(text, table.settings.times).values
+    hours = parse_times(_step_starts(table.cells[place]), table.settings.times).values
     return _required(table, place, hours, "is not a time of day. Write it as 19:30.")
 
 
@@ -169,7 +187,11 @@ def _dated(table: Table) -> Stamps | None:
     parts = {part: keys.index(n) for part, names in _CALENDAR.items() for n in names if n in keys}
     offsets, places = None, tuple(parts.values())
     if parts.keys() >= {"month", "day"}:
-        fields = {"year": UNDATED.year} | {p: _counts(table, place) for p, place in parts.items()}
+        clock = _clock_column(table)
+        counts = {p: _counts(table, place) for p, place in parts.items() if place != clock}
+        fields = {"year": UNDATED.year} | counts
+        if clock is not None and "hour" not in counts:
+            fields["hour"], places = _clock_hours(table, clock), (*{*places, clock},)
         limited = pd.DataFrame(fields).where(lambda frame: frame.abs() <= 2200)
         times = pd.to_datetime(limited, errors="coerce").to_numpy()
         _required(table, parts["day"], times, "is no day of that month. Correct it.")

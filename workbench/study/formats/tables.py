@@ -17,6 +17,7 @@ from workbench.study.formats import values
 from workbench.study.formats.amounts import numbers, range_faults, read_amounts
 from workbench.study.formats.assignment import Found, assign, readings_of
 from workbench.study.formats.columns import Column, count_matches, match
+from workbench.study.formats.degrees import decimal_degrees, with_hemisphere
 from workbench.study.formats.doubts import doubt_size, report_absent
 from workbench.study.formats.file_settings import StudyFiles, file_settings, under
 from workbench.study.formats.files import count_rows, split_layer
@@ -113,6 +114,17 @@ def where(study: StudyFiles, path: Path, row: Any = None, column: str | None = N
     return ", ".join(part for part in parts if part)
 
 
+def no_column(study: StudyFiles, path: Path, name: str, frame: pd.DataFrame) -> str:
+    """The problem of a table that lacks a column which only some of its rows need."""
+    label, unused = study.label(path), frame.attrs.get("unused", ())
+    if not unused:
+        return f"{label}: no column {name}. Add it."
+    return (
+        f"{label}: no column {name}. Add it or, if it is one of {', '.join(unused[:15])}, set "
+        f'columns = {{ {name} = "ITS HEADER" }} {under(label)}.'
+    )
+
+
 def row_word(path: Path) -> str:
     """What a message calls a file's records."""
     return "feature" if split_layer(path)[0].suffix.lower() in FEATURE_SUFFIXES else "row"
@@ -151,6 +163,7 @@ def convert(
                 parsed[header] = _as_it_comes(table, place)
     frame = pd.DataFrame(parsed, index=table.cells.index)
     frame.attrs["found"] = {name: table.headers[here.place] for name, here in found.items()}
+    frame.attrs["unused"] = [h for i, h in enumerate(table.headers) if h and i not in taken]
     frame.attrs["units"] = {name: str(here.unit) for name, here in found.items()}
     return frame
 
@@ -180,6 +193,8 @@ def _read_column(table: Table, column: Column, found: Found, problems: Problems)
             _doubt_day_fractions(table, place, parsed.values)
         elif column.kind == "flag":
             parsed = values.parse_flags(cells, table.headers[place])
+        elif column.own_unit.quantity == "angle":
+            parsed = _read_degrees(table, column, found)
         else:
             parsed = read_amounts(table, column, found)
         result = pd.Series(parsed.values, cells.index)
@@ -192,6 +207,13 @@ def _read_column(table: Table, column: Column, found: Found, problems: Problems)
         faults = dict.fromkeys(blank, "gives no value. Fill it in, or remove the row.") | faults
     report_faults(table, place, faults, problems)
     return result
+
+
+def _read_degrees(table: Table, column: Column, found: Found) -> Parsed:
+    cells = table.cells.copy(deep=False)
+    cells[found.place] = decimal_degrees(cells[found.place])
+    parsed = read_amounts(replace(table, cells=cells), column, found)
+    return replace(parsed, values=with_hemisphere(table, found.place, parsed.values))
 
 
 def report_faults(table: Table, place: int, faults: dict[int, str], problems: Problems) -> None:

@@ -47,7 +47,7 @@ _NUMBER = re.compile(
 )
 _CLOCK = re.compile(
     r"(\d{1,2})(?:\s*[:h.]\s*(\d{2})(?:[:m](\d{2}(?:\.\d+)?)s?)?)?"
-    r"\s*(?:([ap])\.? ?m?\.?|h|hr?s?|m|mn|min)?"
+    r"\s*(?:([ap])\.? ?m?\.?|h|hr?s?|m|mn|min|heures?|horas?)?"
 )
 
 

@@ -5,7 +5,9 @@ error or an uncalculated formula must not pass for a blank.
 """
 
 import datetime as dt
+import html
 import io
+import json
 import posixpath
 import re
 import warnings
@@ -34,9 +36,7 @@ class Page:
     name: str
     hidden: bool = False
     rows: dict[int, dict[int, Cell]] = field(default_factory=dict)
-    merged: list[tuple[int, int, int, int]] = field(
-        default_factory=list
-    )  # top, bottom, left, right
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)  # as in `Sheet`
     hidden_rows: list[int] = field(default_factory=list)
 
 
@@ -50,7 +50,7 @@ def read_pages(content: bytes, label: str, most_rows: int | None = None) -> list
                 _require_room(archive, label)
                 if "content.xml" in archive.namelist():
                     return _ods(archive, label)
-                return list(_xlsx(content, archive, most_rows))
+                return _with_lists(list(_xlsx(content, archive, most_rows)))
     except (InputError, MemoryError):
         raise
     except Exception:  # a damaged workbook fails in many ways, in zipfile, XML and the libraries
@@ -134,9 +134,47 @@ def _xlsx(content: bytes, archive: zipfile.ZipFile, most_rows: int | None) -> It
             if b't="str"' not in tag and (place := re.search(rb"\sr=.([A-Z]+\d+)", tag)):
                 column, number = (edge or 1 for edge in range_boundaries(place[1].decode())[:2])
                 page.rows.setdefault(number, {})[column - 1] = UNCALCULATED
+        for place, formula in _LONE_RANGE.findall(xml):
+            text = html.unescape(f"={formula.decode()}")
+            if _range_of_a_year(text):
+                column, number = (edge or 1 for edge in range_boundaries(place.decode())[:2])
+                page.rows.setdefault(number, {})[column - 1] = text
         yield page
 
 
+def _range_of_a_year(text: str) -> tuple[str, range, range] | None:
+    """The sheet, rows and columns of a formula such as =daily!A1:A366."""
+    from openpyxl.utils import column_index_from_string as number
+
+    found = re.fullmatch(
+        r"='?(.+?)'?!([A-Z]{1,2})(\d{1,7}):([A-Z]{1,2})(\d{1,7})", text.replace("$", "")
+    )
+    if not found:
+        return None
+    rows = range(int(found[3]), int(found[5]) + 1)
+    columns = range(number(found[2]) - 1, number(found[4]))
+    return (found[1], rows, columns) if len(rows) in (365, 366) and len(columns) < 9 else None
+
+
+def _with_lists(pages: list[Page]) -> list[Page]:
+    """A cell that names a value for each day stands for them all, though it shows only one.
+
+    It is given as a JSON list of rows.
+    """
+    by_name = {page.name: page for page in pages}
+    for row in (row for page in pages for row in page.rows.values()):
+        for column, cell in row.items():
+            if isinstance(cell, str) and cell[:1] == "=" and (found := _range_of_a_year(cell)):
+                if (source := by_name.get(found[0])) is not None:
+                    days = (source.rows.get(number, {}) for number in found[1])
+                    row[column] = json.dumps([[day.get(i) for i in found[2]] for day in days])
+    return pages
+
+
+# A formula that is only a range of another sheet, and does not spill into the cells below.
+_LONE_RANGE = re.compile(
+    rb'<c r="([A-Z]+\d+)"[^<>]*><f(?![^<>]*ref="\w+:)[^<>]*>([^<>(]{1,200}![$A-Z\d]+:[$A-Z\d]+)</f>'
+)
 # A cell that holds a formula and no value.
 _NO_RESULT = re.compile(
     rb"<(?:\w+:)?c(\s[^<>]*)>\s*<(?:\w+:)?f\b(?:[^<>]*/>|[^<>]*>[^<]*</(?:\w+:)?f>)\s*"

@@ -233,5 +233,4 @@ def _raster_extent(study: Study, path: Path) -> tuple[CRS, Bounds]:
     with warnings.catch_warnings(action="ignore"):  # given when the raster is read for use
         (tile,) = open_tiles(study, [path])
     west, south, east, north = tile.bounds(WGS84)
-    turn = 360 * (west >= 180)  # a raster whose longitudes run to 360
-    return tile.crs, (west - turn, south, east - turn + 360 * (east < west), north)
+    return tile.crs, (west, south, east + 360 * (east < west), north)

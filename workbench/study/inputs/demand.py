@@ -9,7 +9,8 @@ from workbench.demand.load import Load
 from workbench.demand.settings import MAX_CONSUMERS
 from workbench.demand.survey import EFFICIENT, Demand, Survey
 from workbench.errors import InputError, Problems, suggest, warn
-from workbench.study.formats.tables import Column, label_key, read_table, where
+from workbench.study.formats.file_settings import under
+from workbench.study.formats.tables import Column, label_key, no_column, read_table, where
 from workbench.study.inputs import ramp
 from workbench.study.inputs.series import read_load_series
 from workbench.study.study import Study
@@ -74,7 +75,8 @@ def _settle_windows(study: Study, path: Path, rows: pd.DataFrame) -> pd.DataFram
     if (usual_kw := rows.rated_kw[rows.rated_kw > 0].median()) >= _LIKE_WATTS:
         warn(
             f"{where(study, path, column='rated_kw')}: the typical appliance draws {usual_kw:g} "
-            "kW. If these are watts, name the column Rated (W)."
+            "kW. If these are watts, name the column Rated (W), or set units = "
+            f'{{ rated_kw = "W" }} {under(study.label(path))}.'
         )
     same = (rows.start_h == rows.stop_h) & (rows.rated_kw > 0)
     # A spreadsheet shows 24:00 as 00:00.
@@ -90,15 +92,18 @@ def _settle_windows(study: Study, path: Path, rows: pd.DataFrame) -> pd.DataFram
 
 def _check_rows(study: Study, path: Path, survey: pd.DataFrame, standard: list[str]) -> None:
     problems = Problems()
-    named = survey.standard_load != ""
+    named, found = survey.standard_load != "", survey.attrs.get("found", {})
     for row, name in survey.standard_load[named & ~survey.standard_load.isin(standard)].items():
         cure = suggest(name, standard) if standard else "Name their file in demand.standard_loads."
         problems.add(f"{where(study, path, row, 'standard_load')}: no load '{name}'. {cure}")
     for column in ("rated_kw", "start_h", "stop_h"):
-        for row in survey.index[~named & (survey.quantity > 0) & survey[column].isna()]:
-            problems.add(
-                f"{where(study, path, row, column)}: no value. Give one, or name a standard_load."
-            )
+        rows = survey.index[~named & (survey.quantity > 0) & survey[column].isna()]
+        if len(rows) and column not in found:
+            problems.add(no_column(study, path, column, survey))
+            continue
+        for row in rows:
+            place = where(study, path, row, found[column])
+            problems.add(f"{place}: no value. Give one, or name a standard_load.")
     problems.raise_any()
     both = named & survey[_WINDOW[:4]].notna().any(axis=1)
     if both.any():

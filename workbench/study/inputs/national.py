@@ -10,14 +10,16 @@ from pyproj import Geod
 from workbench.errors import InputError, Problems, suggest, warn
 from workbench.national.case import list_cases
 from workbench.national.country import AREAS, DAYS_PER_YEAR, Country
+from workbench.study.formats.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, read_bytes
 from workbench.study.formats.tables import Column, label_key, list_rows, read_table, where
+from workbench.study.formats.workbooks import read_pages
 from workbench.study.inputs.national_columns import OPTIONAL, TABLES
 from workbench.study.study import Study
 
 __all__ = ["read_national"]
 
 MOST_REGIONS, MOST_GENERATORS, MOST_YEARS = 1000, 100, 150
-TABLE_SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
+TABLE_SUFFIXES = (*TEXT_SUFFIXES, *WORKBOOK_SUFFIXES)
 
 
 def read_national(study: Study) -> Country:
@@ -114,14 +116,13 @@ class _Tables:
         elif not self.path.exists():
             raise InputError(f"{label}: no such folder or workbook. Correct national.tables.")
         else:
-            try:
-                with pd.ExcelFile(self.path, engine="openpyxl") as book:
-                    found = {str(sheet): (self.path, str(sheet)) for sheet in book.sheet_names}
-            except Exception:  # openpyxl raises whatever its zip and XML readers do
+            if self.path.suffix.lower() not in WORKBOOK_SUFFIXES:
                 raise InputError(
                     f"{label}: not an .xlsx workbook. national.tables names a folder of tables, "
                     "or a workbook with a sheet for each."
-                ) from None
+                )
+            pages = read_pages(read_bytes(self.path, label), label, most_rows=1)
+            found = {page.name: (self.path, page.name) for page in pages}
         sources = {}
         for written, (file, sheet) in found.items():
             name = label_key(sheet or file.stem).replace(" ", "_")
@@ -204,7 +205,8 @@ def _profile(tables: _Tables, column: str) -> np.ndarray:
     for region, rows in table.groupby("region"):
         hours = (rows["hour"] - first).to_numpy()
         if sorted(hours) == list(range(24)):
-            shape[hours, slice(None) if region < 0 else slice(region, region + 1)] = rows[[column]]
+            regions = slice(None) if region < 0 else slice(region, region + 1)
+            shape[hours.astype(int), regions] = rows[[column]]
         else:
             whose = "with no region" if region < 0 else f"of {names.iloc[region]}"
             text = f"the rows {whose} should give each hour from 0 to 23 once."

@@ -29,8 +29,8 @@ _LEAD = Column("lead_years", "integer", required=False, default=0, ge=0, le=100)
 TABLES: dict[str, tuple[Column, ...]] = {
     "regions": (
         _REGION,
-        Column("lon", aliases=("longitude",), ge=-180, le=180),
-        Column("lat", aliases=("latitude",), ge=-90, le=90),
+        Column("lon", aliases=("longitude", "long"), unit="deg", ge=-180, le=180),
+        Column("lat", aliases=("latitude",), unit="deg", ge=-90, le=90),
         Column("access_share", "fraction", aliases=("access",)),
     ),
     "demand": (
@@ -59,7 +59,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _amount("storage_hours"),
     ),
     "profiles": (
-        Column("hour", "integer", ge=0, le=24),
+        Column("hour", "time"),
         Column("region", "text", required=False),
         *(Column(area, ge=0) for area in AREAS),
     ),

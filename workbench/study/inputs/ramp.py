@@ -14,7 +14,14 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError, Problems, warn
-from workbench.study.formats.tables import Column, list_rows, read_table, table_columns, where
+from workbench.study.formats.tables import (
+    Column,
+    list_rows,
+    open_table,
+    read_table,
+    renamed_headers,
+    where,
+)
 from workbench.study.formats.units import key
 from workbench.study.formats.values import parse_numbers
 from workbench.study.study import Study
@@ -27,7 +34,9 @@ _EFFICIENT = r"(?i)(?<![a-z])(?:led|cfl)|tube|fluor"
 _REPLACEABLE_KW = 0.025  # an LED or compact lamp draws less, and cannot be bettered
 
 
-def _optional(name: str, default: float, le: float | None = None, kind: Any = "number") -> Column:
+def _optional(
+    name: str, default: float | None, le: float | None = None, kind: Any = "number"
+) -> Column:
     return Column(name, kind, required=False, default=default, ge=0, le=le)
 
 
@@ -35,9 +44,10 @@ COLUMNS = (
     Column("user_name", "text"),
     Column("num_users", ge=0),
     Column("name", "text", required=False, default="appliance"),
-    Column("number", blank=True, default=0, ge=0),
+    _optional("number", 1),
     Column("power", "text", blank=True, unit="W"),
     Column("func_time", blank=True, default=0, unit="min", ge=0, le=_DAY),
+    Column("func_cycle", required=False, default=1, unit="min", ge=0, le=_DAY),
     Column("fixed", "flag", required=False),
     Column("flat", "flag", required=False),
     _optional("num_windows", 3, 3, "integer"),
@@ -46,7 +56,7 @@ COLUMNS = (
     _optional("user_preference", 0, kind="integer"),
     _optional("pref_index", 0, kind="integer"),
     _optional("fixed_cycle", 0, 3, "integer"),
-    *(_optional(f"window_{i}_{end}", 0, _DAY) for i in "123" for end in ("start", "end")),
+    *(_optional(f"window_{i}_{end}", None, _DAY) for i in "123" for end in ("start", "end")),
     *(_optional(f"{what}_{i}{j}", 0) for what in "pt" for i in "123" for j in "12"),
     *(
         _optional(f"cw{i}{j}_{end}", 0, _DAY)
@@ -55,17 +65,17 @@ COLUMNS = (
         for end in ("start", "end")
     ),
 )
+# These spread RAMP's random draws about their mean, or shape single runs.
+_RANDOM = (
+    "time_fraction_random_variability random_var_w thermal_p_var r_c1 r_c2 r_c3 p_series "
+    "continuous_duty_cycle"
+).split()
 
 
 def is_ramp(study: Study, path: Path) -> bool:
     """Whether a survey is in RAMP's layout."""
-    return (
-        len(
-            {"username", "numusers", "functime", "window1start"}
-            & set(map(key, table_columns(study, path)))
-        )
-        >= 2
-    )
+    headers = renamed_headers(open_table(study, path, COLUMNS[:6], head=True))
+    return len({"username", "numusers", "functime", "window1start"} & set(map(key, headers))) >= 2
 
 
 def read_ramp(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -74,7 +84,7 @@ def read_ramp(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     With `fixed = no`, RAMP switches on between one and all of a user's n like appliances at a
     time. We take the middle, (n + 1) / 2; with `fixed = yes` or `flat = yes`, all n.
     """
-    table = read_table(study, path, COLUMNS)
+    table = read_table(study, path, COLUMNS, ignored=_RANDOM)
     problems = Problems()
     records, rows = [], []
     for row, appliance in table.iterrows():
@@ -82,13 +92,15 @@ def read_ramp(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
             for record in _survey_rows(study, path, row, appliance):
                 records.append(record)
                 rows.append(row)
-    users = table.groupby("user_name", sort=False)["num_users"]
-    for name in users.nunique().loc[lambda distinct: distinct > 1].index:
-        problems.add(
-            f"{study.label(path)}, {list_rows(table.index[table['user_name'] == name])}: "
-            f"num_users differs between the rows of '{name}'. Give one count."
-        )
+    for column in ("num_users", "user_preference"):
+        distinct = table.groupby("user_name", sort=False)[column].nunique()
+        for name in distinct.index[distinct > 1]:
+            problems.add(
+                f"{study.label(path)}, {list_rows(table.index[table['user_name'] == name])}: "
+                f"{column} differs between the rows of '{name}'. Give one count."
+            )
     problems.raise_any()
+    _doubt(study.label(path), table)
     if (apart := ~table["fixed"] & ~table["flat"] & (table["number"] > 1)).any():
         warn(
             f"{study.label(path)}, {list_rows(table.index[apart])}: fixed = no was read as "
@@ -107,19 +119,51 @@ def read_ramp(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
 
 
+def _doubt(label: str, table: pd.DataFrame) -> None:
+    """Say where RAMP's own rules give what a reader of the workbook may not expect."""
+    length = [table[f"window_{i}_end"] - table[f"window_{i}_start"] for i in (1, 2, 3)]
+    extra = sum((length[i].abs() > 0) & (table["num_windows"] <= i) for i in range(3)) > 0
+    for rows, said in (
+        (extra, "has more windows than num_windows. As in RAMP, all of them are used"),
+        (
+            table["pref_index"] > table["user_preference"],
+            "pref_index is above user_preference, so as in RAMP the appliance is never used",
+        ),
+    ):
+        if rows.any():
+            warn(f"{label}, {list_rows(table.index[rows])}: {said}.")
+    if 0 < table[[f"window_{i}_end" for i in "123"]].max(axis=None) <= 24:
+        warn(f"{label}: every window ends by 00:24. RAMP's times are minutes, and not hours.")
+
+
 def _watts(place: str, cell: Any) -> float:
-    """A rating, or the mean of one for each day of the year."""
+    """A rating, or the mean of one for each day of the year, with or without its time stamp."""
     if pd.isna(cell):
         return 0.0
-    try:
-        watts = float(np.mean(np.asarray(json.loads(cell), float)))
-    except (ValueError, TypeError):
-        watts = parse_numbers(
-            pd.Series([cell], dtype="str"), unit_scale=Column("power_w").scale_from
-        ).values[0]
+    if cell.startswith(("[", "{")):
+        watts = _mean_of_days(cell)
+    else:
+        cells = pd.Series([cell], dtype="str")
+        watts = parse_numbers(cells, unit_scale=Column("power_w").scale_from).values[0]
     if not 0 <= watts < np.inf:
-        raise InputError(f"{place}: '{cell[:40]}' is not a power. Give watts, as a plain number.")
+        raise InputError(
+            f"{place}: '{cell[:40]}' is not a power. Give watts, as a plain number, or as a list "
+            "or a range with a number for each of 366 days."
+        )
     return watts
+
+
+def _mean_of_days(text: str) -> float:
+    """NaN unless each day has a power, alone or after a time stamp."""
+    try:
+        days = json.loads(text)
+        if isinstance(days, dict):  # as pandas writes a table: by column, and then by row
+            last = [*days.values()][-1]
+            days = list((last if isinstance(last, dict) else days).values())
+        watts = np.array([d[-1] if isinstance(d, list) and len(d) < 3 else d for d in days], float)
+    except (ValueError, TypeError, IndexError, RecursionError, OverflowError):
+        return np.nan
+    return float(watts.mean()) if watts.ndim == 1 and len(watts) and watts.min() >= 0 else np.nan
 
 
 def _minutes(start: float, end: float) -> np.ndarray:
@@ -131,28 +175,33 @@ def _minutes(start: float, end: float) -> np.ndarray:
 
 def _survey_rows(study: Study, path: Path, row: Any, a: pd.Series) -> list[dict[str, Any]]:
     rated = _watts(where(study, path, row, "power"), a["power"])
-    may_run = np.zeros(_DAY, bool)
-    for i in range(1, a["num_windows"] + 1):
-        may_run |= _minutes(a[f"window_{i}_start"], a[f"window_{i}_end"])
+    windows = [(a[f"window_{i}_start"], a[f"window_{i}_end"]) for i in "123"]
+    if np.isnan(windows[0]).all():
+        windows[0] = 0, _DAY
+    if np.isnan(windows).sum(axis=1).tolist().count(1):
+        raise InputError(f"{where(study, path, row)}: a window lacks its start or its end. Add it.")
+    may_run = np.any([_minutes(*window) for window in windows], axis=0)
     if a["func_time"] > may_run.sum():
         raise InputError(
             f"{where(study, path, row, 'func_time')}: {a['func_time']:g} minutes do not fit into "
             f"windows of {may_run.sum()}. Shorten it, or widen the windows, in minutes from "
             f"midnight."
         )
-    watts = np.full(_DAY, rated)
+    watts, in_cycle = np.full(_DAY, rated), np.zeros(_DAY, bool)
     for i in range(a["fixed_cycle"], 0, -1):  # the first cycle wins where their windows overlap
         power, time = (np.array([a[f"{what}_{i}1"], a[f"{what}_{i}2"]]) for what in "pt")
         if time.sum() and not a["flat"]:
-            windows = [_minutes(a[f"cw{i}{j}_start"], a[f"cw{i}{j}_end"]) for j in "12"]
-            applies = (windows[0] | windows[1]) | (i == a["fixed_cycle"])
-            watts[applies] = power @ time / time.sum()
+            own = [_minutes(a[f"cw{i}{j}_start"], a[f"cw{i}{j}_end"]) for j in "12"]
+            in_cycle |= own[0] | own[1]
+            watts[own[0] | own[1] | (i == a["fixed_cycle"])] = power @ time / time.sum()
             rated = max(rated, power.max())
-    share = a["occasional_use"] * _SHARE_OF_WEEK[a["wd_we_type"]]
+    if (may_run & in_cycle).any():  # RAMP draws again if a run falls outside its cycles' windows
+        may_run &= in_cycle
+    share = a["occasional_use"] * _SHARE_OF_WEEK[a["wd_we_type"]] * (a["func_time"] > 0)
     if a["pref_index"]:
-        share /= max(a["user_preference"], 1)
+        share *= (a["pref_index"] <= a["user_preference"]) / max(a["user_preference"], 1)
     if not a["flat"]:
-        share *= a["func_time"] / max(may_run.sum(), 1)
+        share *= min(max(a["func_time"], a["func_cycle"]) / max(may_run.sum(), 1), 1)
         if not a["fixed"] and a["number"] > 1:
             share *= (a["number"] + 1) / (2 * a["number"])
     coincidence = may_run * share * watts / (rated or 1)

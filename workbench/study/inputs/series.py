@@ -10,18 +10,33 @@ import pandas as pd
 from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.gaps import fill_gaps, on_grid, report_repeats
-from workbench.study.formats.readings import open_series, readings, value_column
+from workbench.study.formats.headers import parse_header
+from workbench.study.formats.readings import (
+    account_for,
+    open_series,
+    reading_of,
+    readings,
+    value_column,
+)
 from workbench.study.formats.stamps import HOUR, Stamps, read_stamps
 from workbench.study.formats.table import Table
-from workbench.study.formats.units import UNITS, words
-from workbench.study.formats.values import as_text
+from workbench.study.formats.units import UNITS, Unit, spell_powers, words
 from workbench.study.inputs.solar import read_solar
 from workbench.study.study import Study
 
 __all__ = ["LoadSeries", "read_load_series", "read_solar"]
 
-_LOAD_WORDS = {"load", "demand", "power", "consumption", "energy", "puissance", "charge", "value"}
-_OTHER_WORDS = ("pv", "solar", "battery", "export", "max", "maximum", "peak", "minimum")
+_LOAD_WORDS = (
+    "load demand power consumption energy value import puissance charge consommation conso demande "
+    "energie valeur soutirage carga consumo demanda procura potencia energia valor"
+).split()
+_SUN_WORDS = "pv solar solaire photovoltaic photovoltaique fotovoltaica fotovoltaico".split()
+_OTHER_WORDS = (
+    "battery batterie bateria export exported injection injectee injetada max maximum maximale "
+    "maxima peak pointe minimum minimale minima wind eolien eolienne eolica production producao "
+    "generation geracao loss losses pertes perdas"
+).split() + _SUN_WORDS
+_UNIT_IN_TITLE = re.compile(r"(?i:\b(?:unit[eé]?s?|unidades?|in|en|em)\W+|\()([kM]?Wh?)\b(?!/)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +53,11 @@ def read_load_series(study: Study, path: Path) -> LoadSeries:
     stamps = read_stamps(table)
     place = value_column(table, stamps, "load_kw", _LOAD_WORDS, _OTHER_WORDS)
     unit = _unit(table, place, path)
-    values = readings(table, place, unit, least=0) * UNITS[unit][1]
+    is_energy, factor = unit.quantity == "energy", UNITS[unit.top][1] * unit.multiple
+    ours = "kWh" if is_energy else "kW"
+    account_for(table, stamps, [reading_of(table, place, "load_kw", ours, unit, factor)])
+    values = readings(table, place, unit.top, least=0) * factor
+    _doubt_load(table, place, values)
     hours = _local_hours(study, table, stamps)
     step_h, per_day = stamps.step_h, round(24 / stamps.step_h)
     first = int(np.floor(hours.min() / step_h + 0.25))
@@ -47,10 +66,10 @@ def read_load_series(study: Study, path: Path) -> LoadSeries:
         slots = np.floor((hours - hours.min()) / step_h + 0.01).astype(int)
     report_repeats(table, slots)
     kw = on_grid(table, slots, values, slots.max() + 1)
-    if UNITS[unit][0] == "energy" and _is_running_total(table, kw):
+    if is_energy and _is_running_total(table, kw):
         used = np.diff(kw)
         kw = np.where(used < 0, np.nan, used) / step_h  # a meter that was reset or replaced
-    elif UNITS[unit][0] == "energy":
+    elif is_energy:
         kw = on_grid(table, slots, values / _own_step_h(hours, step_h), len(kw))
     first %= per_day
     if len(kw) > per_day and len(kw) % per_day == 1:
@@ -81,21 +100,41 @@ def _local_hours(study: Study, table: Table, stamps: Stamps) -> np.ndarray:
     return hours - stamps.utc_offset_h + (stamps.utc_offset_h.min() if local is None else local)
 
 
-def _unit(table: Table, place: int, path: Path) -> str:
-    """From the header, the study, the cells or the file's name, in that order."""
-    cell = as_text(table.cells[place].iloc[:1]).iloc[0]
-    sources = (table.headers[place], table.settings.unit or "", re.sub(r"[\d.,]", "", cell))
-    if not table.settings.unit and re.search(
-        r"(?i)(?<![a-z])[km]?var?h?\b|[(\[]A[)\]]|\bamps\b", sources[0]
-    ):
-        raise InputError(
-            f"{table.where(column=sources[0])}: this is not active power. Give kW or, to take it "
-            f'at a power factor of 1, set unit = "kW" {under(table.label)}.'
+def _doubt_load(table: Table, place: int, values: np.ndarray) -> None:
+    header = table.headers[place]
+    if not np.nansum(values):
+        warn(f"{table.where(column=header)}: every value is 0, so there is no load. Check it.")
+    elif set(words(header)) & set(_SUN_WORDS) and not table.settings.columns:
+        warn(
+            f"{table.where(column=header)}: read as the load, though it sounds like an array's "
+            f'output. To confirm it, set columns = {{ load_kw = "{header}" }} {under(table.label)}.'
         )
-    for source in (*sources, path.stem):
-        for word in reversed(words(re.sub(r"(?i)wh\s*/\s*h\b", "w", source))):
+
+
+def _unit(table: Table, place: int, path: Path) -> Unit:
+    """From the study's `units`, the header, its `unit`, the cells, a title or the file's name."""
+    header, settings = table.headers[place], table.settings
+    said, cell = parse_header(header), table.cells[place].iloc[0]
+    given = settings.units.get("load_kw") or settings.units.get("load")
+    other = said.splits[0][1].quantity not in ("", "power", "energy", "peak power", "time")
+    if not (given or settings.unit) and (
+        other or re.search(r"(?i)(?<![a-z])[km]?var?h?\b|\bamps\b", header)
+    ):
+        apparent = re.search(r"(?i)(?<![a-z])([km]?)va(h?)\b", header)
+        cure = "Give the load in kW."
+        if apparent:
+            watts = f"{apparent[1].replace('K', 'k').replace('m', 'M')}W{apparent[2].lower()}"
+            cure = f'Give kW or, to take it at a power factor of 1, set unit = "{watts}" '
+            cure += f"{under(table.label)}."
+        raise InputError(f"{table.where(column=header)}: this is not active power. {cure}")
+    titles = set(_UNIT_IN_TITLE.findall(table.preamble[:5000]))
+    typed = getattr(cell, "unit", "") or re.sub(r"[\d.,]", "", str(cell))
+    title = titles.pop() if len(titles) == 1 else ""
+    for source in (given, header, settings.unit, typed, title, path.stem):
+        for word in reversed(words(spell_powers(source or ""))):
             if UNITS.get(word, ("",))[0] in ("power", "energy"):
-                return word
+                multiple = parse_header(given).unit.multiple if given else said.unit.multiple
+                return Unit(word, multiple=multiple)
     total = table.settings.cumulative
     if total is None:  # over a day or less, power too may only rise
         total = len(table.cells) > 144 and _keeps_rising(readings(table, place))
@@ -104,7 +143,7 @@ def _unit(table: Table, place: int, path: Path) -> str:
         f"{table.label}: no unit is given, so the load was read as kW{h}. If that is wrong, put "
         f'the unit in the header or set unit = "W{h}" {under(table.label)}.'
     )
-    return f"kw{h}"
+    return Unit(f"kw{h}", multiple=said.splits[0][1].multiple)
 
 
 def _keeps_rising(values: np.ndarray) -> bool:

@@ -115,11 +115,13 @@ def _solar_years(
     own = settings.district.solar or settings.generation.monthly_insolation
     if own or ghi.isna().all():
         return (read_solar_year(study, lon, lat),), np.zeros(len(rows), int)
+    if (365 * ghi).between(*_YEARLY_GHI).mean() > 0.5:  # no place has so little in a year
+        ghi = 365 * ghi
     usable = ghi.between(*_YEARLY_GHI)
     if usable.mean() < 0.5:
         raise InputError(
             f"{label}, column {rows.attrs['found']['ghi']}: values such as {ghi.median():g} are "
-            "not kWh/m² a year. Multiply daily values by 365, or set district.solar."
+            "not kWh/m² a year or a day. Put their unit in the header, or set district.solar."
         )
     if not usable.all():
         warn(
@@ -147,7 +149,7 @@ def _hub_km(study: Study, rows: gpd.GeoDataFrame) -> np.ndarray:
     hubs = read_optional_layer(study, study.settings.district.diesel_hubs, rows.crs, "points")
     if hubs is not None:
         return KDTree(_xy(hubs)).query(_xy(rows))[0] / 1000
-    hours = rows["TravelHours"].where(rows["TravelHours"] != 9999)
+    hours = rows["TravelHours"]
     return (
         hours.fillna(hours.max()).fillna(0).to_numpy() * study.settings.settlements.travel_km_per_h
     )

@@ -26,7 +26,7 @@ from workbench.study.inputs.crs import working_crs
 from workbench.study.inputs.district import read_district
 from workbench.study.inputs.generation import read_offgrid
 from workbench.study.inputs.grid import GridFiles, read_grid, with_grid
-from workbench.study.inputs.settlement_files import read_settlement_file
+from workbench.study.inputs.settlement_files import doubt_distances, read_settlement_file
 from workbench.study.inputs.settlement_limits import consumer_counts, with_feeders, with_file_limits
 from workbench.study.inputs.settlement_people import read_communities
 from workbench.study.inputs.terrain import read_surface
@@ -191,6 +191,7 @@ def _from_file(study: Study, path: Path) -> Settlements:
             surface = read_surface(study, places_xy=xy)
     problems.raise_any()
     assert rows is not None
+    doubt_distances(study.label(path), rows, _taps(study, files))
     if basis != "costs":  # for now in km of line, or nothing; `reprice_settlements` does the rest
         mvmax_km = rows["mvmax_m"].fillna(0) / 1000
         rows["grid_usd"] = (-mvmax_km).clip(lower=0)

@@ -10,26 +10,24 @@ import pandas as pd
 from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.gaps import fill_gaps, on_grid
-from workbench.study.formats.readings import open_series, readings, value_column
+from workbench.study.formats.headers import hemisphere
+from workbench.study.formats.readings import (
+    open_series,
+)
 from workbench.study.formats.stamps import HOUR, UNDATED, Stamps, read_stamps, zone_offsets
 from workbench.study.formats.table import Table
-from workbench.study.formats.tables import renamed_headers
-from workbench.study.formats.words import key, split_bracket, words
+from workbench.study.formats.words import words
+from workbench.study.inputs.solar_columns import (
+    bridged,
+    has_output,
+    read_output,
+    read_weather,
+    stated,
+)
 from workbench.study.study import Study
 
 _HOURS = 8760
-_WEATHER = {
-    "ghi": ("ghi", "gh", "allskysfcswdwn", "swgdn", "irradiance", "irradiancesurface", "globhor"),
-    "dni": ("dni", "gbn", "allskysfcswdni"),
-    "dhi": ("dhi", "gdh", "allskysfcswdiff", "diffhor"),
-    "air_c": ("t2m", "tempair", "temperature", "airc", "tamb"),
-    "wind_m_per_s": ("ws10m", "windspeed", "windmpers", "ws2m"),
-    "on_array": ("gi", "poa", "poaglobal", "gti"),
-    "beam_on_array": ("gbi",),
-    "diffuse_on_array": ("gdi",),
-    "reflected_on_array": ("gri",),
-}
-_OUTPUT_WORDS = {"electricity", "pv", "p", "output", "kwp", "solar", "yield", "power"}
+_MOST_AT_NIGHT = 0.08  # of the energy, in the six darkest hours; under the midnight sun it is less
 _NOON_TOLERANCE_H = 1.25
 _FAR_KM = 200
 
@@ -51,15 +49,16 @@ def read_solar(study: Study, path: Path, lon: float, lat: float) -> np.ndarray:
     local_h = study.settings.generation.utc_offset_h
     if local_h is None:
         local_h = _stated_local_offset(table, stamps, round(lon / 15))
-    weather = _weather(table, stamps.step_h)
+    weather = read_weather(table, stamps)
     output = (
         None
-        if "ghi" in weather and not _has_output(table)
-        else _output(study, table, stamps, weather)
+        if "ghi" in weather and not has_output(table)
+        else read_output(study, table, stamps, weather)
     )
     light = weather["ghi"] if output is None else output
     if not np.nansum(light) > 0:
         raise InputError(f"{table.label}: every value is zero or missing. Check the file.")
+    _require_nights(table, stamps, light)
     offsets = _clock(table, stamps, light, site_lon, local_h)
     if output is None:
         output = _from_irradiance(study, table, stamps, offsets, weather, site_lon, site_lat)
@@ -78,17 +77,29 @@ def read_solar(study: Study, path: Path, lon: float, lat: float) -> np.ndarray:
     return year
 
 
-def _stated(table: Table, pattern: str) -> float | None:
-    """A number in the lines above the header."""
-    found = re.search(pattern + r"[\s\"':,;=]*(-?\d+(?:[.,]\d+)?)", table.preamble, re.IGNORECASE)
-    return float(found[1].replace(",", ".")) if found else None
-
-
 def stated_site(table: Table) -> tuple[float, float] | None:
     """The longitude and latitude that a provider writes above the header."""
-    lon = _stated(table, r"\blon(?:gitude)?\b(?: \(decimal degrees\))?")
-    lat = _stated(table, r"\blat(?:itude)?\b(?: \(decimal degrees\))?")
+
+    def degrees(name: str) -> float | None:
+        pattern = rf"\b{name}\b(?: ?\([^()\n]{{1,20}}\))?"
+        said, value = re.search(pattern, table.preamble, re.IGNORECASE), stated(table, pattern)
+        return -abs(value) if said and value and hemisphere(said[0]) < 0 else value
+
+    lon, lat = degrees("lon(?:g|gitude)?"), degrees("lat(?:itude)?")
     return None if lon is None or lat is None or abs(lat) > 90 else (lon, lat)
+
+
+def _require_nights(table: Table, stamps: Stamps, light: np.ndarray) -> None:
+    """Wind, a load or a temperature may pass for PV in all but this, whatever the clock."""
+    by_hour = np.bincount(stamps.times.hour, np.nan_to_num(light).clip(min=0), 24)
+    darkest = min(np.roll(by_hour, -hour)[:6].sum() for hour in range(24)) / by_hour.sum()
+    is_wind = re.search(r"(?i)ninja wind|\bturbine\b", table.preamble)
+    if is_wind or darkest > _MOST_AT_NIGHT:
+        what = "a wind turbine's output" if is_wind else "no solar series"
+        raise InputError(
+            f"{table.label}: this is {what}, with {darkest:.0%} of its energy in the six darkest "
+            "hours of the night. Give a file of PV output or of irradiance."
+        )
 
 
 def _site(table: Table, lon: float, lat: float) -> tuple[float, float]:
@@ -123,79 +134,9 @@ def _as_one_year(stamps: Stamps) -> Stamps:
     )
 
 
-def _has_output(table: Table) -> bool:
-    names = {key(header) for header in renamed_headers(table)}
-    return bool(names & {"electricity", "p", "pv", "kwperkwp", "pvkwperkwp"})
-
-
-def _weather(table: Table, step_h: float) -> dict[str, np.ndarray]:
-    """Irradiance in W/m², air temperature and wind, as far as the file has them."""
-    found = {}
-    for place, header in enumerate(renamed_headers(table)):
-        bare = re.sub(r"k?wh?(per)?m2$", "", key(header))
-        for name, spellings in _WEATHER.items():
-            fits = bare in spellings or key(split_bracket(header)[0]) in spellings
-            if fits and name not in found:
-                values = readings(table, place)
-                if name not in ("air_c", "wind_m_per_s"):
-                    line = re.search(rf"^{re.escape(header)}\s.*", table.preamble, re.MULTILINE)
-                    written = words(table.headers[place])  # a renamed column keeps its unit
-                    megajoules = "mj" in written + words(line[0] if line else "")
-                    kilowatts = np.nanmax(values, initial=0) < 2
-                    values = values * (1e6 / 3600 if megajoules else 1e3 if kilowatts else 1)
-                    if megajoules or {"wh", "kwh"} & set(written):
-                        values = values / step_h
-                elif name == "air_c" and np.nanmax(values, initial=0) > 200:
-                    values = values - 273.15
-                found[name] = values
-    if parts := [found.pop(name) for name in list(found) if name.endswith("_on_array")]:
-        found["on_array"] = np.sum(parts, axis=0)
-    if "on_array" in found and _stated(table, r"\bslope") == 0:
-        found.setdefault("ghi", found.pop("on_array"))
-    return found
-
-
-def _complete(values: np.ndarray | None) -> np.ndarray | None:
-    """A helping column, bridged where it has gaps; None where it has no values."""
-    if values is None or np.isnan(values).all():
-        return None
-    return pd.Series(values).interpolate(limit_direction="both").to_numpy()
-
-
-def _output(
-    study: Study, table: Table, stamps: Stamps, weather: dict[str, np.ndarray]
-) -> np.ndarray:
-    """kW per kWp, from the file's own output or its irradiance on the array."""
-    if "on_array" in weather and not _has_output(table):
-        from workbench.supply.offgrid.solar import pv_from_plane
-
-        air_c, wind = (_complete(weather.get(name)) for name in ("air_c", "wind_m_per_s"))
-        kw = pv_from_plane(weather["on_array"], study.settings.generation, air_c, wind)
-        return np.where(np.isnan(weather["on_array"]), np.nan, kw)
-    place = value_column(table, stamps, "pv", _OUTPUT_WORDS)
-    parts = words(table.headers[place])
-    if "m2" in parts:
-        raise InputError(
-            f"{table.where(column=table.headers[place])}: this is irradiance, not output. If it "
-            f'is on level ground, set columns = {{ ghi = "{table.headers[place]}" }} '
-            f"{under(table.label)}; if on the array, write poa for ghi."
-        )
-    unit = next((p for p in parts if p in ("w", "kw", "mw", "wh", "kwh", "mwh")), None)
-    if parts[-3:] == ["w", "per", "wp"]:
-        unit = "kw"
-    pvgis_kwp = _stated(table, r"nominal power[^\n]*\(kwp\)")
-    unit = unit or key(table.settings.unit or ("W" if pvgis_kwp else "kW"))
-    kw = readings(table, place, unit) * {"w": 1e-3, "k": 1, "m": 1e3}[unit[0]]
-    kw = kw / stamps.step_h if unit.endswith("h") else kw
-    # Read as CSV, the JSON in Renewables.ninja's header may lose some of its quotes.
-    ninja_kwp = _stated(table, r'(?:"capacity|params.*\bcapacity)')
-    kwp = table.settings.capacity_kwp or pvgis_kwp or ninja_kwp or 1
-    return np.maximum(kw / kwp, 0)  # an inverter draws a little at night
-
-
 def _middles(table: Table, stamps: Stamps) -> pd.DatetimeIndex:
     """The moment that each value stands for. PVGIS gives instants, the others give means."""
-    lag_h = _stated(table, r"irradiance time offset \(h\)")
+    lag_h = stated(table, r"irradiance time offset \(h\)")
     if lag_h is None:
         lag_h = 0 if _is_pvgis(table, stamps) else stamps.step_h / 2
     return stamps.times + HOUR * lag_h
@@ -258,7 +199,7 @@ def _from_irradiance(
 
     utc = (_middles(table, stamps) - pd.to_timedelta(offsets, "h")).tz_localize("UTC")
     ghi = weather["ghi"]
-    others = {n: _complete(weather.get(n)) for n in ("dni", "dhi", "air_c", "wind_m_per_s")}
+    others = {n: bridged(weather.get(n)) for n in ("dni", "dhi", "air_c", "wind_m_per_s")}
     kw = pv_from_irradiance(utc, np.nan_to_num(ghi), lon, lat, study.settings.generation, **others)
     return np.where(np.isnan(ghi), np.nan, kw)
 

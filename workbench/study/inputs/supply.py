@@ -14,7 +14,7 @@ import pandas as pd
 from workbench.bundle import SAMPLES
 from workbench.demand.survey import Demand
 from workbench.errors import InputError, Problems, suggest, warn
-from workbench.study.formats.tables import Column, read_table, where
+from workbench.study.formats.tables import Column, no_column, read_table, where
 from workbench.study.inputs.demand import read_demand, respell
 from workbench.study.inputs.generation import read_solar_year
 from workbench.study.study import Study, load_study
@@ -84,8 +84,8 @@ def power_curve_files(study: Study) -> dict[str, Path]:
 class _Rows:
     """Turns rows of the options table into items."""
 
-    def __init__(self, study: Study, path: Path) -> None:
-        self.study, self.path = study, path
+    def __init__(self, study: Study, path: Path, table: pd.DataFrame) -> None:
+        self.study, self.path, self.table = study, path, table
         self.curves: dict[str, pd.DataFrame] = {}
 
     def at(self, row: int, column: str) -> str:
@@ -126,7 +126,9 @@ class _Rows:
             needed.append("capacity_kw")
         problems = Problems()
         for column in needed:
-            if column not in given:
+            if column not in self.table.attrs["found"]:
+                problems.add(no_column(self.study, self.path, column, self.table))
+            elif column not in given:
                 problems.add(f"{self.at(row, column)}: no value. This {kind} row needs one.")
         if given["investment_usd"] and not given.get("life_years"):
             problems.add(f"{self.at(row, 'life_years')}: an investment needs a life above 0.")
@@ -184,7 +186,8 @@ class _Rows:
 
 
 def _read_options(study: Study, path: Path, demand: Demand | None) -> dict[str, Option]:
-    table, reader = read_table(study, path, _OPTIONS), _Rows(study, path)
+    table = read_table(study, path, _OPTIONS)
+    reader = _Rows(study, path, table)
     sizes = table.groupby("option").quantity.sum()
     if len(sizes) > MAX_OPTIONS or sizes.max() > MAX_UNITS:
         raise InputError(

@@ -1,5 +1,7 @@
 """A study in a folder, with files written as a test needs them."""
 
+import re
+import tomllib
 import warnings
 from contextlib import contextmanager
 
@@ -37,3 +39,19 @@ def data_warnings():
         warnings.simplefilter("always")
         yield messages
     messages += [str(w.message) for w in caught if w.category is DataWarning]
+
+
+def folder_with(folder, toml, **files):
+    """A study of these files, each named with _ for its dot, as in homes_csv."""
+    for name, content in files.items():
+        path = folder / ".".join(name.rsplit("_", 1))
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    (folder / "study.toml").write_text(toml, encoding="utf-8")
+    return load_study(folder)
+
+
+def follow(study, message, which=0):
+    """The study with a per-file setting that a message advises, taken from its text."""
+    settings = re.findall(r'\b(\w+ = (?:\{[^{}]*\}|\[[^\[\]]*\]|"[^"]*"|true|false|\d+))', message)
+    file = re.search(r'under \[files\."([^"]+)"\]', message)[1]
+    return study.with_overrides({"files": {file: tomllib.loads(settings[which])}})

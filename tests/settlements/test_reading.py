@@ -139,13 +139,13 @@ def test_mvmax_is_in_metres(study_of, header):
     ("columns", "settings", "message"),
     [
         ({"height": 3}, {}, "nothing among its columns"),
-        ({"population": [5, None]}, {}, "row 3: no value in population"),
+        ({"mvmax_m": [5, None]}, {}, "row 3: no value in mvmax_m"),
         ({"population": [5, -1]}, {}, "row 3"),
         ({"grid_internal_usd": 5}, {}, "no column minigrid_usd"),
         ({"solar_usd": 5}, {}, "no column grid_internal_usd"),
         ({"pop": 5, "type": ["tier1", "teir2"]}, {}, "row 3, column type.*tier2"),
         ({"pop": 5}, {"consumer_type": "custom"}, "ResidentialDemandTierCustom"),
-        ({"pop": 5, "GHI": 5.5}, {}, "Multiply daily values"),
+        ({"pop": 5, "GHI": 240}, {}, "Put their unit in the header"),
         ({"pop": 5}, {"max_settlements": 1}, "settlements.max_settlements"),
     ],
 )

@@ -59,7 +59,8 @@ _NAMES = {
     "connected": "electrified, grid connected, is connected, is electrified, has electricity, "
     "raccordé, raccordée, raccordés, raccordé au réseau, déjà raccordé, électrifié, électrifiée, "
     "connecté, branché, ligado, ligada, ligado à rede, eletrificado, eletrificada, "
-    "electrificado, electrificada, conectado",
+    "electrificado, electrificada, conectado, raccordement, connection, grid connection, "
+    "electricity, électricité, eletricidade, electricidade, ligação, electrification status",
     "connected_population": "electrified population, population with access, "
     "population raccordée, population électrifiée, população ligada, população eletrificada",
     "connected_share": "access rate, electrification rate, taux d'accès, taux d'électrification, "

@@ -13,11 +13,9 @@ from workbench.study.formats.columns import Column
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.table import Table, list_rows
 from workbench.study.formats.units import NoRateError, Unit, parse_unit
-from workbench.study.formats.values import Parsed, as_text
+from workbench.study.formats.values import NINES, NO_DATA, Parsed, as_text
 from workbench.study.formats.words import key
 
-# What GIS programs and loggers write where there is no value.
-NO_DATA = (-99, -999, -9999, -99999, -999999, -32768, -32767)
 _GROUPED = r"[1-9]\d{0,2}[.,]\d{3}"
 _ADDS_UP = ("money", "power", "apparent power", "peak power", "energy", "area")
 
@@ -34,7 +32,7 @@ def read_amounts(table: Table, column: Column, found: Found) -> Parsed:
             warn(f"{_at(table, place)}: {written[absent][0]:g} was read as no value in {rows}.")
             amounts[absent] = np.nan
     if column.nines:
-        amounts[runs_of_nines(np.round(parsed.values / scale, 6))] = np.nan
+        amounts[_runs_of_nines(np.round(parsed.values / scale, 6))] = np.nan
     for text, rows in _units_by_row(table, column, place).items():
         factor = _cell_scale(table, column, found.unit, text)
         if found.unit.top:  # the header has spoken; a spreadsheet's default currency has not
@@ -53,9 +51,9 @@ def read_amounts(table: Table, column: Column, found: Found) -> Parsed:
     return Parsed(amounts, faults)
 
 
-def runs_of_nines(written: np.ndarray) -> np.ndarray:
+def _runs_of_nines(written: np.ndarray) -> np.ndarray:
     """Where 99, 999, 9999 and so on stand for no value: above all the rest, or far below it."""
-    nines = np.isin(written, [10.0**digits - 1 for digits in range(2, 13)])
+    nines = np.isin(written, NINES)
     rest = written[~nines & (written > 0)]
     if not len(rest):
         return nines

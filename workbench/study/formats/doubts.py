@@ -13,7 +13,14 @@ from workbench.study.formats.file_settings import under
 from workbench.study.formats.headers import parse_header
 from workbench.study.formats.table import Table, list_rows
 from workbench.study.formats.units import parse_unit
-from workbench.study.formats.values import BLANKS, as_text, parse_flags, parse_numbers, parse_times
+from workbench.study.formats.values import (
+    BLANKS,
+    NINES,
+    as_text,
+    parse_flags,
+    parse_numbers,
+    parse_times,
+)
 from workbench.study.formats.words import key, words
 
 _SAMPLE = 200
@@ -230,7 +237,7 @@ def doubt_size(table: Table, place: int, column: Column, values: np.ndarray) -> 
 
 def _doubt_counts(table: Table, place: int, values: np.ndarray, given: np.ndarray) -> None:
     at = table.where(column=table.headers[place])
-    nines = np.isin(given, [10.0**digits - 1 for digits in range(2, 10)])
+    nines = np.isin(given, NINES)
     if nines.any() and not nines.all() and given[nines].max() > 10 * given[~nines].max():
         rows = list_rows(table.cells.index[values == given[nines].max()], table.row_word)
         warn(

@@ -96,7 +96,7 @@ def _unglued(text: str) -> str:
     for at in range(max(len(text) - 6, 3), len(text) - 1):
         head, tail = text[:at], text[at:]
         starts = tail[0].isupper() or (tail[0] == "k" and not re.search("(?i)(pea|wor|an)$", head))
-        if head[-2:].islower() and head[-1].isalpha() and starts and not tail.islower():
+        if head[-2:].islower() and head[-2:].isalpha() and starts and not tail.islower():
             if unit_of([tail.lower()]) and (tail.lower() in CURRENCIES or tail.isalnum()):
                 return f"{head} {tail}"
     return text

@@ -11,7 +11,7 @@ import pandas as pd
 
 from workbench.errors import InputError, Problems, warn
 from workbench.study.formats.account import ColumnReading
-from workbench.study.formats.amounts import NO_DATA, numbers, runs_of_nines
+from workbench.study.formats.amounts import numbers
 from workbench.study.formats.columns import Column
 from workbench.study.formats.file_settings import StudyFiles, under
 from workbench.study.formats.headers import parse_header
@@ -19,7 +19,7 @@ from workbench.study.formats.stamps import Stamps
 from workbench.study.formats.table import Table
 from workbench.study.formats.tables import explain_faults, open_table, report_faults
 from workbench.study.formats.units import UNITS, Unit, words
-from workbench.study.formats.values import as_text
+from workbench.study.formats.values import NINES, NO_DATA, as_text
 
 _FULL_REGISTERS = (2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1, 999.9, 9999.9, 999.99, 9999.99)
 _NOT_ACTIVE = "factor facteur fator reactive reativa reactiva apparent apparente aparente".split()
@@ -167,7 +167,7 @@ def readings(table: Table, place: int, unit: str = "", least: float = -np.inf) -
     """A column's numbers; NaN for a blank and for a code such as -999."""
     parsed = numbers(table, place, Column("value", unit=unit))
     values = np.where(np.isin(parsed.values, NO_DATA), np.nan, parsed.values)
-    code = runs_of_nines(values) | np.isin(values, _FULL_REGISTERS)
+    code = np.isin(values, (*NINES, *_FULL_REGISTERS))
     if (usual := np.nanmax(values[~code], initial=0)) > 0:
         values[code & (values > 10 * usual)] = np.nan
     low = dict.fromkeys(

@@ -35,7 +35,8 @@ _SPELLINGS: dict[str, dict[float, str]] = {
     "length": {
         1e-3: "m metre metres meter meters metro metros",
         1: "km kms kilometre kilometres kilometer kilometers quilometros",
-        1e-5: "cm centimetres centimeters",
+        1e-4: "dm decimetre decimetres decimeter decimeters",
+        1e-5: "cm centimetre centimetres centimeter centimeters",
         1e-6: "mm",
         3.048e-4: "ft foot feet pied pieds pes",
         0.3048: "kft",

@@ -29,6 +29,9 @@ class Amount(float):
         return amount
 
 
+# What GIS programs and loggers write where there is no value.
+NO_DATA = (-99, -999, -9999, -99999, -999999, -32768, -32767)
+NINES = tuple(10.0**digits - 1 for digits in range(2, 13))
 UNCALCULATED = "#UNCALCULATED"
 BLANKS = frozenset(["", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none"])
 BLANKS |= {"n/d", "n.d.", "s/o", "s.o.", "néant", "<null>"}

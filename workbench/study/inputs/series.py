@@ -131,10 +131,12 @@ def _unit(table: Table, place: int, path: Path) -> Unit:
     typed = getattr(cell, "unit", "") or re.sub(r"[\d.,]", "", str(cell))
     title = titles.pop() if len(titles) == 1 else ""
     for source in (given, header, settings.unit, typed, title, path.stem):
+        if (whole := parse_header(source or "").unit).quantity in ("power", "energy"):
+            multiple = whole.multiple if source in (given, header) else said.unit.multiple
+            return Unit(whole.top, multiple=multiple)
         for word in reversed(words(spell_powers(source or ""))):
             if UNITS.get(word, ("",))[0] in ("power", "energy"):
-                multiple = parse_header(given).unit.multiple if given else said.unit.multiple
-                return Unit(word, multiple=multiple)
+                return Unit(word)
     total = table.settings.cumulative
     if total is None:  # over a day or less, power too may only rise
         total = len(table.cells) > 144 and _keeps_rising(readings(table, place))

@@ -120,7 +120,8 @@ def _is_sought(table: Table, column: Column) -> bool:
     """With no cost of the grid beside it, a bare 'wind' or 'solar' is a resource, not a cost."""
     if column.name not in _OFFGRID or table.mapping(column.name) or table.mapping(_GRID_COST.name):
         return True
-    return any(match(column, header) or closest(_GRID_COST, header) for header in table.headers)
+    costs = (closest(_GRID_COST, header) for header in table.headers)
+    return any(fit and fit.fits for fit in costs) or any(match(column, h) for h in table.headers)
 
 
 def _drop_zero_columns(rows: pd.DataFrame, table: Table) -> None:

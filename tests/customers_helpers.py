@@ -15,7 +15,7 @@ ORIGIN = np.array([450_000.0, 300_000.0])
 
 
 def box(west, south, east, north):
-    return shapely.box(*(ORIGIN + (west, south)), *(ORIGIN + (east, north)))
+    return shapely.box(*np.add(ORIGIN, (west, south)), *np.add(ORIGIN, (east, north)))
 
 
 def lattice(columns, rows, step_m, start=0.0):

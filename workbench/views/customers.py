@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
@@ -45,13 +46,17 @@ def customer_map(customers: Customers, district: District | None = None) -> Figu
     records = customers.records
     xy = records[["x", "y"]].to_numpy()
     kind = np.where(records["connected"], 1, np.where(records["household"], 0, 2))
-    bounds = bounds_of(xy, margin=0.03)
+    edge = [] if customers.boundary is None else [customers.boundary]
+    bounds = bounds_of(np.vstack([xy, shapely.get_coordinates(edge)]), margin=0.03)
     wide = float(np.clip((bounds[2] - bounds[0]) / (bounds[3] - bounds[1]), 0.7, 1.8))
-    figure, (whole, close) = new_figure(1, 2, 6.7 / (wide + 0.8) + 0.55, width_ratios=(wide, 0.8))
+    figure, (whole, close) = new_figure(1, 2, 6.7 / (wide + 0.8) + 0.95, width_ratios=(wide, 0.8))
     base_map(whole, None, bounds)
     handles = []
     if district is not None and district.cells is not None:
         draw_lines(whole, district.cells.geometry, colors="#cfcdc6", lw=0.5, zorder=1)
+    if edge:
+        draw_lines(whole, edge, colors=_GREY, lw=0.8, zorder=1)
+        handles.append(Line2D([], [], c=_GREY, lw=0.8, label="Study area"))
     size = float(np.clip(150 / np.sqrt(len(xy)), 0.3, 16))
     for code, (label, colour) in enumerate(_KINDS.items()):
         if (kind == code).any():
@@ -123,7 +128,9 @@ def census_chart(census: pd.DataFrame, named: int = 4) -> Figure:
     ax.plot(span, span, c=_GREY, lw=0.8, label="Equal")
     ax.scatter(x, y, s=14, c=np.where(areas["flagged"], _FLAG, PALETTE[0]), lw=0, zorder=3)
     for row in (x - y)[areas["flagged"]].abs().nlargest(named).index:
-        place = {"xytext": (4, 2), "textcoords": "offset points", "path_effects": HALO}
+        side = 1 if x[row] > y[row] else -1  # away from the band, where the other areas lie
+        place = {"xytext": (5 * side, 0), "textcoords": "offset points", "path_effects": HALO}
+        place |= {"ha": "left" if side > 0 else "right", "va": "center"}
         ax.annotate(str(areas["area"][row])[:30], (x[row], y[row]), fontsize=7.5, **place)
     ax.set(xscale="log", yscale="log", xlim=span, ylim=span)
     ax.set(xlabel="Households on the map", ylabel="Households in the census")
@@ -136,7 +143,10 @@ def merging_chart(merging: pd.DataFrame, own_m: float) -> Figure:
     figure, (left, right) = new_figure(1, 2, height_in=1.9)
     names = [f"{metres:g} m" if metres else "None" for metres in merging["merge_m"]]
     own = merging["merge_m"] == own_m
-    changes = [f"{share:+.0%}".replace("-", "−") for share in merging["investment_change_share"]]
+    changes = [
+        f"{share:+z.0%}".replace("+0%", "0%").replace("-", "−")
+        for share in merging["investment_change_share"]
+    ]
     for ax, title, heights, labels in (
         (
             left,

@@ -36,7 +36,10 @@ def funnel(customers: Customers) -> pd.DataFrame:
     counts = dict(customers.funnel)
     if counts.get("premises") == counts.get("homes"):
         counts.pop("premises", None)
-    for step, label in _STEPS.items():
+    labels, table = dict(_STEPS), customers.census
+    if table is None or abs(table["census_households"] - table["households"]).max() > 1:
+        labels["households"] = "Households in the plan's year"
+    for step, label in labels.items():
         if step in counts and (not rows or abs(counts[step] - rows[-1][1]) >= 1):
             rows.append((label, counts[step]))
     rows.append(("Households to be served", counts["unconnected_households"]))

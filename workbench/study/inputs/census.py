@@ -172,4 +172,4 @@ def report_disagreement(study: Study, table: pd.DataFrame) -> None:
 
 def _some(names: Any) -> str:
     names = sorted(map(str, names))
-    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more areas" if len(names) > 3 else "")
+    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")

@@ -47,6 +47,8 @@ class Customers:
         The census beside the map, by area.
     modelled : bool
         Whether the homes' positions were drawn at random from a population.
+    boundary : shapely.Geometry or None
+        The study's boundary.
     """
 
     records: pd.DataFrame = field(repr=False)
@@ -55,6 +57,7 @@ class Customers:
     census: pd.DataFrame | None = field(repr=False)
     modelled: bool
     crs: Any = field(repr=False)
+    boundary: Any = field(default=None, repr=False)
 
 
 def read_customers(study: Study, crs: Any = None) -> Customers:
@@ -118,7 +121,7 @@ def read_customers(study: Study, crs: Any = None) -> Customers:
     }
     records = records[_RECORD].reset_index(drop=True)
     funnel = {step: float(count) for step, count in funnel.items()}
-    return Customers(records, structures, funnel, table, not given.buildings, crs)
+    return Customers(records, structures, funnel, table, not given.buildings, crs, boundary)
 
 
 def _from_buildings(

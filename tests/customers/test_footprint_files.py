@@ -126,6 +126,10 @@ FILES = {
     "windows.csv": lambda path: path.write_bytes(
         b"\xef\xbb\xbf" + google().replace(b"\n", b"\r\n") + b"\r\n"
     ),
+    "semicolons.csv": lambda path: path.write_bytes(
+        google(outlines=False).replace(b",", b";").replace(b".", b",")
+    ),
+    "returns.geojsonl": lambda path: path.write_bytes(microsoft().replace(b"\n", b"\r")),
     "part-00001.c000.csv.gz": packed(microsoft()),
     "mixed.csv.gz": packed(microsoft([shapely.MultiPolygon([SHAPES[0]]), *SHAPES[1:]])),
     "Uganda.geojsonl.zip": zipped,

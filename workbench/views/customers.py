@@ -1,5 +1,7 @@
 """Charts and maps of who is to be served."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -49,7 +51,7 @@ def customer_map(customers: Customers, district: District | None = None) -> Figu
     edge = [] if customers.boundary is None else [customers.boundary]
     bounds = bounds_of(np.vstack([xy, shapely.get_coordinates(edge)]), margin=0.03)
     wide = float(np.clip((bounds[2] - bounds[0]) / (bounds[3] - bounds[1]), 0.7, 1.8))
-    figure, (whole, close) = new_figure(1, 2, 6.7 / (wide + 0.8) + 0.95, width_ratios=(wide, 0.8))
+    figure, (whole, close) = new_figure(1, 2, 6.7 / (wide + 0.8) + 0.85, width_ratios=(wide, 0.8))
     base_map(whole, None, bounds)
     handles = []
     if district is not None and district.cells is not None:
@@ -65,7 +67,12 @@ def customer_map(customers: Customers, district: District | None = None) -> Figu
     if district is not None and len(district.taps):
         draw_lines(whole, district.grid, colors=_INK, lw=0.8)
         whole.scatter(*district.substation_xy.T, s=12, c=_INK, marker="s", lw=0)
-        style = {"ls": "-" if len(district.grid) else "", "lw": 0.8, "ms": 3.5, "color": _INK}
+        style: dict[str, Any] = {
+            "ls": "-" if len(district.grid) else "",
+            "lw": 0.8,
+            "ms": 3.5,
+            "color": _INK,
+        }
         marker = "s" if len(district.substation_xy) else ""
         handles.append(Line2D([], [], marker=marker, label="Existing grid", **style))
 
@@ -105,12 +112,12 @@ def _close_view(ax: Axes, customers: Customers, colours: np.ndarray) -> list[Lin
     ax.add_collection(LineCollection(list(ends), colors=_INK, lw=0.7, zorder=3))
     across = 2 * roof_radius_m(kept["area_m2"].fillna(_HUT_M2).to_numpy())
     across *= 3 if customers.modelled else 1
-    place = {"units": "xy", "offsets": ends[:, 0], "offset_transform": ax.transData}
+    place: dict[str, Any] = {"units": "xy", "offsets": ends[:, 0], "offset_transform": ax.transData}
     ax.add_collection(EllipseCollection(across, across, 0, fc=list(home["colour"]), **place))
     ax.scatter(dropped["x"], dropped["y"], s=12, c=_GREY, marker="x", lw=0.8)
     handles = []
     if (ends[:, 0] != ends[:, 1]).any():
-        tie = {"marker": "o", "ms": 3, "mfc": _FLAG, "mew": 0, "lw": 0.7}
+        tie: dict[str, Any] = {"marker": "o", "ms": 3, "mfc": _FLAG, "mew": 0, "lw": 0.7}
         handles.append(Line2D([], [], c=_INK, label="Roofs of one home", **tie))
     if len(dropped):
         handles.append(Line2D([], [], ls="", marker="x", ms=4, c=_GREY, label="Left out"))

@@ -33,7 +33,10 @@ OPEN_BUILDINGS = ("latitude", "longitude", "area_in_meters", "confidence", "geom
 EARTH_ENGINE = ".geo"  # the column in which Earth Engine exports each outline, as GeoJSON
 _OSM_TAGS = ("building", "amenity", "shop", "office")
 # A row of Google's Open Buildings: four numbers, perhaps an outline, and a plus code.
-_OPEN_BUILDINGS_ROW = re.compile(r'("?-?[\d.]+"?,\s*){4}("(MULTI)?POLYGON.*",\s*)?"?\w{8}\+\w+"?')
+_OPEN_BUILDINGS_ROW = re.compile(
+    r'(?i)("?\s*-?[\d.,]{1,25}(e[-+]?\d+)?\s*"?[,;\t]\s*){4}'
+    r'("?(MULTI)?POLYGON.*[,;\t]\s*)?"?\w{8}\+\w+"?'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +101,7 @@ def is_line_a_record(first_line: bytes) -> bool:
 
 def csv_header(line: str) -> tuple[list[str], str]:
     """The names in a first line, and what separates them."""
-    delimiter = max(",;\t|", key=line.count)
+    delimiter = max(";\t|,", key=line.partition("POLYGON")[0].count)
     return [name.strip() for name in next(csv.reader([line], delimiter=delimiter))], delimiter
 
 
@@ -141,7 +144,8 @@ def _numbers(text: pa.Array) -> np.ndarray:
 def geojson_line_batches(path: Path, crs: CRS) -> Iterator[Batch]:
     """One GeoJSON feature a line, as Microsoft publishes its footprints."""
     with unpacked(path) as file:
-        stripped = (line.strip(b"\xef\xbb\xbf\x1e \t\r\n") for line in file)
+        parts = (part for line in file for part in line.splitlines())
+        stripped = (line.strip(b"\xef\xbb\xbf\x1e \t") for line in parts)
         while lines := list(islice(filter(None, stripped), BATCH_ROWS)):
             try:
                 frame, shapes = _plain_polygons(lines)

@@ -35,8 +35,7 @@ from workbench.study.formats.words import key
 LARGE_BYTES = 50_000_000  # a smaller file goes to the ordinary reader, which forgives more
 MOST_LISTED = 200_000  # with more than this outside the boundary, they are counted and not kept
 _GIS = (".gpkg", ".shp", ".fgb", ".geojson")
-_TEXT = (".csv", ".txt", ".tsv", ".gz", ".zip", ".geojsonl", ".geojsons", ".jsonl", ".ndjson")
-_TEXT += (".geojsonseq",)
+_TEXT = ".csv .txt .tsv .gz .zip .geojsonl .geojsons .geojsonseq .jsonl .ndjson".split()
 _OSM = (".pbf", ".osm", ".osm.gz", ".osm.bz2")
 _PACKED = 6  # about how many times gzip shrinks GeoJSON
 _BROKEN = (OSError, EOFError, ValueError, RuntimeError, csv.Error, zlib.error, zipfile.BadZipFile)
@@ -93,7 +92,7 @@ def open_footprints(
     if streamed := stream_footprints(study, path, region, limit, osm_tag):
         return streamed
     table, source = open_layer(study, path, "points", columns)
-    shapes = source and source.shapes
+    shapes = None if source is None else source.shapes
     if source is None and _place(table.headers, "wkt") is not None:
         try:
             with warnings.catch_warnings(action="ignore"):
@@ -213,7 +212,7 @@ def _open_stream(
 
 def _first_line(file: Path) -> str:
     with streams.unpacked(file) as text:
-        return text.readline(1 << 20).decode("utf-8-sig").strip("\x1e \t\r\n")
+        return text.readline(1 << 20).decode("utf-8-sig").strip("\x1e \t\r\n").partition("\r")[0]
 
 
 def _csv(
@@ -278,7 +277,8 @@ def _gather(
     table = from_frame(frame, label, settings, stream.row_word)
     table = replace(table, cells=table.cells.set_axis(frame.index), delimiter=stream.delimiter)
     if np.isnan(xy).any():  # as geometries, so that the layer reader names the empty ones
-        xy = np.where(np.isnan(xy).any(axis=1), None, shapely.points(xy))
+        empty, xy = np.isnan(xy).any(axis=1), shapely.points(xy)
+        xy[empty] = None
     return Footprints(table, Source(xy, crs), area, outside * (outside > MOST_LISTED))
 
 

@@ -47,8 +47,8 @@ def read_pixels(
     starts = range(top, bottom, step)
     strips = [Window(left, start, right - left, min(step, bottom - start)) for start in starts]
     for start, values in zip(starts, _values(tile, strips), strict=True):
-        row, column = np.nonzero(values)
-        values, row, column = values[row, column], row + start + 0.5, column + left + 0.5
+        held = np.nonzero(values)
+        values, row, column = values[held], held[0] + start + 0.5, held[1] + left + 0.5
         centre, west, east, north, south = (
             np.column_stack(project(*(tile.transform @ (column + across, row + down))))
             for across, down in ((0, 0), (-0.5, 0), (0.5, 0), (0, -0.5), (0, 0.5))

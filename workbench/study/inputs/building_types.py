@@ -71,7 +71,8 @@ class Typing:
         if facility and (blank := pd.isna(types) & part["left_out"].isna().to_numpy()).any():
             types[blank] = self._by_file_name(table, part.index[blank])
         typed = pd.notna(types) & (types != self.default)
-        return np.where(pd.isna(types), self.default, types), typed | written.notna() & ~unknown
+        types[pd.isna(types)] = self.default
+        return types, typed | written.notna() & ~unknown
 
     def require_rule_columns(self) -> None:
         """Refuse a rule on a column, or on roof areas, that none of the files has."""

@@ -119,7 +119,9 @@ def _read_file(
     study: Study, path: Path, crs: Any, opened: Footprints, facility: bool
 ) -> pd.DataFrame:
     table = opened.table
-    if any(header.casefold().startswith("area_in_me") for header in table.headers):
+    if any(
+        header.casefold().replace(" ", "_").startswith("area_in_me") for header in table.headers
+    ):
         units = {"area_m2": "m2"} | table.settings.units  # Google's "meters" are square ones
         table = replace(table, settings=table.settings.model_copy(update={"units": units}))
     columns = FACILITY_COLUMNS if facility else (*BUILDING_COLUMNS, *_measures(study, table))

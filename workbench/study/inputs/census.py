@@ -60,6 +60,12 @@ def read_census(study: Study, crs: Any, boundary: shapely.Geometry | None) -> Ce
             f"{study.label(given.path)}, {list_rows(blank, row_word(given.path))}: no count is "
             "given, so the map's households stand there."
         )
+    unknown = layer["connected_share"].isna()
+    if given.connected_share is None and unknown.any() and not unknown.all():
+        warn(
+            f"{study.label(given.path)}: no connected_share for {_some(layer['name'][unknown])}. "
+            "Fill it in, or set district.census.connected_share for all that give none."
+        )
     return Census(
         shapes,
         np.append(layer["name"].to_numpy(object), UNCOUNTED),

@@ -270,7 +270,7 @@ def design_finding(programme: Programme) -> tuple[str, str]:
         cause = f"The cause is population growth of {100 * s.population_growth:g}% a year"
     text = (
         f"The forecast load outgrows the networks' design in {year_name(year)}, and is {ratio:.1f} "
-        f"times it by {year_name(last['year'])}. {cause}."
+        f"times it by {year_name(last['year'])}."
     )
     advice = "Check the lines' voltage from that year, or design for a higher load now."
     if len(over):
@@ -278,7 +278,7 @@ def design_finding(programme: Programme) -> tuple[str, str]:
         since = year_name(over["year"].iloc[0])
         text += f" By then it overloads {count}, the first in {since}."
         advice = f"Budget for larger transformers from {since}, or design for a higher load now."
-    return text, advice
+    return f"{text} {cause}.", advice
 
 
 def subsidy_risk(rollout: Rollout) -> tuple[str, str]:

@@ -14,11 +14,13 @@ from workbench.views.style import kw, usd
 
 __all__ = [
     "cap_caveat",
+    "describe_best",
     "describe_experiment",
     "describe_gap",
     "describe_inputs",
     "describe_islands",
     "describe_limits",
+    "describe_rules",
     "differences",
     "recommend",
 ]
@@ -107,6 +109,11 @@ def describe_limits(plan: SettlementPlan) -> str:
 
 def describe_gap(plans: Mapping[str, SettlementPlan]) -> str:
     """The best plan, whether it is proven, and what each rule costs above it."""
+    return f"{describe_best(plans)} {describe_rules(plans)}"
+
+
+def describe_best(plans: Mapping[str, SettlementPlan]) -> str:
+    """The best plan, and whether it is proven."""
     best = plans.get("exact") or plans["search"]
     text = f"The proven least-cost plan by settlement {describe_plan(best)}."
     if not best.proven:
@@ -116,16 +123,22 @@ def describe_gap(plans: Mapping[str, SettlementPlan]) -> str:
             f"optimal, but no plan can be more than {usd(gap_usd)} "
             f"({_share(gap_usd, best.total_cost_usd)}) cheaper."
         )
+    return text
+
+
+def describe_rules(plans: Mapping[str, SettlementPlan]) -> str:
+    """What each rule of thumb costs above the best plan."""
+    best, text = plans.get("exact") or plans["search"], ""
     excess = {name: plans[name].total_cost_usd - best.total_cost_usd for name in _RULES}
     if max(excess.values()) < 0.5:
-        return f"{text} Both rules of thumb find a plan of the same cost."
+        return "Both rules of thumb find a plan of the same cost."
     for name, excess_usd in excess.items():
         dearer = f"{usd(excess_usd)} ({_share(excess_usd, best.total_cost_usd)}) more"
         text += (
             f" The {method_name(name)} connects {plans[name].grid_settlements:,} and costs "
             f"{dearer if excess_usd >= 0.5 else 'the same'}."
         )
-    return text
+    return text.strip()
 
 
 def recommend(plans: Mapping[str, SettlementPlan]) -> str:

@@ -93,7 +93,8 @@ def describe_choice(options: pd.DataFrame, lolp_target: float) -> tuple[str, str
         text += " Options with no cost given are not ranked."
     if unmet := [load for load in options.load.unique() if load not in set(within.load)]:
         text += f" None meets it for these loads: {', '.join(unmet)}."
-    names = " or ".join(best.option.iloc[:_MOST_NAMED])
+    *others, last = best.option.iloc[:_MOST_NAMED]
+    names = f"{', '.join(others)} or {last}" if others else last
     which = ", according to the load thought likeliest" if len(best) > 1 else ""
     return text, f"Take option {names} forward to detailed design{which}."
 

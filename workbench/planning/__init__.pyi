@@ -1,6 +1,7 @@
 from .analysis.ambition import lower_ambition
 from .analysis.areas import areas
 from .analysis.candidates import candidate_minigrids
+from .analysis.design_checks import design_checks, practice_costs
 from .analysis.emissions import emissions
 from .analysis.explain import disagreements, terrain_blind
 from .analysis.funding import who_pays
@@ -38,12 +39,14 @@ __all__ = [
     "candidate_minigrids",
     "compare",
     "cost_of_ignoring_terrain",
+    "design_checks",
     "disagreements",
     "emissions",
     "lower_ambition",
     "make_plan",
     "merge_agreement",
     "minigrid_portfolio",
+    "practice_costs",
     "review_plan",
     "rule_costs",
     "share_decisions",

@@ -74,10 +74,11 @@ def _check(given: argparse.Namespace) -> int:
 def _init(given: argparse.Namespace) -> int:
     from workbench.study.init import init_study
 
-    written, kept = init_study(given.folder)
+    written, kept = init_study(given.folder, given.empty)
     also = f", and left the {len(kept)} that were there as they are" if kept else ""
-    _tell(f"Wrote {len(written)} files in {given.folder}{also}. Edit study.toml, then run:")
-    _tell(f'  workbench report "{given.folder}"')
+    _tell(f"Wrote {len(written)} files in {given.folder}{also}. To choose your own files, run:")
+    _tell(f'  workbench lab "{given.folder}"')
+    _tell(f'Or edit study.toml, then run:\n  workbench report "{given.folder}"')
     return 0
 
 
@@ -111,6 +112,7 @@ def _parser() -> argparse.ArgumentParser:
     lab.add_argument("folder", metavar="DIR", nargs="?", type=Path, help="default: workbench-lab")
     lab.epilog = "Other options, such as --no-browser or --port=8890, go to JupyterLab."
     init.add_argument("folder", metavar="DIR", type=Path, help="nothing in it is overwritten")
+    init.add_argument("--empty", action="store_true", help="no sample inputs: for your own files")
     for sub in report, check, plan, sweep:
         sub.add_argument(
             "study",
@@ -191,7 +193,9 @@ def _run(given: argparse.Namespace) -> int:
     try:
         return given.run(given)
     except InputError as error:
-        _complain(*error.problems)
+        from workbench.study.own import with_one_cause
+
+        _complain(*with_one_cause(error.problems))
         return 2
     except OSError as error:  # a full disk, a file held open, a failed chapter
         place = f": {error.filename}" if error.filename else ""

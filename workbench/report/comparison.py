@@ -37,6 +37,8 @@ class Outcome:
     folder: Path
     error: str
 
+    link_text = "Open its report"
+
     @property
     def link(self) -> str:
         return f"scenarios/{self.folder.name}/report.html"

@@ -14,6 +14,8 @@ import nbformat
 from workbench.bundle import NOTEBOOKS
 from workbench.errors import InputError
 from workbench.report.execute import kernel_environment
+from workbench.report.files import replacing
+from workbench.report.own_notebooks import START, notebooks_in
 from workbench.runner import kill_tree, process_tree
 
 _SHUTDOWN_S = 30
@@ -43,11 +45,24 @@ def working_copy(folder: Path | None) -> Path:
     return folder
 
 
+def point_at_study(folder: Path) -> None:
+    """Once a folder has a study, have its chapters open that in place of the sample."""
+    for path in notebooks_in(folder / "notebooks").values():
+        content = path.read_bytes()
+        pointed = content.replace(b'"study = None', rb'"study = \"..\"', 1)
+        if pointed != content and (NOTEBOOKS / path.name).exists() and path.parent != NOTEBOOKS:
+            with replacing(path) as draft:
+                draft.write_bytes(pointed)
+
+
 def open_lab(folder: Path | None, options: Sequence[str]) -> int:
     """Jupyter's own defaults stand: a token, and the loopback address only."""
     folder = working_copy(folder)
     command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={folder}"]
-    command += [f"--FileContentsManager.preferred_dir={folder / 'notebooks'}", *options]
+    command += [f"--FileContentsManager.preferred_dir={folder / 'notebooks'}"]
+    if not any("default_url" in option for option in options):
+        command += [f"--LabApp.default_url=/lab/tree/notebooks/{START}.ipynb"]
+    command += options
     # So that the kernel named python3 is this environment's.
     environment = kernel_environment() | {"JUPYTER_PREFER_ENV_PATH": "1"}
     if sys.platform != "win32":

@@ -12,6 +12,7 @@ from workbench.study.formats.account import ColumnReading, FileReading, keep_acc
 from workbench.study.formats.file_settings import is_named
 from workbench.study.formats.files import require_file
 from workbench.study.overrides import Overrides
+from workbench.study.own import with_one_cause
 from workbench.study.study import Study, load_valid_part
 
 if TYPE_CHECKING:
@@ -104,8 +105,9 @@ def check_study(
         if problems.found:
             _read_district_layers(valid, problems)
     doubts = [str(w.message) for w in caught if issubclass(w.category, DataWarning)]
+    found = with_one_cause(problems.found)
     return CheckResult(
-        tuple(problems.found), tuple(dict.fromkeys(doubts)), tuple(checked), tuple(account.values())
+        tuple(found), tuple(dict.fromkeys(doubts)), tuple(checked), tuple(account.values())
     )
 
 

@@ -3,6 +3,7 @@
 import os
 import posixpath
 import secrets
+import re
 import shutil
 from pathlib import Path
 from typing import Any, cast
@@ -16,6 +17,7 @@ from workbench.study.study import Study
 
 # What a GIS keeps beside a shapefile or a raster, under the same name.
 _SIDECARS = {".shx", ".dbf", ".prj", ".cpg", ".qpj", ".tfw", ".wld", ".hdr", ".aux.xml", ".msk"}
+_CORNER = re.compile(r"\[\n +(-?[\d.]+),\n +(-?[\d.]+),\n *\]")  # of an outline: best on one line
 _SIDECARS |= {".dat", ".map", ".id", ".ind", ".mid"}  # MapInfo's
 
 
@@ -69,7 +71,8 @@ def save_study(study: Study, folder: str | Path) -> Path:
         for place, path in copies.items():
             (draft / place).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, draft / place)
-        (draft / "study.toml").write_text(tomli_w.dumps(raw), encoding="utf-8")
+        text = _CORNER.sub(r"[\1, \2]", tomli_w.dumps(raw))
+        (draft / "study.toml").write_text(text, encoding="utf-8")
         if target.exists():
             target.rmdir()
         draft.rename(target)

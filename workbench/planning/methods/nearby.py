@@ -21,9 +21,7 @@ _MARGIN_M = 2000.0  # room for routes that swing wide of the part's own building
 _ROUNDS = 1
 
 
-def replan_near(
-    evaluator: Evaluator, before: Plan, shape: shapely.Geometry, reach_m: float
-) -> Plan:
+def replan_near(evaluator: Evaluator, before: Plan, area: shapely.Geometry) -> Plan:
     """A plan for an edited district, which keeps the decisions of `before` away from the edit.
 
     Parameters
@@ -32,10 +30,9 @@ def replan_near(
         Of the edited district, which may have other rules, zones, lines or consumers.
     before : Plan
         The plan before the edit.
-    shape : shapely geometry
-        Where the edit is, in the district's metres.
-    reach_m : float
-        Consumers this near to it may change, with all who share their transformer or mini-grid.
+    area : shapely geometry
+        In the district's metres. Consumers inside it may change, with all who share their
+        transformer or mini-grid.
 
     Returns
     -------
@@ -49,7 +46,7 @@ def replan_near(
         np.where(gap_m > 0, -1, before.assignment.group[source]),
     )
     plan = evaluator.settle(carried, "refined")
-    near = shapely.intersects_xy(shapely.buffer(shape, reach_m), *district.consumers.xy.T)
+    near = shapely.intersects_xy(area, *district.consumers.xy.T)
     moved = plan.assignment.mode != carried.mode
     rows = np.flatnonzero(_with_company(plan, near | moved | (gap_m > 0)))
     if not len(rows):

@@ -1,0 +1,3 @@
+from .view import PlanView, start
+
+__all__ = ["PlanView", "start"]

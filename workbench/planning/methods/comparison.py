@@ -105,6 +105,7 @@ def compare(district: District | Evaluator, methods: Iterable[str] = METHODS) ->
     saved = saved_plan(evaluator) if "refined" in wanted else None
     search = "refined" in wanted and saved is None
     needed = [method for method in reversed(_RULES) if method in wanted or search]
+    needed.sort(key=lambda method: method == "castalia")  # last, to reuse the other's designs
     for method, outcome in zip(needed, run_tasks(partial(_run, evaluator), needed), strict=True):
         if isinstance(outcome, Failure):
             raise outcome.error

@@ -18,6 +18,7 @@ from workbench.network.estimator import sampling
 from workbench.network.estimator.metrics import moments
 from workbench.network.estimator.regression import belsley, hierarchical, regress
 from workbench.network.estimator.settings import EstimatorSettings
+from workbench.network.rules import NO_RULES
 from workbench.samples.minigrids import generated_candidates
 from workbench.study import load_study
 from workbench.study.inputs.estimator import read_estimator
@@ -164,6 +165,24 @@ def test_a_saved_estimator_serves_another_region_and_warns(appraisal, tmp_path):
     assert not far["in_range"][0] and far["estimated_usd"][0] > 0
     with pytest.warns(DataWarning, match="lv_usd_per_km = 7,500"):
         saved.check_basis(designer_for([(0, 0)], lv_price_factor=2))
+
+
+def test_an_estimator_fitted_under_other_rules_opens_with_a_warning(appraisal):
+    with pytest.warns(DataWarning, match="lv_reach_m = 500, and this study has 800"):
+        appraisal.estimator.check_basis(designer_for([(0, 0)], lv_reach_m=800))
+    earlier = json.loads(appraisal.estimator.to_json())
+    earlier["basis"] = {k: v for k, v in earlier["basis"].items() if k not in NO_RULES}
+    saved = Estimator.from_json(json.dumps(earlier))
+    with pytest.warns(DataWarning, match="fitted under other rules") as caught:
+        saved.check_basis(appraisal.candidates.designer)
+    assert len(caught) == 1 and (saved.estimate(appraisal.metrics)["estimated_usd"] > 0).all()
+
+
+def test_the_backbone_of_two_homes_is_worked_on_paper():
+    # Three transformers of 15 kVA, and two arms of 1 km, each shortened by half the reach.
+    usd = 3 * 9000 * (15 / 75) ** 0.5 + 2 * 0.75 * 25_000 * 15 / 16
+    assert metrics_of([(0, 0), (2000, 0)])["backbone_km"][0] == pytest.approx(usd / 7500)
+    assert metrics_of([(0, 0), (900, 0)])["backbone_km"][0] == 0
 
 
 def test_a_damaged_file_is_refused(appraisal):

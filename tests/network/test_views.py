@@ -44,4 +44,4 @@ def test_a_village_given_as_one_record_is_said_to_have_no_wiring():
     village = district_of([(9000, 0)], TIER3, households=80)
     appraisal = appraise(candidate_minigrids(village), load_study().settings.estimator)
     assert "This candidate has 80." in describe_candidates(appraisal)
-    assert network_finding(appraisal).endswith(f"does not pay there. {NO_WIRING}")
+    assert network_finding(appraisal).endswith(f"has no MV backbone. {NO_WIRING}")

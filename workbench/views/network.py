@@ -1,6 +1,7 @@
 """Mini-grid networks with their voltage profiles, and the estimator's errors."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ __all__ = ["design_figure", "error_figure", "examples"]
 _LV_COLOURS = tuple(PALETTE[k] for k in (4, 0, 2, 1, 5, 3))
 _METHOD_COLOURS = {"Estimator": PALETTE[0], "Length alone": PALETTE[1]}
 _SOURCES = ((GENERATOR, "Generator", "s"), (TRANSFORMER, "Transformer", "^"))
+_FUSE: dict[str, Any] = {"ls": "", "marker": "x", "color": PALETTE[5], "markersize": 3.5}
 
 
 def examples(appraisal: Appraisal) -> dict[int, Networks]:
@@ -56,6 +58,8 @@ def design_figure(appraisal: Appraisal, designs: Mapping[int, Networks]) -> Figu
         for kind, _, marker in _SOURCES:
             sites = networks.xy[networks.kind == kind].T
             above.plot(*sites, marker, color="white", markeredgecolor="black", markersize=5)
+        fuses = networks.xy[networks.parent[networks.fuse_usd > 0]].T
+        above.plot(*fuses, **_FUSE)
         above.set_title(f"Candidate {system}\n{networks.households.sum():,.0f} consumers")
         draw_profile(below, networks, 100 * designer.settings.lv_drop_limit)
         styles |= conductor_styles(networks)
@@ -69,17 +73,19 @@ def design_figure(appraisal: Appraisal, designs: Mapping[int, Networks]) -> Figu
         for kind, name, marker in _SOURCES
         if any((networks.kind == kind).any() for networks in designs.values())
     ]
+    if any(networks.fuse_usd.any() for networks in designs.values()):
+        handles.append(Line2D([], [], label="Sectional fuse", **_FUSE))
     figure.legend(handles=handles, loc="outside lower center", ncols=4)
     return figure
 
 
 def draw_profile(ax: Axes, networks: Networks, limit_pct: float) -> None:
-    """The drop along every line in the peak hour. It starts again at each transformer."""
+    """The drop along every line at its design load. It starts again at each transformer."""
     along_km = networks.upstream(networks.length_km)
-    _draw(ax, networks, np.column_stack([along_km, networks.voltage_drop_pct]), restart=True)
+    _draw(ax, networks, np.column_stack([along_km, networks.design_drop_pct]), restart=True)
     ax.axhline(limit_pct, color="#555555", linestyle="--", linewidth=0.8)
     ax.text(0.02, limit_pct, "LV limit", va="bottom", transform=ax.get_yaxis_transform())
-    deepest = max(limit_pct, networks.voltage_drop_pct.max())
+    deepest = max(limit_pct, networks.design_drop_pct.max())
     ax.set(xlim=(0, max(1.03 * along_km.max(), 0.05)), ylim=(1.05 * deepest, -0.03 * deepest))
     ax.locator_params(axis="x", nbins=4)
     ax.set_xlabel("Line from the generator (km)")

@@ -40,6 +40,8 @@ class NetworkExplorer(Explorer):
         self.networks: Networks | None = None
         self.candidate = self.control(widgets.BoundedIntText(0, max=10**7, description="Candidate"))
         self.slider("network.lv_drop_limit", "LV drop limit", 0.02, 0.2, 0.01)
+        self.slider("network.lv_reach_m", "Reach (m)", 200, 1500, 50)
+        self.slider("network.household_design_kw", "Design load (kW)", 0, 1.5, 0.05)
         self.slider("network.lv_price_factor", "LV price factor", 0.25, 3, 0.25)
         self.slider("network.service_max_m", "Service drop (m)", 0, 60, 5)
         self.slider("generation.demand_factor", "Demand factor", 0.5, 8, 0.5)

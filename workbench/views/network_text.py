@@ -23,6 +23,7 @@ __all__ = [
 NO_WIRING = "Where one record stands for several consumers, the lines between them are not costed."
 _TERMS = {
     "mst_km": "Spanning tree (km)",
+    "backbone_km": "Transformers and MV (km of LV line)",
     "drop_saving_km": "Line saved by service drops (km)",
     "consumers": "Consumers",
     "loaded_km": "Tree by root of load (km·√kW)",
@@ -57,7 +58,7 @@ def describe_candidates(appraisal: Appraisal) -> str:
         f"{least} or more consumers."
     )
     sizes, total = _range(table["consumers"], ",.0f"), table["consumers"].sum()
-    losses = f"losses are priced at {appraisal.candidates.loss_usd_per_kwh:.2f} USD/kWh"
+    losses = f"losses are priced at {usd(appraisal.candidates.loss_usd_per_kwh)} a kWh"
     if len(table) == 1:
         return f"{lead} This candidate has {sizes}. Its {losses}, its cost of generation."
     return (
@@ -71,7 +72,7 @@ def design_table(designs: Mapping[int, Networks]) -> pd.DataFrame:
     table = pd.concat([networks.systems() for networks in designs.values()])
     columns = ["consumers", "peak_kw", "mv_km", "lv_km", "service_km", "max_drop_pct"]
     table = table.set_axis(pd.Index(list(designs), name="system_id"))
-    return table[[*columns, "loss_kwh", "investment_usd"]]
+    return table[[*columns, "loss_kwh", "investment_usd", "design_peak_kw"]]
 
 
 def network_finding(appraisal: Appraisal) -> str:
@@ -83,16 +84,16 @@ def network_finding(appraisal: Appraisal) -> str:
     if len(table) == 1:
         return (
             f"The candidate mini-grid's network costs {usd(each.iloc[0])} a year for each "
-            "consumer, without connections. An MV backbone "
-            f"{'pays' if with_mv else 'does not pay'} there.{caveat}"
+            f"consumer, without connections. It has {'an' if with_mv else 'no'} MV backbone."
+            + caveat
         )
-    form = ",.0f" if each.min() >= 1 else ",.2f"
+    costs = " to ".join(dict.fromkeys([usd(each.min()), usd(each.max())]))
     mean_usd = table["designed_usd"].sum() / table["consumers"].sum()
     mv = f"{with_mv:,} of the {len(table):,}" if with_mv else f"none of the {len(table):,}"
     return (
-        f"A candidate mini-grid's network costs {_range(each, form)} USD a year for each "
-        f"consumer, {mean_usd:{form}} USD on average, without connections. An MV backbone pays in "
-        f"{mv} designed.{caveat}"
+        f"A candidate mini-grid's network costs {costs} a year for each consumer, "
+        f"{usd(mean_usd)} on average, without connections. An MV backbone is built in {mv} "
+        f"designed.{caveat}"
     )
 
 

@@ -82,9 +82,10 @@ def fit_to_metrics(
     )
     band = np.searchsorted(edges, real["mst_km"], "right")
     lines = designer.catalogue.conductors
-    scale = lines["usd_per_km"][lines["level"] == "lv"].mean(), settings.demand_usd_per_kwh
+    line_usd = lines["usd_per_km"][lines["level"] == "lv"].mean()
+    scale = line_usd, line_usd, settings.demand_usd_per_kwh
     # Rounded, so that turning the map cannot break a tie another way.
-    points = np.round(real[["mst_km", "demand_kwh"]].to_numpy() * scale, 2)
+    points = np.round(real[["mst_km", "backbone_km", "demand_kwh"]].to_numpy() * scale, 2)
     picks = []
     for k in range(len(edges) + 1):
         inside = np.flatnonzero(band == k)
@@ -109,7 +110,7 @@ def fit_to_metrics(
 
 def length_only(sample: pd.DataFrame, usd: ndarray, candidates: int) -> Model:
     """The baseline: one constant and one price per km, fitted as the bands are."""
-    return _model(regress(sample, usd, LEVELS[0]), sample, usd, 0.0, candidates, [])
+    return _model(regress(sample, usd, ("mst_km",)), sample, usd, 0.0, candidates, [])
 
 
 def _counts(size: int, bands: int, settings: EstimatorSettings) -> list[int]:

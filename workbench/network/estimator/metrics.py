@@ -13,14 +13,15 @@ from scipy.sparse.csgraph import breadth_first_order
 from workbench import delaunay, graphs
 from workbench.network.designer import Designer
 from workbench.network.points import Points
-from workbench.network.poles import circles
+from workbench.network.poles import circles, greatest
+from workbench.network.rules import kw_per_kva
 from workbench.runner import in_threads
 
 _BATCH = 50_000  # consumers
 _POWERS = {order: [(p, order - p) for p in range(order, -1, -2)] for order in (2, 4, 6)}
-# The paper's table 2. `drop_saving_km` and `loaded_km` are ours.
+# The paper's table 2. `backbone_km`, `drop_saving_km` and `loaded_km` are ours.
 LEVELS = (
-    ("mst_km",),
+    ("mst_km", "backbone_km"),
     ("drop_saving_km", "consumers"),
     ("loaded_km", "mu_20", "mu_02"),
     *(tuple(f"mu_{p}{q}" for p, q in _POWERS[order]) for order in (4, 6)),
@@ -84,23 +85,27 @@ def _measure(designer: Designer, rows: ndarray, system: ndarray, count: int) -> 
     label = np.searchsorted(generators.label, points.label)
     mix = np.zeros((len(generators), len(types.names)))
     np.add.at(mix, (label, consumers.type_index[members.rows]), consumers.households[members.rows])
+    peak_kw = types.design_kw.max(axis=1)[consumers.type_index[members.rows]] * points.consumers
     found = {
         "consumers": mix.sum(axis=1),
         "demand_kwh": mix @ types.energy_kwh_per_year,
         "peak_kw": (mix @ types.design_kw).max(axis=1),
-        **_tree(designer, points.plus(generators), label),
-        **moments(points.uv / 1000, points.peak_kw, label),
+        **_tree(designer, points.plus(generators), label, peak_kw),
+        **moments(points.uv / 1000, peak_kw, label),
         **rectangles(points.uv / 1000, label),
     }
     table[generators.label] = np.column_stack([found[name] for name in METRICS])
     return table
 
 
-def _tree(designer: Designer, points: Points, label: ndarray) -> dict[str, ndarray]:
-    """The spanning tree's length, what service drops save of it, and its length by √kW carried.
+def _tree(
+    designer: Designer, points: Points, label: ndarray, peak_kw: ndarray
+) -> dict[str, ndarray]:
+    """The spanning tree's length, and what MV, service drops and load change of its cost.
 
-    The last stands for heavier conductors and MV, whose cost rises more slowly than load does.
-    `points` are the consumers, whose systems are `label`, and then the generators.
+    `loaded_km` weighs the tree by the √kW that it carries, since the cost of heavier conductors
+    rises more slowly than load does. `points` are the consumers, whose systems are `label` and
+    whose expected peaks are `peak_kw`, and then the generators.
     """
     count, size = len(label), len(points)
     pairs = delaunay.neighbours(points.uv, points.label)
@@ -111,15 +116,46 @@ def _tree(designer: Designer, points: Points, label: ndarray) -> dict[str, ndarr
     order = breadth_first_order(graph, size, return_predecessors=False)
     place = np.empty(size + 1, np.int64)
     place[order] = np.arange(size + 1)
-    own_kw = np.append(points.peak_kw, 0)[order]
+    own_kw = np.append(peak_kw, np.zeros(size + 1 - count))[order]
     kw = graphs.downstream(np.append(-1, place[above[order[1:]]]), own_kw)[place[:count]]
-    km = metres[:count] / 1000
-    sketch_km = _with_drops(designer, points.uv, parent[:count], metres[:count]) / 1000
+    parent, metres, km = parent[:count], metres[:count], metres[:count] / 1000
+    sketch_km = _with_drops(designer, points.uv, parent, metres) / 1000
     return {
         "mst_km": np.bincount(label, km),
+        "backbone_km": _backbone_km(designer, points, label, parent),
         "drop_saving_km": np.bincount(label, km - sketch_km),
         "loaded_km": np.bincount(label, km * np.sqrt(kw)),
     }
+
+
+def _backbone_km(designer: Designer, points: Points, label: ndarray, parent: ndarray) -> ndarray:
+    """The price of each system's transformers and MV, in km of the lightest LV line.
+
+    A system within the reach and the cap on consumers has neither. In any other, neighbours along
+    the spanning tree gather into zones that fit within the reach. A spanning tree of MV joins those
+    to the generator, shortened by as much as each transformer can leave the centre of its zone.
+    """
+    count, settings, catalogue = len(label), designer.settings, designer.catalogue
+    reach_m, most = designer.loads.reach_m, settings.transformer_max_consumers or np.inf
+    wide = greatest(label, np.hypot(*points.uv[:count].T)) > reach_m
+    wide |= np.bincount(label, points.consumers[:count]) > most
+    if not wide.any():
+        return np.zeros(len(wide))
+    links = np.column_stack([np.arange(count), parent])[wide[label] & (parent < count)]
+    links = links[np.argsort(graphs.distance_m(points.uv, links), kind="stable")]
+    zone, centre, radius_m = circles(points.uv, links, reach_m, points.consumers / most)
+    system = np.append(label, np.arange(len(wide)))
+    sites = np.flatnonzero((zone == np.arange(len(zone))) & wide[system])
+    system, centre, steps_up = system[sites], centre[sites], sites >= count
+    kva = np.bincount(zone, points.peak_kw)[sites] / kw_per_kva(settings)
+    kva[steps_up] = np.bincount(system, kva)[system[steps_up]]
+    pairs = delaunay.neighbours(centre, system)
+    spare_m = np.where(steps_up, 0, reach_m - radius_m[sites])
+    gap_m = np.maximum(graphs.distance_m(centre, pairs) - spare_m[pairs].mean(axis=1), 0)
+    tree = graphs.spanning(len(sites), pairs, gap_m)
+    mv_km = np.bincount(system[pairs[tree, 0]], gap_m[tree], len(wide)) / 1000
+    usd = np.bincount(system, catalogue.transformer_usd(kva), len(wide))
+    return (usd + mv_km * catalogue.mv_usd_per_km) / catalogue.lv_usd_per_km
 
 
 def _with_drops(designer: Designer, uv: ndarray, parent: ndarray, metres: ndarray) -> ndarray:

@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from workbench.errors import InputError, warn
 from workbench.network.estimator.metrics import METRICS
+from workbench.network.rules import NO_RULES
 from workbench.settings import Section
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ RANGED = {
 }
 RATIO_MARGIN = 1.5  # an estimate stays this near to the costs per km that designs have shown
 _SHORT_KM = 0.01  # added to a length before dividing by it
+# The rules of practice that bear on a mini-grid. Taps do not.
+_RULES = [name for name in NO_RULES if name != "tap_usd"]
 
 
 class Trial(Section):
@@ -116,6 +119,12 @@ class Estimator(Section):
 
     def check_basis(self, designer: "Designer") -> None:
         """Warn where a study's prices or limits are not those that the estimator learnt from."""
+        if not set(_RULES) <= set(self.basis):
+            warn(
+                "The estimator was fitted under other rules, with no limit on reach, no design "
+                "load and no protection. Its estimates are too low for networks that keep those "
+                "rules: leave estimator.saved out, to fit it again."
+            )
         for name, value in basis_of(designer).items():
             if not np.isclose(self.basis.get(name, value), value, rtol=0.02):
                 warn(
@@ -147,6 +156,7 @@ def basis_of(designer: "Designer") -> dict[str, float]:
         "transformer_usd": float(catalogue.transformer_usd(75)),
         "yearly_share": designer.yearly_share,
         **settings.model_dump(include={"service_usd_per_m", "service_max_m", "lv_drop_limit"}),
+        **{name: getattr(settings, name) or 0 for name in _RULES},
     }
 
 

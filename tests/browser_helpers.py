@@ -97,7 +97,8 @@ class Notebook:
     def raw_outputs(self):
         """Tracebacks and raw warnings."""
         return self.page.evaluate(
-            "window.jupyterapp.shell.currentWidget.model.toJSON().cells.flatMap(c => c.outputs ?? [])"
+            "window.jupyterapp.shell.currentWidget.model.toJSON().cells"
+            ".flatMap(cell => cell.outputs ?? [])"
             ".filter(output => output.output_type == 'error' || output.name == 'stderr')"
         )
 

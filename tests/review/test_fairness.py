@@ -208,4 +208,5 @@ def test_a_plan_may_be_read_as_wiring_only_the_clusters(villages, tmp_path):
     centres = reviewed(study.with_overrides({"review.outlying": "standalone"}), plans)
     assert whole.submitted.summary()["standalone_consumers"] == 0
     assert centres.submitted.summary()["standalone_consumers"] == 3
-    assert whole.centres_only.annual_cost_usd == centres.submitted.annual_cost_usd
+    assert whole.clusters.plan.annual_cost_usd == centres.submitted.annual_cost_usd
+    assert whole.clusters.overspend_share == pytest.approx(centres.overspend_share)

@@ -62,7 +62,12 @@ def advice_sentences(review: Review, most: int = 5) -> list[str]:
         if "holds_share" in row:
             error = f"{max(100 * row['error_share'], 0.1):.1f}"
             text += f"; holds in {row['holds_share']:.0%} of draws (± {error} points)"
-        said.append(f"{text}; because {_because(review, row)}.")
+        text += f"; because {_because(review, row)}."
+        if core := row.get("consumers_rightly_wired"):
+            text += (
+                f" If only the {core:,.0f} who live in clusters are to be wired, the plan is right."
+            )
+        said.append(text)
     return said
 
 
@@ -74,6 +79,8 @@ def first_step(review: Review) -> str:
     first = review.places[review.places["package"] == row["package"]].iloc[0]
     others = f", with {counted(row['places'] - 1, 'linked place')}" * (row["places"] > 1)
     change = _change(review, row | first[["submitted_mode", "best_mode"]].to_dict())
+    if row.get("consumers_rightly_wired"):
+        change = "wire only the clusters of homes"
     return f"Start with {first['place']}{others}: {change}."
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 from workbench.planning.analysis.review import Review
 from workbench.planning.analysis.review_range import OWN
 from workbench.planning.analysis.review_rules import breaches
+from workbench.planning.analysis.review_sites import modes_of
 from workbench.planning.analysis.sharing import cost_usd, noise_note
 from workbench.planning.plan import Plan
 from workbench.views.review import money
@@ -191,20 +192,20 @@ def describe_gap(review: Review) -> str:
 
 def describe_reading(review: Review) -> str:
     """How far the cost rests on reading an area's mode as that of its every last home."""
-    plan, mended, best = review.centres_only, review.mended, review.best
+    clusters, mended = review.clusters, review.mended
     if review.submission.settings.outlying == "standalone" and review.search is not None:
         return "Homes outside each area's clusters are taken to get systems of their own."
-    if not isinstance(plan, Plan) or not isinstance(mended, Plan) or best is None:
+    if clusters is None or mended is None:
         return ""
-    if cost_usd(mended) - cost_usd(plan) < _WORTH_SAYING * cost_usd(mended):
+    if cost_usd(mended) - cost_usd(clusters.plan) < _WORTH_SAYING * cost_usd(mended):
         return ""
-    left = plan.district.consumers.households[plan.assignment.mode != mended.assignment.mode].sum()
-    now, then = (cost_usd(one) / cost_usd(best) - 1 for one in (mended, plan))
+    left = review.sites.count(review.kept[modes_of(clusters.plan) != modes_of(mended)])
+    saved_usd = cost_usd(mended) - cost_usd(clusters.plan)
     return (
-        "We read an area's grid or mini-grid as reaching every home in it. If the authors meant to "
-        f"wire only the clusters, and leave {counted(left, 'outlying consumer')} on solar home "
-        f"systems, the plan costs {money(review.sites, cost_usd(plan))}. Its whole gap to the best "
-        f"plan, finer planning included, then falls from {now:.0%} to {then:.0%}."
+        "We read an area's grid or mini-grid as reaching every home in it. If its authors meant to "
+        f"wire only the clusters, and to leave {counted(left, 'outlying consumer')} on solar home "
+        f"systems, the plan costs {money(review.sites, saved_usd)} less than shown here. It is "
+        f"then {clusters.overspend_share:.1%} above the best plan that is read the same way."
     )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.planning.analysis.review_sites import modes_of
+from workbench.planning.analysis.review_sites import Sites, modes_of
 from workbench.planning.analysis.sharing import cost_usd, noise_note
 from workbench.planning.analysis.uncertainty import (
     COSTLY,
@@ -11,7 +11,6 @@ from workbench.planning.analysis.uncertainty import (
     Uncertainty,
     sampling_error,
 )
-from workbench.views.names import method_name
 from workbench.views.review import mode_label, money
 from workbench.views.review_advice import named
 from workbench.views.style import counted, usd
@@ -26,12 +25,17 @@ def in_sentence(name: str) -> str:
 
 def describe_draws(result: Uncertainty) -> str:
     """What was drawn."""
-    count = len(result.draws)
+    count, everyone = len(result.draws), Sites.of(result.plan).open
     text = (
-        f"Today's plan is our best for all who are not yet connected, found by the "
-        f"{method_name(result.plan.method)}. It was tested in {counted(count, 'draw')} of the "
-        "uncertain inputs, each of which has a best plan of its own."
+        f"Today's plan is our own best one, for all {result.sites.count(everyone):,.0f} "
+        f"{result.sites.noun} that the study plans for. It was tested in {counted(count, 'draw')} "
+        "of the uncertain inputs, each of which has a best plan of its own."
     )
+    if built := result.sites.count(everyone & ~result.sites.open):
+        text += (
+            f" Its costs include the {built:,.0f} that the submitted plan marks as connected, but "
+            "these are left out of the places in doubt."
+        )
     if len(result.inputs) == 1:
         text += (
             " The settlements' file gives their costs, which no price of ours changes, so only "
@@ -81,11 +85,17 @@ def regret_finding(result: Uncertainty) -> str:
         return text
     if regret_usd.max() < 0.005:
         return text + f" No {'other ' * bool(broken)}draw found a plan cheaper than today's."
-    return text + (
+    text += (
         f" Keeping today's plan costs on average {money(sites, regret_usd.mean())} more than "
         f"planning anew, or {regret_usd.mean() / cost[regret_usd.notna()].mean():.1%}, and at "
         f"worst {usd(regret_usd.max())}."
     )
+    if result.noise_usd > 0.05 * regret_usd.mean():
+        text += (
+            f" About {usd(result.noise_usd)} of that is the noise of our search: other decisions "
+            "save it even on today's forecast."
+        )
+    return text
 
 
 def firmness_finding(result: Uncertainty) -> tuple[str, str]:

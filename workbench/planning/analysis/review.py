@@ -1,7 +1,6 @@
 """Price a submitted plan, and compare it with the best plans for the same consumers."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +17,7 @@ from workbench.planning.analysis.review_changes import (
 )
 from workbench.planning.analysis.review_model import UnitModel
 from workbench.planning.analysis.review_places import advise
-from workbench.planning.analysis.review_result import Review, Submission, kept_rows
+from workbench.planning.analysis.review_result import Clusters, Review, Submission, kept_rows
 from workbench.planning.analysis.review_rules import METHOD, price_as_given
 from workbench.planning.analysis.review_sites import Sites, modes_of
 from workbench.planning.analysis.review_units import UnitSearch, trials_for, unit_modes, with_units
@@ -103,12 +102,29 @@ def review_plan(submission: Submission, plans: Mapping[str, Any]) -> Review:
     notes = (*_notes(submission, sites, kept, submitted), *submission.cautions)
     priced = (submitted, best, methods, pd.DataFrame(), np.zeros(0, int), notes, mended)
     review = Review(submission, sites, reference, served, *priced)
-    if (centres_only != submission.modes).any():
-        with suppress(Infeasible):
-            plan = price_as_given(places, centres_only[kept], submission.system[kept])[1]
-            review = replace(review, centres_only=plan)
+    if submission.settings.outlying == "wired" and (centres_only != submission.modes).any():
+        other = replace(submission, modes=centres_only)
+        review = replace(review, clusters=_clusters_only(places, other, sites, outlying))
     apart = outlying & (submission.settings.outlying == "standalone")
-    return advised(review, places, _search_by_unit(places, review, apart[kept]))
+    search = _search_by_unit(places, submission, sites, mended, apart)
+    if search is not None:
+        search.polish(trials_for(places))
+    return advised(review, places, search)
+
+
+def _clusters_only(
+    places: Places, submission: Submission, sites: Sites, outlying: np.ndarray
+) -> Clusters | None:
+    kept = kept_rows(submission, sites)
+    try:
+        plan = price_as_given(places, submission.modes[kept], submission.system[kept])[1]
+    except Infeasible:
+        return None
+    search = _search_by_unit(places, submission, sites, plan, outlying)
+    if search is None or search.best is None:
+        return None
+    search.polish(trials_for(places) // 8)
+    return Clusters(outlying[kept], plan, search.best)
 
 
 def advised(review: Review, places: Places, search: UnitSearch | None) -> Review:
@@ -126,6 +142,14 @@ def advised(review: Review, places: Places, search: UnitSearch | None) -> Review
         found = settlement_changes(old, new)
     tie_share = review.submission.tie_share
     advice = advise(sites, kept, found, (old, new), settings.checked_places, tie_share)
+    if (clusters := review.clusters) is not None:
+        package, count = advice.package[kept], len(advice.packages)
+        given = modes_of(old)
+        core = (package >= 0) & ~clusters.outlying & (given != "standalone")
+        core &= modes_of(clusters.best) == given
+        upheld = np.bincount(package[core], sites.weight[kept][core], count)
+        advice = advice.with_columns(consumers_rightly_wired=upheld)
+        best = min(best, clusters.best, key=cost_usd)
     review = replace(review, best=best, best_by_unit=new, search=search)
     return replace(review, advice=advice, places=advice.places, place=advice.place)
 
@@ -195,19 +219,20 @@ def _outlying(submission: Submission, sites: Sites, reference: AnyPlan) -> np.nd
     return outlying
 
 
-def _search_by_unit(places: Places, review: Review, apart: np.ndarray) -> UnitSearch | None:
+def _search_by_unit(
+    places: Places, submission: Submission, sites: Sites, mended: AnyPlan, apart: np.ndarray
+) -> UnitSearch | None:
     """None where the plan decides for single buildings or settlements, as ours does.
 
     The sites of the mask `apart` are decided for separately from the rest of their unit.
     """
-    submission, sites, kept, mended = review.submission, review.sites, review.kept, review.mended
-    assert mended is not None
+    kept = kept_rows(submission, sites)
     if submission.unit is None or not submission.settings.by_unit:
         return None
     modes, area, is_open = submission.modes[kept], sites.area[kept], sites.open[kept]
     unit = np.full(len(kept), -1)
     # The few in a unit who have another mode than the rest are a unit of their own.
-    kind = (2 * area + apart) * 8 + np.unique(modes, return_inverse=True)[1]
+    kind = (2 * area + apart[kept]) * 8 + np.unique(modes, return_inverse=True)[1]
     unit[is_open] = np.unique(kind[is_open], return_inverse=True)[1]
     if unit.max() + 1 == is_open.sum():
         return None
@@ -217,7 +242,6 @@ def _search_by_unit(places: Places, review: Review, apart: np.ndarray) -> UnitSe
     search = UnitSearch(UnitModel.of(places, unit, system, prices), places, prices)
     search.offer(unit_modes(mended, unit), mended)
     search.propose()
-    search.polish(trials_for(places))
     return search
 
 

@@ -29,6 +29,7 @@ from workbench.settlements.methods import plan_settlements
 
 OWN = "The study's own assumptions"
 _MOVED_TOGETHER = 3  # inputs, in the case that is nearest to the plan
+_MOST_BORROWED = 3
 _MATERIAL = 0.05  # of the overspend: an input that lowers it by less does not favour the plan
 
 
@@ -67,7 +68,11 @@ def with_range(review: Review, result: Uncertainty, words: Callable[[Factors], s
     together = [anew(favoured)] if len(favoured) > 1 else []
     every = [forecast, *ends, *together]
     if review.search is not None:
-        offers = [unit_modes(case.best, review.search.model.unit) for case in every]
+        offers = [
+            (case.search.modes, Design.of(case.best, case.search.prices))
+            for case in every
+            if case.search is not None
+        ]
         succeeded(run_tasks(partial(_borrow, offers), every))
         if cost_usd(forecast.best) < cost_usd(best):
             review = advised(review, base, forecast.search)
@@ -117,8 +122,9 @@ def _case(review: Review, pool: Pool, base: Places, forecast: _Case, factors: Fa
         search = UnitSearch(review.search.model, places, pool.model(factors).take(kept))
         if submitted is not None:
             search.offer(unit_modes(submitted, search.model.unit), submitted)
+        search.offer(review.search.modes)
         search.propose()
-        search.polish(trials_for(places) // 12)
+        search.polish(trials_for(places) // 25)
         best = search.best
     elif isinstance(places, Evaluator):
         offered = pool.best(pool.model(factors))[1].assignment
@@ -137,11 +143,16 @@ def _under(pool: Pool, base: Places, kept: np.ndarray, factors: Factors) -> Plac
     return priced_like(base, pool.cases.vary(pool.cases.base, factors), kept)
 
 
-def _borrow(offers: list[np.ndarray], case: _Case) -> None:
-    """Let a case try the other cases' modes by unit, where by its estimate they may be cheaper."""
-    if (search := case.search) is not None:
-        search.try_out(offers, max(trials_for(search.places) // 6, 1))
-        case.best = search.best or case.best
+def _borrow(offers: list[tuple[np.ndarray, Design]], case: _Case) -> None:
+    """Let a case design the other cases' modes, where at its prices their plans look cheaper."""
+    if (search := case.search) is None:
+        return
+    usd = np.array([design.offer(search.prices).usd.sum() for _, design in offers])
+    own_usd = Design.of(case.best, search.prices).offer(search.prices).usd.sum()
+    hopeful = {offers[k][0].tobytes(): offers[k][0] for k in np.argsort(usd) if usd[k] < own_usd}
+    for modes in list(hopeful.values())[:_MOST_BORROWED]:
+        search.offer(modes)
+    case.best = search.best or case.best
 
 
 def _favoured(forecast: _Case, ends: list[_Case]) -> Factors:

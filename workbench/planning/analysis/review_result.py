@@ -73,6 +73,23 @@ class Range:
     noise_share: float
 
 
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """A plan by areas, read as wiring only the clusters of homes in each area.
+
+    `plan` leaves the `outlying` records on standalone systems. `best` gives one mode to the
+    clusters of each area, and one to the rest of it.
+    """
+
+    outlying: np.ndarray
+    plan: AnyPlan
+    best: AnyPlan
+
+    @property
+    def overspend_share(self) -> float:
+        return cost_usd(self.plan) / cost_usd(self.best) - 1
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Review:
     """A submitted plan beside the best plans for the same consumers, as `review_plan` returns it.
@@ -101,9 +118,8 @@ class Review:
         The same changes, with `packages` of those that only pay together.
     range : Range or None
         Added by `stress_review`.
-    centres_only : Plan or None
-        A plan by areas, read as leaving the homes outside each area's clusters on standalone
-        systems. None where that is no other plan than `submitted`.
+    clusters : Clusters or None
+        The review under the other reading of a plan by areas; None if it makes no difference.
     """
 
     submission: Submission
@@ -120,7 +136,7 @@ class Review:
     best_by_unit: AnyPlan | None = None
     advice: Advice | None = None
     range: Range | None = None
-    centres_only: AnyPlan | None = None
+    clusters: Clusters | None = None
     search: UnitSearch | None = None  # the one that found `best_by_unit`
 
     @property

@@ -1,5 +1,6 @@
 """What a review needs to know of buildings and of settlements alike."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from workbench.planning.plan import Plan
 from workbench.planning.units import cell_of
 
 _MOSTLY = 0.7
+_SIDES = ("east", "north", "west", "south")
 
 
 def modes_of(plan: AnyPlan) -> np.ndarray:
@@ -106,6 +108,7 @@ class Sites:
             else:
                 own = own or f"Area {k + 1}"
                 full[k] = f"{own} ({'in' if self.yearly else 'around'} {where})" if where else own
+        full = _told_apart(full, self.xy[inside], unit[inside])
         area = np.where(unit >= 0, unit, len(names) + self.area)
         return replace(self, area=area, name=np.where(unit >= 0, full[unit], self.name))
 
@@ -142,6 +145,20 @@ class Sites:
             ]
         table["place"] = np.where(names == "", np.array(where, object), names)
         return pd.DataFrame(table | {"position": np.array(where, object), "x_m": x, "y_m": y})
+
+
+def _told_apart(names: np.ndarray, xy: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """Units of one name, each with the side on which it lies: "Agwata [north], Cubu"."""
+    names, middle = names.copy(), pd.DataFrame(xy).groupby(unit).mean()
+    for name, alike in middle.groupby(names[middle.index]):
+        if len(alike) > 1:
+            east, north = (alike - alike.mean()).to_numpy().T
+            sides = [_SIDES[k] for k in np.round(np.arctan2(north, east) * 2 / np.pi).astype(int)]
+            if len(set(sides)) < len(sides):
+                sides = [f"part {k + 1}" for k in range(len(sides))]
+            own = re.split(r", | \(", str(name))[0]
+            names[alike.index] = [f"{own} [{side}]{str(name)[len(own) :]}" for side in sides]
+    return names
 
 
 def _to_degrees(crs: Any) -> Transformer | None:

@@ -163,5 +163,5 @@ class UnitSearch:
 def trials_for(places: Places) -> int:
     """How many close calls are designed in full: fewer in a larger study."""
     if isinstance(places, Evaluator):
-        return int(np.clip(50_000 // len(places.district), 6, 80))
+        return int(np.clip(400_000 // len(places.district), 6, 80))
     return int(np.clip(200_000 // len(places), 6, 80))

@@ -43,7 +43,9 @@ class Uncertainty:
     frequency : ndarray
         The share of draws in which each site (row) gets each of `MODES` (column).
     site_regret_usd : ndarray
-        Each site's part of the regret, as a mean over the draws.
+        Each site's part of the regret, as a mean over the draws, less its part of `noise_usd`.
+    noise_usd : float
+        What the draws' decisions save over the plan even on today's forecast.
     noise_share : float
         The most that a planned case gained from the other cases' decisions, over its cost.
     reuse_error : ndarray
@@ -62,6 +64,7 @@ class Uncertainty:
     noise_share: float = 0.0
     reuse_error: np.ndarray = field(default_factory=lambda: np.zeros(0))
     pool: Pool | None = None
+    noise_usd: float = 0.0
 
     @property
     def regret_usd(self) -> pd.Series:

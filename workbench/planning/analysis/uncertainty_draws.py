@@ -111,6 +111,9 @@ def run_draws(
         shares = np.bincount(best.mode, weight, len(MODES)) / (weight.sum() or 1)
         rows.append((best_usd, kept_usd, np.maximum(kept_usd - best_usd, 0), *shares))
 
+    # What another draw's decisions would save even on today's forecast is no risk of a place.
+    noise_usd = regret_by_site(*_as_planned(improved[0])[:2])  # type: ignore[arg-type]
+    site_regret_usd = np.maximum(site_regret_usd / max(kept_draws, 1) - noise_usd, 0)
     columns = [*map(sites.usd, ("replanned", "kept", "regret")), *(f"{m}_share" for m in MODES)]
     draws = factors.add_suffix("_factor").join(pd.DataFrame(rows, columns=columns))
     draws.insert(0, "draw", np.arange(1, len(draws) + 1))
@@ -123,10 +126,11 @@ def run_draws(
         draws,
         _tornado(cases, sites, [cost_usd(end.best) for end in at_ends]),
         frequency / len(records),
-        site_regret_usd / max(kept_draws, 1),
+        site_regret_usd,
         noise,
         np.array(missed if count < len(records) else []),
         pool,
+        cost_usd(plan) - cost_usd(improved[0].best),
     )
 
 

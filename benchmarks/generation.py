@@ -3,6 +3,7 @@
 import argparse
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,10 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 import generation_helpers as check
 
+from workbench.planning import make_plan
+from workbench.study import load_study, read_district
+
+GULU = Path(__file__).resolve().parents[2] / "shared" / "studies" / "gulu"
 CHEAP_CUTS = {"unserved_other_usd_per_kwh": 0.15, "unserved_critical_usd_per_kwh": 0.4}
 SEASONS = {
     "mill": (0.3, 0.3, 0.3, 0.3, 0.5, 1, 1, 1, 0.7, 0.3, 0.3, 0.3),
@@ -70,6 +75,22 @@ def brute_force_figures(rows):
     )
 
 
+def gulu_figures(runs=3):
+    """What the floor, kits, margin and least mini-grid add to the time of Gulu's plan."""
+    if not GULU.exists():
+        print("Gulu: skipped, since its data are absent")
+        return
+    wide = {f"generation.{key}": value for key, value in check.WIDE.items()}
+    cases = [load_study(GULU), load_study(GULU, wide | {"planning.minigrid_min_consumers": 0})]
+    with warnings.catch_warnings(action="ignore"):
+        seconds = [
+            [cpu_s(make_plan, read_district(study), "refined")[1] for study in cases]
+            for _ in range(runs)
+        ]
+    ruled_s, wide_s = np.min(seconds, axis=0)
+    print(f"Gulu's plan: {ruled_s:.1f} s CPU, and {wide_s:.1f} s with the off-grid rules set wide")
+
+
 def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="more mixes; takes a few minutes")
@@ -79,6 +100,8 @@ def main(argv=None):
     for name, (types, settings) in CASES.items():
         table_figures(name, types, settings, 2000 if full else 200)
     brute_force_figures(60 if full else 7)
+    if full:
+        gulu_figures()
 
 
 if __name__ == "__main__":

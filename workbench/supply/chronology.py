@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.jit import cached
+from workbench.jit import cached, compiled
 
 FIRM, WIND, PV, BATTERY = range(4)
 WIND_SIGMAS = 6.0  # a wind table runs over this many standard deviations either side
@@ -69,8 +69,8 @@ def run_years(
         With `meter`, each unit's output over all the years is added to it.
     """
     load_kw, solar, step_h, tie_kw, wind_correlation = series
-    kind, capacity_kw, availability, repair_h, budget_kwh, wind_kw = fleet
-    storage_kwh, reserve_kwh, efficiency = store
+    kind, capacity_kw, availability, _, budget_kwh, wind_kw = fleet
+    storage_kwh, _, efficiency = store
     units, steps = len(kind), len(load_kw)
     up, change_h = np.zeros(units, np.bool_), np.zeros(units)
     now_kw, left_kwh, weather = np.zeros(units), np.zeros(units), np.zeros(units)
@@ -100,18 +100,8 @@ def run_years(
         t, step, event_h, wind_step, stale = 0.0, 0, 0.0, 0, True
         ahead_kw = behind_kw = pv_kwp = battery_kw = 0.0
         while step < steps:
-            if t >= event_h:  # fail or repair the units that are due, and draw their next change
-                event_h, stale = np.inf, True
-                for u in range(units):
-                    if change_h[u] <= t:
-                        up[u] = not up[u]
-                        a = availability[u]
-                        if a <= 0 or a >= 1:
-                            change_h[u] = np.inf
-                        else:
-                            mean_h = repair_h[u] * a / (1 - a) if up[u] else repair_h[u]
-                            change_h[u] = t - mean_h * np.log(1 - rng.random())
-                    event_h = min(event_h, change_h[u])
+            if t >= event_h:
+                event_h, stale = _fail_or_repair(rng, fleet, up, change_h, t), True
             if windy and step >= wind_step:
                 wind_step, stale = step + wind_every, True
                 for u in range(units):
@@ -153,14 +143,9 @@ def run_years(
                 if battery_kw > 0:
                     if gap_kw > 0 and gap_kw <= battery_kw + tie_kw:
                         covered_h = min(span_h, stored_kwh / gap_kw)
-                    # Above the reserve it saves fuel; below, it only bridges a gap.
-                    wanted_kw = max(min(need_kw, (stored_kwh - reserve_kwh) / span_h), gap_kw)
-                    out_kw = max(0.0, min(wanted_kw, min(battery_kw, stored_kwh / span_h)))
-                    if out_kw == 0:  # cheap units fill it, and dear ones only its reserve
-                        per_kw = efficiency * span_h
-                        cheap_kw = min(-need_kw, (storage_kwh - stored_kwh) / per_kw)
-                        dear_kw = min(-gap_kw, (reserve_kwh - stored_kwh) / per_kw)
-                        in_kw = max(0.0, min(battery_kw, max(cheap_kw, dear_kw)))
+                    out_kw, in_kw = _battery_kw(
+                        store, stored_kwh, battery_kw, need_kw, gap_kw, span_h
+                    )
                     stored_kwh = max(0.0, stored_kwh + (efficiency * in_kw - out_kw) * span_h)
                 if gap_kw - out_kw > tie_kw:
                     if not short or covered_h > 1e-9:
@@ -187,3 +172,42 @@ def run_years(
                 step += 1
         if year >= 0:
             totals[year, 0], totals[year, 1], totals[year, 2] = hours, unserved_kwh, outages
+
+
+@compiled(cache=True, forceinline=True)
+def _fail_or_repair(
+    rng: np.random.Generator, fleet: Fleet, up: np.ndarray, change_h: np.ndarray, now_h: float
+) -> float:
+    """Turn over the units that are due, and draw their next change. Returns the next of all."""
+    next_h = np.inf
+    for u in range(len(up)):
+        if change_h[u] <= now_h:
+            up[u] = not up[u]
+            share, repair_h = fleet.availability[u], fleet.repair_h[u]
+            if share <= 0 or share >= 1:
+                change_h[u] = np.inf
+            else:
+                mean_h = repair_h * share / (1 - share) if up[u] else repair_h
+                change_h[u] = now_h - mean_h * np.log(1 - rng.random())
+        next_h = min(next_h, change_h[u])
+    return next_h
+
+
+@compiled(cache=True, forceinline=True)
+def _battery_kw(
+    store: Store, stored_kwh: float, most_kw: float, need_kw: float, gap_kw: float, span_h: float
+) -> tuple[float, float]:
+    """What the battery gives and what it takes over a span.
+
+    `need_kw` is the load that the cheaper units leave, and `gap_kw` what all units leave. Above
+    its reserve the battery saves fuel; below it, it only bridges a gap. Cheap units fill it, and
+    dear ones fill only its reserve.
+    """
+    wanted_kw = max(min(need_kw, (stored_kwh - store.reserve_kwh) / span_h), gap_kw)
+    out_kw = max(0.0, min(wanted_kw, min(most_kw, stored_kwh / span_h)))
+    if out_kw > 0:
+        return out_kw, 0.0
+    per_kw = store.efficiency * span_h
+    cheap_kw = min(-need_kw, (store.storage_kwh - stored_kwh) / per_kw)
+    dear_kw = min(-gap_kw, (store.reserve_kwh - stored_kwh) / per_kw)
+    return 0.0, max(0.0, min(most_kw, max(cheap_kw, dear_kw)))

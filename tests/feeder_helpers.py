@@ -27,12 +27,12 @@ def on_grid(assets, xy, kinds=TIER3, households=1.0, transformers=None, grid=Non
     return replace(district, existing=repair(assets, district.catalogue, transformers=transformers))
 
 
-def villages(seed, centres, size=8, spread_m=60):
+def villages(seed, centres, size=9, spread_m=35):
     random = np.random.default_rng(seed)
     return np.vstack([c + random.normal(size=(size, 2)) * spread_m for c in np.array(centres)])
 
 
-def weak_feeder(seed, count=5, households=12.0, **options):
+def weak_feeder(seed, count=5, size=9, households=24.0, **options):
     """Villages along a thin 11 kV line with a spur, which cannot carry them all as it stands."""
     random = np.random.default_rng(seed)
     thin = {"voltage_kv": 11, "r_ohm_per_km": 1.1, "x_ohm_per_km": 0.4, "current_a": 110}
@@ -43,8 +43,8 @@ def weak_feeder(seed, count=5, households=12.0, **options):
     ]
     x = np.linspace(9000, 39_000, count - 1) + random.uniform(-900, 900, count - 1)
     centres = [*zip(x, random.uniform(-2500, -300, count - 1), strict=True), (22_700, 8500)]
-    sizes = np.repeat(np.round(households * random.uniform(0.6, 1.6, count)), 8)
-    return on_grid(assets, villages(seed, centres), households=sizes, **options)
+    sizes = np.repeat(np.round(households * random.uniform(0.6, 1.6, count)), size)
+    return on_grid(assets, villages(seed, centres, size), households=sizes, **options)
 
 
 def every_choice_usd(evaluator, label):

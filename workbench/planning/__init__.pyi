@@ -1,5 +1,6 @@
 from .analysis.ambition import lower_ambition
 from .analysis.areas import areas
+from .analysis.availability import availability_sweep
 from .analysis.candidates import candidate_minigrids
 from .analysis.design_checks import design_checks, practice_costs
 from .analysis.emissions import emissions
@@ -34,6 +35,7 @@ __all__ = [
     "Uncertainty",
     "apply_rules",
     "areas",
+    "availability_sweep",
     "best_plan",
     "borrow_decisions",
     "candidate_minigrids",

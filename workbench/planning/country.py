@@ -15,17 +15,20 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from workbench.graphs import components
 from workbench.network import Networks
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE, Assignment, renumber
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.grid_design import hang
 from workbench.planning.methods.castalia import cells
-from workbench.planning.methods.comparison import decide, fitted
+from workbench.planning.methods.comparison import DENSIFYING, decide, fitted
+from workbench.planning.methods.densification import densified
 from workbench.planning.minigrids import Minigrids, members_of
 from workbench.planning.network_parts import joined
 from workbench.planning.partition import Patches, bundle, likely_on_grid, trunk_ends
 from workbench.planning.plan import Plan
+from workbench.planning.policy import apply_rules
 from workbench.runner import Failure, run_tasks
 from workbench.supply.offgrid.costs import Supply
 from workbench.terrain import CostSurface, sweep
@@ -109,7 +112,7 @@ class _Country:
         )
 
     def _grid(self, rows: np.ndarray) -> Networks:
-        feeders = _feeders(self.whole.district, rows, self.whole.grid_designer.site[rows])
+        feeders = _feeders(self.whole.district, rows, self.whole.grid_designer.sites[rows])
         new = [part for part in feeders if part.rows.tobytes() not in self.grids]
         designed = self.run(partial(_design_grid, self.read_surface), new)
         known = self.grids | {p.rows.tobytes(): n for p, n in zip(new, designed, strict=True)}
@@ -139,7 +142,12 @@ def _areas(district: District, method: str) -> list[_Part]:
 
     # An area may draw its share of the cap, and a hydro site belongs to the nearest area.
     load_kw = np.array([district.load_kw(rows[on_grid[rows]]).max() for rows in members])
-    share = (load_kw + 1e-9) / (load_kw + 1e-9).sum()
+    held = apply_rules(district).held_to_grid
+    held_kw = np.array([district.load_kw(rows[held[rows]]).max() for rows in members])
+    wish_kw = np.maximum(load_kw - held_kw, 0) + 1e-9
+    caps_kw = (
+        held_kw + max((settings.grid_cap_kw or 0) - held_kw.sum(), 0) * wish_kw / wish_kw.sum()
+    )
     sites = district.hydro_sites
     if sites is not None:
         owner = area[KDTree(xy).query(shapely.get_coordinates(sites.geometry.values))[1]]
@@ -147,10 +155,10 @@ def _areas(district: District, method: str) -> list[_Part]:
     for k, (rows, ends) in enumerate(
         zip(members, trunk_ends(district, on_grid, area), strict=True)
     ):
-        cap_kw = None if settings.grid_cap_kw is None else settings.grid_cap_kw * share[k]
+        cap_kw = None if settings.grid_cap_kw is None else caps_kw[k]
         own = replace(
             _bare(district, rows),
-            substations=np.concatenate([district.substations, ends]),
+            arrivals=ends,
             hydro_sites=None if sites is None else sites[owner == k],
             planning=settings.model_copy(update={"grid_cap_kw": cap_kw}),
         )
@@ -158,10 +166,10 @@ def _areas(district: District, method: str) -> list[_Part]:
     return parts
 
 
-def _feeders(district: District, rows: np.ndarray, site: np.ndarray) -> list[_Part]:
+def _feeders(district: District, rows: np.ndarray, sites: np.ndarray) -> list[_Part]:
     """The grid's consumers in bundles of whole feeders, largest first.
 
-    Those who could join one existing transformer, their `site`, share a bundle.
+    Those who could join the same existing transformers, their `sites`, share a bundle.
     """
     if not len(rows):
         return []
@@ -169,8 +177,11 @@ def _feeders(district: District, rows: np.ndarray, site: np.ndarray) -> list[_Pa
     label = np.zeros(len(rows), np.int64)
     if len(rows) > most:
         label = bundle(xy, Patches(xy).catchments(district.taps), most)
-        _, first, same = np.unique(site, return_index=True, return_inverse=True)
-        label = renumber(np.where(site >= 0, label[first][same], label))
+        record, column = np.nonzero(sites >= 0)
+        pairs = np.column_stack([record, len(rows) + sites[record, column]])
+        together = components(pairs, len(rows) + sites.max() + 1)[: len(rows)]
+        _, first, same = np.unique(together, return_index=True, return_inverse=True)
+        label = renumber(label[first][same])
     members = sorted(members_of(rows, label), key=len, reverse=True)
     return [_Part(own, _bare(district, own)) for own in members]
 
@@ -183,7 +194,13 @@ def _bare(district: District, rows: np.ndarray) -> District:
 def _decide(read_surface: ReadSurface, method: str, part: _Part) -> tuple[Assignment, Minigrids]:
     evaluator = part.evaluator(read_surface, to_grid=False)
     assignment = part.assignment or decide(evaluator, method)
-    on_grid = assignment.rows(GRID)
+    densify = method in DENSIFYING and part.assignment is None
+    densify &= bool((evaluator.grid_designer.sites >= 0).any())
+    if densify or evaluator.policy.rules:
+        plan = evaluator.draft(assignment, method)
+        plan = densified(evaluator, plan) if densify else plan
+        return plan.assignment, plan.minigrids
+    on_grid = assignment.rows(GRID)  # designed later, by whole feeders
     offgrid = evaluator.draft(assignment.moved(on_grid, STANDALONE))
     return offgrid.assignment.moved(on_grid, GRID), offgrid.minigrids
 

@@ -50,6 +50,8 @@ class District:
     rule_areas: dict[Path, shapely.Geometry] = field(default_factory=dict, repr=False)
     existing: ExistingGrid | None = field(default=None, repr=False)  # the grid, as feeders
     grid_notes: tuple[Note, ...] = field(default=(), repr=False)
+    # In a part of a country, the points at which new MV from other parts will arrive.
+    arrivals: np.ndarray = field(default_factory=_no_shapes, repr=False)
     decisions: pd.DataFrame | None = field(default=None, repr=False)  # see `planning.saved`
 
     def __post_init__(self) -> None:
@@ -87,8 +89,8 @@ class District:
     def taps(self) -> np.ndarray:
         """The shapes from which new MV may start."""
         if self.planning.taps == "substation":
-            return shapely.points(self.substation_xy)
-        return np.concatenate([self.grid, self.substations])
+            return np.concatenate([shapely.points(self.substation_xy), self.arrivals])
+        return np.concatenate([self.grid, self.substations, self.arrivals])
 
     @property
     def existing_shapes(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -24,6 +25,7 @@ from workbench.supply.offgrid.rivers import monthly_kw, steady_kw
 
 T = TypeVar("T")
 _REMEMBERED_RECORDS = 400_000  # designs are kept for reuse until they hold this many consumers
+_OF_FEEDERS = ("grid_designer", "tariff", "grid_supply_usd", "grid_saving_usd", "guided", "_guide")
 _BARRED_USD = 1e7  # a year: more than any line or plant that one consumer could need
 
 
@@ -136,6 +138,20 @@ class Evaluator:
         twin.standalone_usd = self.standalone_usd + barred_usd[:, STANDALONE]
         twin.grid_supply_usd = self.grid_supply_usd + 2 * barred_usd[:, GRID]
         twin.barred_minigrid_usd = 2 * barred_usd[:, MINIGRID]
+        return twin
+
+    def with_availability(self, availability: float) -> "Evaluator":
+        """A twin in which every feeder is live for this share of the time. It keeps the designs."""
+        district, twin = self.district, copy(self)
+        existing = district.existing and replace(
+            district.existing, nodes=district.existing.nodes.assign(availability=np.nan)
+        )
+        planning = district.planning.model_copy(update={"feeder_availability": availability})
+        twin.district = replace(district, planning=planning, existing=existing)
+        for name in _OF_FEEDERS:
+            vars(twin).pop(name, None)
+        if self.grid_designer.choice is not None:
+            twin._designs = {key: old for key, old in self._designs.items() if key[:1] == b"m"}
         return twin
 
     @cached_property

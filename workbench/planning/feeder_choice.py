@@ -11,7 +11,7 @@ from workbench.network.existing.grid import SAME_PLACE_M, ExistingGrid
 from workbench.network.rules import design_load_kw
 from workbench.planning.district import District
 from workbench.planning.ground import centres
-from workbench.planning.tariff import GridTariff
+from workbench.planning.tariff import feeder_terms
 from workbench.settlements.geometry import group_buildings
 
 _VILLAGE_GAP_M, _VILLAGE_SPAN_M = 150.0, 2000.0
@@ -20,7 +20,7 @@ _FARTHEST_M = 30_000.0  # that a village looks for another feeder
 
 @dataclass(frozen=True, eq=False)
 class FeederChoice:
-    """Arrays are by record. `shapes` gives what may be tapped of each feeder that is turned to."""
+    """Arrays are by record. `shapes` gives what may be tapped of each feeder in range."""
 
     section: np.ndarray
     feeder: np.ndarray
@@ -55,12 +55,13 @@ def choose_feeders(
     section = existing.sections.locate(designer.reach.lookup(xy)[1])[0]
     middles = centres(xy, label, district.energy_kwh)
     nodes, feeders, section_of, km = _ways(district, existing, middles)
+    kind = district.consumers.type_index
     mv_usd = district.catalogue.mv_usd_per_km * designer.yearly_share
     rows, feeder_of = np.arange(len(district)), existing.arrays["feeder"]
-    usd = km * mv_usd
-    for k, near in enumerate(section_of.T):
-        tariff = GridTariff(district, near[label])
-        usd[:, k] += np.bincount(label, sum(tariff.yearly_usd(rows).values(), np.zeros(len(rows))))
+    live, price = feeder_terms(district.planning, existing, section_of)
+    outage_usd = district.energy_kwh * district.offgrid.unserved_usd_per_kwh[kind]
+    kwh, dark_usd = (np.bincount(label, v)[:, None] for v in (district.energy_kwh, outage_usd))
+    usd = km * mv_usd + live * price * kwh + (1 - live) * dark_usd
 
     redirected, detour_usd = np.zeros(len(rows), bool), np.zeros(len(rows))
     if len(feeders) > 1:
@@ -78,10 +79,7 @@ def choose_feeders(
         extra_usd = (km[own, best] - km[own, nearest]) * mv_usd / np.bincount(label)
         detour_usd = extra_usd[label]
     pieces, piece = existing.sections.pieces, existing.sections.piece
-    shapes = {
-        k: pieces[np.unique(piece[nodes[feeder_of[nodes] == k]])]
-        for k in np.unique(feeder_of[section[redirected]]).tolist()
-    }
+    shapes = {k: pieces[np.unique(piece[nodes[feeder_of[nodes] == k]])] for k in feeders.tolist()}
     return FeederChoice(section, feeder_of[section], redirected, detour_usd, shapes)
 
 

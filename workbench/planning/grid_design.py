@@ -7,12 +7,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from workbench.network import Designer, Networks
+from workbench.network.existing.grid import ExistingGrid
 from workbench.network.existing.upstream import Upstream, connect
+from workbench.network.forest import ENTRIES
 from workbench.network.rules import design_load_kw, kw_per_kva
 from workbench.planning.district import District
 from workbench.planning.feeder_choice import FeederChoice, choose_feeders
 from workbench.planning.network_parts import joined
 from workbench.planning.tariff import GridTariff, feeder_terms
+
+_SITES = 3  # the existing transformers that a home tries, nearest first
 
 
 class GridDesigner:
@@ -28,68 +32,90 @@ class GridDesigner:
         return choose_feeders(self.district, self.designer, self._standalone_usd)
 
     @cached_property
-    def site(self) -> np.ndarray:
-        """Each record's nearest existing transformer with room to spare in reach, or -1."""
+    def sites(self) -> np.ndarray:
+        """A row a record: its nearest existing transformers in reach with room to spare, or -1."""
         district, existing = self.district, self.district.existing
         roomy = [] if existing is None else np.flatnonzero(existing.transformers["spare_kva"] > 0)
         if existing is None or not len(roomy):
-            return np.full(len(district), -1)
+            return np.full((len(district), 1), -1)
         tree, reach_m = KDTree(existing.transformer_xy[roomy]), district.network.lv_reach_m
-        return np.append(roomy, -1)[tree.query(district.consumers.xy, 1, 0, 2, reach_m)[1]]
+        near = tree.query(district.consumers.xy, _SITES, distance_upper_bound=reach_m)[1]
+        return np.append(roomy, -1)[near]
 
     def design(self, rows: np.ndarray, group: np.ndarray | None = None) -> Networks:
-        """Networks for the records at `rows`. No new transformer serves two values of `group`."""
-        price, joining = self.district.planning.tap_usd_per_kwh, self.densify(rows)
-        if joining is None and (self.choice is None or not self.choice.redirected[rows].any()):
-            return self.designer.grid(rows, price, group)
-        first = [] if joining is None else [joining]
+        """Networks for the records at `rows`. No new transformer serves two values of `group`.
+
+        The shortest lines may hang a village on a worse feeder than its `choice`. Such feeders'
+        consumers are then designed apart as well, and the better of the two designs is kept.
+        """
+        district, choice, joining = self.district, self.choice, self.densify(rows)
+        price, first = district.planning.tap_usd_per_kwh, [] if joining is None else [joining]
         rest = ~np.isin(rows, [] if joining is None else joining.rows)
 
         def whole(parts: list[tuple[Designer, np.ndarray]]) -> Networks:
-            new = [
-                d.grid(rows[own], price, group if group is None else group[own]) for d, own in parts
-            ]
-            network = joined(
-                [*first, *new], [np.arange(len(self.district))] * (len(first) + len(new))
-            )
+            new = [d.grid(rows[k], price, group if group is None else group[k]) for d, k in parts]
+            every = [*first, *new]
+            if len(every) == 1:
+                return new[0]
+            network = joined(every, [np.arange(len(district))] * len(every))
             place = np.searchsorted(network.rows, rows)
-            asked = {name: getattr(network, name)[place] for name in ("consumer_node", "design_kw")}
+            asked = {name: getattr(network, name)[place] for name in ENTRIES}
             return replace(network, rows=rows, **asked)
 
-        nearest, choice = whole([(self.designer, rest)]), self.choice
-        if choice is None or not choice.redirected[rows[rest]].any():
+        nearest = whole([(self.designer, rest)])
+        if choice is None or not len(rows):
             return nearest
-        feeder = choice.feeder[rows]
-        moved = np.unique(feeder[rest & choice.redirected[rows]])
+        feeder, misfed, upstream = choice.feeder[rows], choice.redirected[rows], self._hung(nearest)
+        if upstream is not None:
+            system, reached = upstream.designed.consumer_system, ~nearest.unreachable
+            tariffs = tariff_on(district, upstream), GridTariff(district, choice.section)
+            got_usd, best_usd = (sum(t.yearly_usd(rows[reached]).values()) for t in tariffs)
+            misfed[reached] |= upstream.over[system] | (got_usd > best_usd + 1e-6)
+            misfed[reached] &= upstream.feeder[system] != feeder[reached]
+        moved = np.intersect1d(feeder[rest & misfed], list(choice.shapes)).astype(int)
+        if not len(moved):
+            return nearest
         parts = [(self._feeder_designer(k), rest & (feeder == k)) for k in moved]
         apart = whole([*parts, (self.designer, rest & ~np.isin(feeder, moved))])
-        return min(nearest, apart, key=self._rank)
+        better = self._rank(apart, self._hung(apart)) < self._rank(nearest, upstream)
+        return apart if better else nearest
 
     def densify(self, rows: np.ndarray) -> Networks | None:
-        """LV for those who join an existing transformer: the nearest first, up to its spare kVA."""
-        district, rules, existing = self.district, self.district.network, self.district.existing
-        rows = rows[self.site[rows] >= 0]
+        """LV for those who join an existing transformer; None if nobody does."""
+        existing, rows = self.district.existing, rows[self.sites[rows, 0] >= 0]
+        open_to, price = self.sites[rows], self.district.planning.tap_usd_per_kwh
         while existing is not None and len(rows):
-            units, site_xy = existing.transformers, existing.transformer_xy
-            metres = np.hypot(*(district.consumers.xy[rows] - site_xy[self.site[rows]]).T)
-            rows = rows[np.lexsort((rows, metres, self.site[rows]))]
-            spare_kw = units["spare_kva"].to_numpy()[self.site[rows]] * kw_per_kva(rules)
-            counts = district.counts(rows, np.arange(len(rows)), len(rows))
-            fits = design_load_kw(counts, district.types, rules) <= spare_kw
-            counts *= fits[:, None]
-            so_far = np.cumsum(counts, axis=0)
-            so_far -= (so_far - counts)[np.searchsorted(self.site[rows], self.site[rows])]
-            fits &= design_load_kw(so_far, district.types, rules) <= spare_kw
-            fits &= so_far.sum(axis=1) <= (rules.transformer_max_consumers or np.inf)
-            if not fits.any():
+            site = self._seated(existing, rows, open_to)
+            if not len(own := np.flatnonzero(site >= 0)):
                 break
-            used, site = np.unique(self.site[rows[fits]], return_inverse=True)
-            price, kva = district.planning.tap_usd_per_kwh, units["capacity_kva"].to_numpy()[used]
-            network = self.designer.from_transformers(rows[fits], site, site_xy[used], price, kva)
-            if not network.unreachable.any():
+            used, system = np.unique(site[own], return_inverse=True)
+            xy, kva = existing.transformer_xy[used], existing.transformers["capacity_kva"].values
+            network = self.designer.from_transformers(rows[own], system, xy, price, kva[used])
+            if not len(cut := own[network.unreachable]):
                 return network
-            rows = np.setdiff1d(rows, network.rows[network.unreachable])
+            open_to[cut] = np.where(open_to[cut] == site[cut, None], -1, open_to[cut])
         return None
+
+    def _seated(self, existing: ExistingGrid, rows: np.ndarray, open_to: np.ndarray) -> np.ndarray:
+        """Each record's transformer, or -1. The nearest homes come first, up to its spare kVA."""
+        district, rules, site = self.district, self.district.network, np.full(len(rows), -1)
+        spare_kw = existing.transformers["spare_kva"].to_numpy() * kw_per_kva(rules)
+        most = rules.transformer_max_consumers or np.inf
+
+        def fit(counts: np.ndarray, at: np.ndarray) -> np.ndarray:
+            kw = design_load_kw(counts, district.types, rules)
+            return (kw <= spare_kw[at]) & (counts.sum(axis=1) <= most)
+
+        counts = district.counts(rows, np.arange(len(rows)), len(rows))
+        for next_nearest in open_to.T:
+            wanted = np.where(site >= 0, site, next_nearest)
+            metres = np.hypot(*(district.consumers.xy[rows] - existing.transformer_xy[wanted]).T)
+            queue = np.lexsort((rows, metres, site < 0, wanted))
+            queue = queue[((wanted >= 0) & fit(counts, wanted))[queue]]
+            at, so_far = wanted[queue], np.cumsum(counts[queue], axis=0)
+            so_far -= (so_far - counts[queue])[np.searchsorted(at, at)]
+            site[queue] = np.where(fit(so_far, at), at, -1)
+        return site
 
     def _feeder_designer(self, feeder: int) -> Designer:
         """A designer that may tap only one feeder."""
@@ -99,14 +125,21 @@ class GridDesigner:
             self._of_feeder[feeder] = Designer(*given, shapes)
         return self._of_feeder[feeder]
 
-    def _rank(self, network: Networks) -> tuple[int, float, float]:
-        """Of two designs, the better reaches more, then passes limits by less, then costs less."""
-        upstream = hang(self.district, network)
+    def _hung(self, network: Networks) -> Upstream | None:
+        """`hang`, for the consumers whom the networks reach."""
+        reached = ~network.unreachable
+        own = {name: getattr(network, name)[reached] for name in ("rows", *ENTRIES)}
+        return hang(self.district, replace(network, **own))
+
+    def _rank(self, network: Networks, upstream: Upstream | None) -> tuple[int, float, float]:
+        """Of two designs, the better reaches more, then overloads less, then costs less."""
         if upstream is None:
-            return int(network.unreachable.sum()), 0.0, 0.0
-        supply_usd = sum(tariff_on(self.district, upstream).yearly_usd(network.rows).values())
-        over_kw = network.design_kw @ upstream.over[network.consumer_system]
-        return 0, over_kw, float(np.sum(supply_usd) + upstream.network.annual_usd.sum())
+            return int(network.unreachable.sum()), 0.0, float(network.annual_usd.sum())
+        built = upstream.network
+        supply_usd = sum(tariff_on(self.district, upstream).yearly_usd(built.rows).values())
+        over_kw = built.design_kw @ upstream.over[built.consumer_system]
+        usd = float(np.sum(supply_usd) + built.annual_usd.sum())
+        return int(network.unreachable.sum()), over_kw, usd
 
 
 def hang(district: District, network: Networks, always: bool = False) -> Upstream | None:

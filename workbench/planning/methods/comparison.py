@@ -33,6 +33,7 @@ _RULES: dict[str, Callable[[Evaluator], Assignment]] = {
     "rem": lambda evaluator: rem(evaluator, _clusters(evaluator)),
 }
 METHODS = (*_RULES, "refined")
+DENSIFYING = ("mvmax", "rem")  # the rules that weigh each place's own cost on the grid
 _READINGS = (("castalia", "castalia_net"),)
 
 
@@ -148,7 +149,7 @@ def fitted(
 def _run(evaluator: Evaluator, method: str) -> Plan | str:
     try:
         plan = fitted(evaluator, evaluator.draft(_RULES[method](evaluator), method))
-        return densified(evaluator, plan) if method in ("mvmax", "rem") else plan
+        return densified(evaluator, plan) if method in DENSIFYING else plan
     except Infeasible as reason:
         return str(reason)
 

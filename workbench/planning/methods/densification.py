@@ -15,7 +15,7 @@ def densified(evaluator: Evaluator, plan: Plan) -> Plan:
     stays as it is unless the result is cheaper.
     """
     assignment, designer = plan.assignment, evaluator.grid_designer
-    near = (designer.site >= 0) & evaluator.policy.allowed[:, GRID]
+    near = (designer.sites[:, 0] >= 0) & evaluator.policy.allowed[:, GRID]
     off_grid = assignment.mode != GRID
     network = designer.densify(np.flatnonzero(near)) if (near & off_grid).any() else None
     if network is None:

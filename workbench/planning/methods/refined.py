@@ -25,7 +25,9 @@ _FEW_RECORDS = 40  # up to here, single moves are tried one by one
 _MOST_TRIALS = 1500
 
 
-def refined(evaluator: Evaluator, starts: Sequence[Plan], polish: bool = True) -> Plan:
+def refined(
+    evaluator: Evaluator, starts: Sequence[Plan], polish: bool = True, most_rounds: int = 100
+) -> Plan:
     """A plan that costs no more than the cheapest of `starts`. `polish` suits a tiny district."""
     search = _Search(evaluator.guided, min(starts, key=_cost))
     rounds, records = evaluator.district.planning.refine_rounds, len(evaluator.district)
@@ -36,7 +38,7 @@ def refined(evaluator: Evaluator, starts: Sequence[Plan], polish: bool = True) -
         for start in sorted(starts, key=_cost)[1:2]:
             search.offer(start.assignment)
     idle = 0
-    for turn in range(rounds):
+    for turn in range(min(rounds, most_rounds)):
         before_usd = _cost(search.best)
         search.improve(_LOAD_FACTORS[turn % len(_LOAD_FACTORS)], hydro=turn % 2 == 1)
         gained = before_usd - _cost(search.best) > _WORTH_ANOTHER_ROUND * before_usd

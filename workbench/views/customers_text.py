@@ -131,6 +131,7 @@ def access_advice(customers: Customers, study: Study) -> str:
 
 
 def result_finding(customers: Customers) -> str:
+    """How many the plan is for, and how many have electricity already."""
     count, records = customers.funnel, customers.records
     others = records["households"][~records["household"] & ~records["connected"]].sum()
     text = f"The plan is for {counted(count['unconnected_households'], 'household')}"

@@ -80,7 +80,7 @@ class Designer:
         self._may_drop = kw * drop[sizing.DROP] * settings.service_max_m <= SERVICE_DROP_SHARE
         self._may_drop &= kw <= drop[sizing.MOST_KW]
         self._may_drop &= ~loads.three_phase | (drop[sizing.THREE_PHASE] == 0)
-        self._may_drop &= settings.service_max_m > 1 and lv[0, sizing.PRICE] < lv[1, sizing.PRICE]
+        self._may_drop &= self._grid.has_drops
 
     @property
     def reach(self) -> Reach:

@@ -20,6 +20,8 @@ from workbench.network.spans import SHORTEST_M
 from workbench.network.standards import Standards
 
 _BLOCK = 1 << 15  # nodes whose hourly flows are held at once
+# With no service drops the line runs from door to door, and a consumer's own line is a mere joint.
+_AT_THE_DOOR_M = 0.1
 
 
 class Demand(NamedTuple):
@@ -106,7 +108,8 @@ def equip(
 
     metres = ground.straight(layout.xy[np.where(has_line, parent, np.arange(count))], layout.xy)
     blocked = np.isinf(metres[:, 2]) & has_line
-    length_m, effective_m = (np.clip(metres[:, k], SHORTEST_M, NO_WAY_M) * has_line for k in (0, 1))
+    least_m = np.where((row >= 0) & (not standards.has_drops), _AT_THE_DOOR_M, SHORTEST_M)
+    length_m, effective_m = (np.clip(metres[:, k], least_m, NO_WAY_M) * has_line for k in (0, 1))
     lv_parent, lines = np.where(is_mv, -1, parent), (length_m, effective_m, load.flow_kw)
     heat_usd = load.squares * loss_usd_per_kwh[system]
     service = (row >= 0) & (length_m <= settings.service_max_m)

@@ -19,7 +19,6 @@ from workbench.network.forest import (
     Forest,
 )
 from workbench.network.rules import source_ohm
-from workbench.network.spans import SHORTEST_M
 
 __all__ = [
     "CONSUMER",
@@ -253,6 +252,6 @@ class Networks(Forest):
         # A line between two nodes at one place goes out and back, so that it is a valid shape.
         short = np.flatnonzero(np.hypot(*(ends[:, 0] - ends[:, 1]).T) < 0.01)
         loops = ends[short][:, [0, 0, 1]]
-        loops[:, 1, 1] += 0.49 * SHORTEST_M
+        loops[:, 1, 1] += 490 * self.length_km[nodes[short]]
         shapes[short] = shapely.linestrings(loops)
         return shapes

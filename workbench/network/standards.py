@@ -33,6 +33,12 @@ class Standards:
         return loop_table(self.catalogue, self.lv, self.settings.power_factor)
 
     @property
+    def has_drops(self) -> bool:
+        """Whether service drops are allowed, and are cheaper than a line."""
+        service_usd, line_usd = self.lv[:2, sizing.PRICE]
+        return bool(self.settings.service_max_m > 1 and service_usd < line_usd)
+
+    @property
     def tap_m(self) -> float:
         """The price of a tap's switchgear, in metres of the cheapest MV line."""
         return float(self.tap_usd * self.yearly_share / self.mv[1, sizing.PRICE])

@@ -241,6 +241,11 @@ def _usable(table: Table, shapes: np.ndarray, kind: Kind) -> np.ndarray:
     if other.any() and (empty | other).all():
         held = ("points", "lines", "polygons")[dimensions[other][0]]
         raise InputError(f"{table.label}: holds {held}, where {kind} are needed. Check the file.")
+    if len(empty) and empty.all() and table.headers:
+        raise InputError(
+            f"{table.label}: holds no {kind.replace('any', 'shapes')}, as none of its {word}s has "
+            "a geometry that can be read. Export it again, best as a GeoPackage."
+        )
     if empty.any() and not empty.all():
         warn(f"{table.label}: left out {list_rows(rows[empty], word)}, with no geometry.")
     if other.any():

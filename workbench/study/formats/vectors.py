@@ -26,6 +26,7 @@ _IN_ZIP = (".shp", ".gpkg", ".geojson", ".kml", ".kmz", ".fgb", ".gpx", ".tab", 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _MAPINFO = (".dat", ".map", ".id", ".ind", ".mid")
 _JSON = (".geojson", ".json", ".topojson", ".gz")
+_FEATURE_KEYS = (b"geometry", b"coordinates", b"properties")
 _GEOMETRY_WORDS = {"points": "Point|Polygon", "lines": "Line", "polygons": "Polygon", "any": ""}
 _MEMORY_PER_FEATURE = 300
 
@@ -65,7 +66,7 @@ def read_features(
             if suffix == ".shp":
                 return _shapefile(path, Path(scratch), label, settings, rows, most)
             if suffix in _JSON:
-                path = _plain_json(path, Path(scratch), label, settings)
+                return _geojson(path, Path(scratch), label, settings, kind, rows, most)
             return _read(path, label, rows, most, layer=_layer(path, label, settings, kind))
     except (DataSourceError, DataLayerError, UnicodeError, *files.DAMAGED):
         raise InputError(
@@ -117,15 +118,30 @@ def _read(
     )
 
 
-def _plain_json(path: Path, scratch: Path, label: str, settings: FileSettings) -> Path:
-    """GDAL reads GeoJSON as UTF-8 only."""
+def _geojson(
+    path: Path,
+    scratch: Path,
+    label: str,
+    settings: FileSettings,
+    kind: str,
+    rows: int | None,
+    most: Limit | None,
+) -> gpd.GeoDataFrame:
+    """GDAL reads GeoJSON as UTF-8 only, and passes over a feature whose type is misspelt."""
     content = files.read_bytes(path, label)
-    if content.isascii() and b"\0" not in content[:100] and path.suffix.lower() != ".gz":
-        return path
-    cure = f"Save it as UTF-8, or set encoding {under(label)}."
-    copy = scratch / "decoded.geojson"
-    copy.write_text(decode(content, label, cure, settings.encoding), encoding="utf-8")
-    return copy
+    written = min(content.count(b'"%b"' % name) for name in _FEATURE_KEYS)
+    if not content.isascii() or b"\0" in content[:100] or path.suffix.lower() == ".gz":
+        cure = f"Save it as UTF-8, or set encoding {under(label)}."
+        path = scratch / "decoded.geojson"
+        path.write_text(decode(content, label, cure, settings.encoding), encoding="utf-8")
+    del content
+    features = _read(path, label, rows, most, layer=_layer(path, label, settings, kind))
+    if rows is None and len(features) < written:
+        raise InputError(
+            f'{label}: {written - len(features):,} of its features lack "type": "Feature", and '
+            "cannot be read. Export it again, best as a GeoPackage."
+        )
+    return features
 
 
 def _layers_in(archive: zipfile.ZipFile) -> list[PurePosixPath]:

@@ -6,6 +6,7 @@ which it is used.
 """
 
 import json
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,16 +15,17 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError, Problems, warn
+from workbench.study.formats.table import Table
 from workbench.study.formats.tables import (
     Column,
+    convert,
     list_rows,
     open_table,
-    read_table,
     renamed_headers,
     where,
 )
 from workbench.study.formats.units import key
-from workbench.study.formats.values import parse_numbers
+from workbench.study.formats.values import as_text
 from workbench.study.study import Study
 
 ESTIMATE = "ramp"
@@ -45,7 +47,7 @@ COLUMNS = (
     Column("num_users", ge=0),
     Column("name", "text", required=False, default="appliance"),
     _optional("number", 1),
-    Column("power", "text", blank=True, unit="W"),
+    Column("power", blank=True, unit="W", ge=0),
     Column("func_time", blank=True, default=0, unit="min", ge=0, le=_DAY),
     Column("func_cycle", required=False, default=1, unit="min", ge=0, le=_DAY),
     Column("fixed", "flag", required=False),
@@ -84,7 +86,9 @@ def read_ramp(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     With `fixed = no`, RAMP switches on between one and all of a user's n like appliances at a
     time. We take the middle, (n + 1) / 2; with `fixed = yes` or `flat = yes`, all n.
     """
-    table = read_table(study, path, COLUMNS, ignored=_RANDOM)
+    table = convert(_with_mean_power(open_table(study, path, COLUMNS)), COLUMNS, ignored=_RANDOM)
+    if table.empty:
+        raise InputError(f"{study.label(path)}: no rows below the header. Fill it in.")
     problems = Problems()
     records, rows = [], []
     for row, appliance in table.iterrows():
@@ -124,6 +128,10 @@ def _doubt(label: str, table: pd.DataFrame) -> None:
     length = [table[f"window_{i}_end"] - table[f"window_{i}_start"] for i in (1, 2, 3)]
     extra = sum((length[i].abs() > 0) & (table["num_windows"] <= i) for i in range(3)) > 0
     for rows, said in (
+        (
+            table["power"].isna() & (table["fixed_cycle"] == 0) & (table["func_time"] > 0),
+            "has no power, and so adds no load",
+        ),
         (extra, "has more windows than num_windows. As in RAMP, all of them are used"),
         (
             table["pref_index"] > table["user_preference"],
@@ -136,21 +144,21 @@ def _doubt(label: str, table: pd.DataFrame) -> None:
         warn(f"{label}: every window ends by 00:24. RAMP's times are minutes, and not hours.")
 
 
-def _watts(place: str, cell: Any) -> float:
-    """A rating, or the mean of one for each day of the year, with or without its time stamp."""
-    if pd.isna(cell):
-        return 0.0
-    if cell.startswith(("[", "{")):
-        watts = _mean_of_days(cell)
-    else:
-        cells = pd.Series([cell], dtype="str")
-        watts = parse_numbers(cells, unit_scale=Column("power_w").scale_from).values[0]
-    if not 0 <= watts < np.inf:
-        raise InputError(
-            f"{place}: '{cell[:40]}' is not a power. Give watts, as a plain number, or as a list "
-            "or a range with a number for each of 366 days."
-        )
-    return watts
+def _with_mean_power(table: Table) -> Table:
+    """A power may be a list with a value for each day of the year, of which the mean is taken."""
+    cells, problems = table.cells.copy(), Problems()
+    for place in table.places(table.mapping("power") or "power"):
+        text = as_text(cells[place])
+        cells[place] = cells[place].astype(object)
+        for row, days in text[text.str.startswith(("[", "{"))].items():
+            cells.at[row, place] = watts = _mean_of_days(days)
+            if not np.isfinite(watts):
+                problems.add(
+                    f"{table.where(row, 'power')}: '{days[:40]}' is not a power. Give watts, as a "
+                    "plain number, or as a list or a range with a number for each of 366 days."
+                )
+    problems.raise_any()
+    return replace(table, cells=cells)
 
 
 def _mean_of_days(text: str) -> float:
@@ -174,7 +182,7 @@ def _minutes(start: float, end: float) -> np.ndarray:
 
 
 def _survey_rows(study: Study, path: Path, row: Any, a: pd.Series) -> list[dict[str, Any]]:
-    rated = _watts(where(study, path, row, "power"), a["power"])
+    rated = np.nan_to_num(a["power"])
     windows = [(a[f"window_{i}_start"], a[f"window_{i}_end"]) for i in "123"]
     if np.isnan(windows[0]).all():
         windows[0] = 0, _DAY

@@ -14,7 +14,7 @@ import pandas as pd
 from workbench.bundle import SAMPLES
 from workbench.demand.survey import Demand
 from workbench.errors import InputError, Problems, suggest, warn
-from workbench.study.formats.tables import Column, no_column, read_table, where
+from workbench.study.formats.tables import Column, list_rows, no_column, read_table, where
 from workbench.study.inputs.demand import read_demand, respell
 from workbench.study.inputs.generation import read_solar_year
 from workbench.study.study import Study, load_study
@@ -58,7 +58,7 @@ _OPTIONS = [
     _optional("investment_usd", default=0, ge=0),
     _optional("life_years", ge=0),
     _optional("fixed_usd_per_year", default=0, ge=0),
-    _optional("variable_usd_per_kwh", default=0, ge=0),
+    _optional("variable_usd_per_kwh", fallback="0", ge=0),
 ]
 _CURVE = [Column("wind_m_per_s", ge=0), Column("power_kw", ge=0)]
 
@@ -185,8 +185,21 @@ class _Rows:
         return str(load)
 
 
+def _running_costs(study: Study, path: Path, table: pd.DataFrame) -> pd.Series:
+    """A blank is 0. Below a like unit's price it may be a merged cell that was saved as CSV."""
+    usd, is_unit = table.variable_usd_per_kwh, (table.kind == "unit") & table.head_m.isna()
+    free = is_unit & usd.isna() & (usd.where(is_unit).groupby(table.option).ffill() > 0)
+    if free.any():
+        warn(
+            f"{study.label(path)}, {list_rows(table.index[free])}: no variable cost, so these "
+            "units run for nothing, unlike one above them. Give each its cost, or 0."
+        )
+    return usd.fillna(0.0)
+
+
 def _read_options(study: Study, path: Path, demand: Demand | None) -> dict[str, Option]:
     table = read_table(study, path, _OPTIONS)
+    table["variable_usd_per_kwh"] = _running_costs(study, path, table)
     reader = _Rows(study, path, table)
     sizes = table.groupby("option").quantity.sum()
     if len(sizes) > MAX_OPTIONS or sizes.max() > MAX_UNITS:

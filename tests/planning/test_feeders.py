@@ -1,5 +1,6 @@
 """The existing grid in a plan: its load flow, its upgrades, and the terms of its feeders."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -176,9 +177,9 @@ def test_a_layer_with_no_attributes_plans_as_its_shapes_do():
 
 @pytest.mark.parametrize("grid", [DEAR, {"upgrades": False}])
 def test_parts_share_one_feeders_limits(grid):
-    district = weak_feeder(1, count=5, size=60, households=4.0, grid=grid, part_records=100)
+    district = weak_feeder(1, count=5, size=60, households=4.0, grid=grid, part_records=250)
     whole, parts = make_plan(district, "rem"), plan_in_parts(district, "rem", flat)
-    check_plan(parts)
+    check_plan(pickle.loads(pickle.dumps(parts)))
     _, drop_pct, loading = solve_exported(parts.layers(), district.network.power_factor)
     assert drop_pct <= 10.001 and loading <= 1 and 0 < len(parts.grid.rows) < 300
     assert parts.annual_cost_usd == pytest.approx(whole.annual_cost_usd, rel=0.01)
@@ -202,7 +203,7 @@ def test_parts_obey_rules_and_share_transformers():
 
 
 def test_the_tipping_availability_is_where_full_plans_change_mode():
-    district = district_of(villages(0, [(1500, 0)], size=80, spread_m=60))
+    district = district_of(villages(0, [(600, 0)], size=80, spread_m=60))
     sweep = availability_sweep(make_plan(district), searches=8)
     assert sweep.present == 0.95 and sweep.table["grid_consumers"].is_monotonic_increasing
     for change, on_grid_count in ((-0.015, 0), (0.015, 80)):

@@ -35,6 +35,7 @@ from workbench.terrain import CostSurface, sweep
 
 Bounds = tuple[float, float, float, float]
 ReadSurface = Callable[[Bounds], CostSurface | None]
+_WORTH_PROCESSES = 20_000  # records; fewer are planned sooner than a process starts
 _MARGIN_M = 3000.0  # room for routes that swing wide of a part's own buildings
 
 
@@ -122,7 +123,8 @@ class _Country:
 
 
 def _run(scheduler: str | None, task: Callable[[_Part], Any], parts: list[_Part]) -> list[Any]:
-    results = run_tasks(task, parts, scheduler, processes=len(parts) > 1)
+    large = len(parts) > 1 and sum(len(part.rows) for part in parts) > _WORTH_PROCESSES
+    results = run_tasks(task, parts, scheduler, processes=large)
     for result in results:
         if isinstance(result, Failure):
             raise result.error

@@ -32,6 +32,15 @@ class GridDesigner:
         return choose_feeders(self.district, self.designer, self._standalone_usd)
 
     @cached_property
+    def loss_usd_per_kwh(self) -> float:
+        """The price of losses that lines are sized for: the mean of the likely feeders'."""
+        district = self.district
+        if self.choice is None:
+            return district.planning.tap_usd_per_kwh
+        price = GridTariff(district, self.choice.section).terms(np.arange(len(district)))[1]
+        return float(np.average(price, weights=district.energy_kwh + 1e-12))
+
+    @cached_property
     def sites(self) -> np.ndarray:
         """A row a record: its nearest existing transformers in reach with room to spare, or -1."""
         district, existing = self.district, self.district.existing
@@ -49,7 +58,7 @@ class GridDesigner:
         consumers are then designed apart as well, and the better of the two designs is kept.
         """
         district, choice, joining = self.district, self.choice, self.densify(rows)
-        price, first = district.planning.tap_usd_per_kwh, [] if joining is None else [joining]
+        price, first = self.loss_usd_per_kwh, [] if joining is None else [joining]
         rest = ~np.isin(rows, [] if joining is None else joining.rows)
 
         def whole(parts: list[tuple[Designer, np.ndarray]]) -> Networks:
@@ -83,7 +92,7 @@ class GridDesigner:
     def densify(self, rows: np.ndarray) -> Networks | None:
         """LV for those who join an existing transformer; None if nobody does."""
         existing, rows = self.district.existing, rows[self.sites[rows, 0] >= 0]
-        open_to, price = self.sites[rows], self.district.planning.tap_usd_per_kwh
+        open_to, price = self.sites[rows], self.loss_usd_per_kwh
         while existing is not None and len(rows):
             site = self._seated(existing, rows, open_to)
             if not len(own := np.flatnonzero(site >= 0)):

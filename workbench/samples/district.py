@@ -113,7 +113,7 @@ def write_district(folder: str | Path, buildings: int = 5000, seed: int = 0) -> 
     out = _Writer(folder, land)
     out.elevation()
     out.layer("roads", shapely.get_parts(shapely.line_merge(shapely.union_all(roads.lines))))
-    out.layer("grid", grid)
+    out.layer("grid", grid, voltage_kv=[33] * len(grid), conductor=["ACSR 50"] * len(grid))
     out.layer("substations", shapely.points(xy[substations]), "Substation")
     out.layer("diesel_hubs", shapely.points(xy[towns]), "Town")
     out.layer("hydro_sites", shapely.points(hydro_xy), "Falls", capacity_kw=hydro_kw)

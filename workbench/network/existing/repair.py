@@ -69,7 +69,7 @@ def repair(
     """
     pieces, found = _pieces(pd.DataFrame(assets).reindex(columns=ASSET_COLUMNS))
     sections, joined = join(pieces, snap_m)
-    notes = [*notes, *found, *joined]
+    notes = [*notes, *_overview(pieces, sections), *found, *joined]
     # The lines that close gaps have no row among the pieces, and so are blank.
     own = pieces.reindex(sections.piece).reset_index(drop=True)
     parent, is_root = sections.parent, sections.parent < 0
@@ -145,6 +145,16 @@ def _pieces(assets: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
         for k in np.flatnonzero(mask)
     ]
     return pieces[~tiny & ~twice].reset_index(drop=True), notes
+
+
+def _overview(pieces: pd.DataFrame, sections: Sections) -> list[Note]:
+    lines = int((shapely.get_dimensions(pieces["shape"].to_numpy()) == 1).sum())
+    roots = np.intersect1d(np.flatnonzero(sections.parent < 0), sections.parent)
+    if lines <= len(roots):
+        return []
+    networks = f"{len(roots):,} radial network{'s' * (len(roots) != 1)}"
+    said = f"{lines:,} pieces of line were joined into {networks}."
+    return [Note(REPAIRED, "The whole grid", said)]
 
 
 def _feeders(

@@ -1,5 +1,6 @@
 """How the split of modes moves with the availability of the grid, and where it tips."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.refined import refined
 from workbench.planning.plan import Plan
 
-_LOWEST, _STEP = 0.5, 0.005
+_LOWEST, _FINEST = 0.5, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,18 +41,20 @@ class AvailabilitySweep:
 
 
 def availability_sweep(
-    plan: Plan, evaluator: Evaluator | None = None, searches: int = 6
+    plan: Plan, others: Iterable[Plan] = (), evaluator: Evaluator | None = None, searches: int = 5
 ) -> AvailabilitySweep:
-    """Plan again with every feeder at other availabilities, from 50% to 100%.
+    """Plan again with every feeder at other availabilities, closing in on where the plan tips.
 
-    A given plan's cost is a straight line in availability. Each short search is made where the
-    lines of the two most unlike neighbours cross, and each level then takes the cheapest of all the
-    plans found. So the grid's share cannot seem to fall as the grid improves.
+    A given plan's cost is a straight line in availability. So after a short search at each
+    level, every level can take the cheapest of all the plans found, with no further design. The
+    grid's share then cannot seem to fall as the grid improves.
 
     Parameters
     ----------
     plan : Plan
         The plan to start from.
+    others : iterable of Plan
+        Further plans of the same district, which may be the cheapest at some level.
     evaluator : Evaluator, optional
         One of the same district, which saves routing its lines again.
     searches : int
@@ -81,20 +84,23 @@ def availability_sweep(
         mode = cheapest(level)[0].assignment.mode
         return np.bincount(mode, district.consumers.households, len(MODES))
 
-    def between(levels: list[float]) -> float | None:
-        jump = np.diff([counts(level)[GRID] for level in levels]) * (np.diff(levels) > 1.5 * _STEP)
-        if jump.max(initial=0) <= 0:
-            return None
-        low, high = levels[jump.argmax() :][:2]
-        at_none, at_full = cheapest(low)[1] - cheapest(high)[1]
-        crossing = at_none / (at_none - at_full) if at_none != at_full else low
-        inside = np.clip(crossing, low + (high - low) / 5, high - (high - low) / 5)
-        return float(np.clip(np.round(inside / _STEP) * _STEP, low + _STEP / 2, high - _STEP / 2))
+    def next_level() -> float | None:
+        """First the top, then down until the plan tips, then the middle of the largest change."""
+        on_grid = np.array([counts(level)[GRID] for level in levels])
+        if levels[-1] < 1:
+            return 1.0
+        if on_grid[0] > on_grid[-1] / 2 and levels[0] > _LOWEST:
+            return max(round(levels[0] - max(1 - levels[0], 0.08), 3), _LOWEST)
+        jump = np.diff(on_grid) * (np.diff(levels) > _FINEST)
+        tips = (on_grid[:-1] < on_grid[-1] / 2) & (on_grid[1:] >= on_grid[-1] / 2)
+        k = int(np.argmax(jump * (1 + tips))) if jump.max(initial=0) > 0 else None
+        return None if k is None else round((levels[k] + levels[k + 1]) / 2, 4)
 
-    keep(plan)
-    levels, first = [own], [level for level in (1.0, _LOWEST) if level != own]
+    for each in (plan, *others):
+        keep(each)
+    levels = [own]
     for _ in range(searches if evaluator.has_grid else 0):
-        if (level := first.pop(0) if first else between(levels)) is None:
+        if (level := next_level()) is None:
             break
         levels, evaluator = sorted([*levels, level]), evaluator.with_availability(level)
         keep(_searched(evaluator, cheapest(level)[0]))

@@ -152,7 +152,7 @@ class View(Notebook):
 
     def costs(self):
         """The panel's cost rows as numbers; the last is their total."""
-        cells = self.page.locator(".wb-costs td:last-child").all_inner_texts()
+        cells = self.page.locator(".wb-costs data").all_inner_texts()
         return [float(cell.replace(",", "")) for cell in cells]
 
 

@@ -24,6 +24,7 @@ TOPICS = {
     "settlements": ("Settlement-level plans", ("settlements",)),
     "national": ("National expansion", ("national",)),
     "report": ("Chapters, finance and parallel tasks", ("report", "finance", "runner")),
+    "lab": ("The planning view", ("lab",)),
     "views": ("Charts, sentences and explorers", ("views",)),
 }
 INTRODUCTION = """\

@@ -90,12 +90,16 @@ class Desk:
 
     def _ask(self, job: Job, answer: Answer) -> None:
         state, place = answer.state, answer.place
-        for option in answer.others:
-            if option.mode != answer.mode and (gap_usd := answer.gap_usd(option)) > 0:
+
+        def weigh_demand() -> None:
+            for rival in answer.rivals:
                 job.step()
-                lever = state.why.demand_lever(place.rows, answer.mode, option.mode, gap_usd)
-                answer.demand[option.mode] = lever
-        for option in answer.others:
+                if (gap_usd := answer.gap_usd(rival)) > 0:
+                    lever = state.why.demand_lever(place.rows, answer.mode, rival.mode, gap_usd)
+                    answer.demand[rival.mode] = lever
+
+        weigh_demand()
+        for option in sorted(answer.others, key=lambda each: each.mode == answer.mode):
             job.step("")
             try:
                 edit = edits.force(state.study, state.places, place, MODES[option.mode])
@@ -106,6 +110,7 @@ class Desk:
                 answer.whole_usd[option.mode] = (
                     "Cannot be built" if allowed else "A rule forbids it"
                 )
+            weigh_demand()
 
     def find(self, name: str) -> None:
         """Choose a village or an area by its name."""

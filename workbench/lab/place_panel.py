@@ -49,8 +49,20 @@ class Answer:
         found = [o for o in self.options if not o.obstacle and (self.mixed or o.mode != self.mode)]
         return sorted(found, key=lambda option: option.usd)
 
+    @property
+    def rivals(self) -> list[Option]:
+        return [option for option in self.others if option.mode != self.mode]
+
+    def extra_usd(self, option: Option) -> float:
+        """What an option adds to the plan: as it was tried, or until then as it is estimated."""
+        exact = self.whole_usd.get(option.mode)
+        return exact if isinstance(exact, float) else option.usd - self.present_usd
+
     def gap_usd(self, option: Option) -> float:
         """How much dearer an option is than giving everyone the place's main mode."""
+        exact, main = self.whole_usd.get(option.mode), self.whole_usd.get(self.mode, 0.0)
+        if isinstance(exact, float) and isinstance(main, float):
+            return exact - main
         main_usd = self.options[self.mode].usd
         return option.usd - (main_usd if np.isfinite(main_usd) else self.present_usd)
 
@@ -80,7 +92,7 @@ def describe(answer: Answer) -> dict[str, Any]:
         "design": _design(state, place),
         "reason": _reason(answer, currency),
         "options": [_option(answer, option, currency) for option in answer.options],
-        "tips": [text for o in answer.others if (text := _tip(answer, o, currency))],
+        "tips": [text for o in answer.rivals if (text := _tip(answer, o, currency))],
         "costs": cost_rows(state.shares.iloc[rows].sum(), currency),
         "totals": totals,
     }
@@ -165,22 +177,22 @@ def _reason(answer: Answer, currency: Currency) -> str:
             for r in rules
         )
         return f"The rule {listed(list(said))}."
-    if not answer.others:
+    rivals = [o for o in answer.rivals if not isinstance(answer.whole_usd.get(o.mode), str)]
+    if not rivals:
         return "No other mode can be had here."
-    best = answer.others[0]
-    exact = answer.whole_usd.get(best.mode)
-    extra_usd = exact if isinstance(exact, float) else best.usd - answer.present_usd
+    best = min(rivals, key=answer.extra_usd)
+    exact, extra_usd = answer.whole_usd.get(best.mode), answer.extra_usd(best)
     supply, about = _SUPPLY[best.mode], "" if isinstance(exact, float) else "about "
     supply = supply.removesuffix(" each") if len(rows) == 1 else supply
     amount = f"{about}{currency.text(abs(extra_usd))} a year"
     if extra_usd >= 0:
-        lead = "This mix" if answer.mixed else MODE_LABELS[MODES[answer.mode]]
-        return f"{lead} is cheapest. The next best, {supply}, adds {amount}."
+        lead = f"{MODE_LABELS[MODES[answer.mode]]} is cheapest{' for most' * answer.mixed}"
+        return f"{lead}. The next best, {supply}, adds {amount}."
     heads = state.plan.district.consumers.households[rows].sum()
     if best.mode == MINIGRID and heads < planning.minigrid_min_consumers:
         least = planning.minigrid_min_consumers
         return f"A mini-grid would save {amount}, but none is planned for under {least} consumers."
-    return f"It is a close call: {supply} would save {amount}, which the search did not find."
+    return f"The search is not exact, and missed that {supply} would save {amount}."
 
 
 def _option(answer: Answer, option: Option, currency: Currency) -> dict[str, Any]:
@@ -206,7 +218,8 @@ def _option(answer: Answer, option: Option, currency: Currency) -> dict[str, Any
 
 def _tip(answer: Answer, option: Option, currency: Currency) -> str:
     """What would have to change for another mode to be as cheap, each change taken alone."""
-    if option.mode == answer.mode or (gap_usd := answer.gap_usd(option)) <= 0:
+    gap_usd = answer.gap_usd(option)
+    if gap_usd <= 0 or isinstance(answer.whole_usd.get(option.mode), str):
         return ""
     levers = answer.state.why.levers(
         answer.place.rows, answer.options[answer.mode], option, gap_usd

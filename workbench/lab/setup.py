@@ -11,6 +11,7 @@ import shapely
 from workbench.bundle import SAMPLES
 from workbench.errors import InputError
 from workbench.lab.layers import Packer, box_of
+from workbench.lab.readings import for_the_panel, reading_fields, typed
 from workbench.lab.study_text import write_study
 from workbench.lab.uploads import data_files
 from workbench.report.lab import point_at_study
@@ -22,6 +23,7 @@ from workbench.study.formats.layers import read_layer
 from workbench.study.init import empty_study
 from workbench.study.overrides import apply_overrides
 from workbench.study.own import FOOTPRINTS, SAMPLE_FOLDER, has_sample_buildings, without_sample
+from workbench.study.schema import Settings
 from workbench.study.study_file import read_study_file
 from workbench.views.jobs import Job
 from workbench.views.style import counted
@@ -62,8 +64,6 @@ _TIERS = {
     "tier4": "Tier 4: also an iron or a kettle",
     "tier5": "Tier 5: also a cooker",
 }
-_TABLES = (".csv", ".txt", ".tsv", ".gz", ".xlsx", ".xls", ".ods")
-_RASTERS = (".tif", ".tiff", ".asc")
 
 
 def study_path(study: Study | str | Path | None) -> Path:
@@ -80,6 +80,7 @@ class Setup:
     def __init__(self, path: Path) -> None:
         self.path, self.home = path, path.parent
         self.checked: CheckResult | None = None
+        self.current = False  # whether that check is of the study as it now stands
         self.ground: dict[str, Any] = {}
         self.files: list[str] = []
 
@@ -114,24 +115,26 @@ class Setup:
             raw.setdefault("district", {}).setdefault("footprints", dict(FOOTPRINTS))
         write_study(self.path, _set_only(apply_overrides(raw, overrides)), start)
         point_at_study(self.home)
-        self.checked = None
+        self.current = False
 
     def set_option(self, key: str, value: Any) -> None:
         if key == "footprints":
             self.change(
                 {"district.footprints": FOOTPRINTS if value else dict.fromkeys(FOOTPRINTS, 0)}
             )
+        elif key == "as_homes":
+            tier = _section(self.raw(), "district").get("consumer_type", "tier2")
+            self.change({"district.type_labels.*": tier if value else None})
         else:
-            self.change({key: value.strip() or None})
+            follows = key == "district.consumer_type" and self.describe()["as_homes"]
+            self.change(
+                dict.fromkeys([key, *["district.type_labels.*"] * follows], value.strip() or None)
+            )
 
     def set_reading(self, place: list[str], value: str) -> None:
         """Say how a file is read. `place` is its name, and then the keys below it."""
-        entries = self.raw().get("files", {})
-        study, name = self._lenient(), place[0]
-        known = [each for each in entries if is_named(study, self.home / name, each)]
-        key = ".".join(f'"{part}"' for part in [max(known, key=len, default=name), *place[1:]])
-        said: Any = {"yes": True, "no": None}[value] if place[1] == "swap_xy" else value.strip()
-        self.change({f"files.{key}": said if said or place[1] == "columns" else None})
+        key = ".".join(f'"{part}"' for part in [self._entry(place[0]), *place[1:]])
+        self.change({f"files.{key}": typed(place[1], value)})
 
     def check(self, job: Job) -> None:
         """Read everything, for the list of problems and for the map."""
@@ -163,7 +166,7 @@ class Setup:
         job.step("Checking the files")
         checked = check_study(self.path if self.path.exists() else None)
         job.step()
-        self.checked = checked
+        self.checked, self.current = checked, True
 
     def describe(self) -> dict[str, Any]:
         """What the tab's template needs."""
@@ -176,12 +179,13 @@ class Setup:
         people, sample = BUILDINGS in given or POPULATION in given, has_sample_buildings(raw)
         problems = problems or list(checked.problems if checked else ())
         verdict = "Choose the buildings first." if not people else "Checking the files…"
-        if people and (checked or problems):
+        if people and (self.current or not given):
             verdict = (
                 f"Mend {counted(len(problems), 'problem')} first."
                 if problems
                 else "No problem found."
             )
+        labels = _section(district, "type_labels")
         tier = str(district.get("consumer_type", "tier2"))
         return {
             "sample": sample,
@@ -192,11 +196,13 @@ class Setup:
             "tier": tier,
             "tiers": _TIERS | {tier: _TIERS.get(tier, tier)},
             "footprints": bool(_section(district, "footprints").get("merge_m")),
-            "ready": people and not problems,
+            "ready": people and not (problems and self.current),
             "verdict": verdict,
-            "problems": problems,
-            "doubts": checked.warnings if checked and people else (),
-            "readings": [] if sample or not checked else self._readings(given, problems),
+            "problems": [for_the_panel(text) for text in problems],
+            "unknown_types": "is not a consumer type" in str(problems) or "*" in labels,
+            "as_homes": "*" in labels,
+            "doubts": [*map(for_the_panel, checked.warnings if checked and people else ())],
+            "readings": [] if sample or not checked else self._readings(given),
         }
 
     def _lenient(self) -> Study:
@@ -204,7 +210,7 @@ class Setup:
         if not self.path.exists():
             return load_study()
         raw = {key: value for key, value in self.raw().items() if key in ("files", "crs")}
-        return Study(self.path, load_study().settings, {}).with_overrides(raw)
+        return Study(self.path, Settings(), {}).with_overrides(raw)
 
     def _given(self) -> dict[str, list[str]]:
         raw, given = self.raw(), {}
@@ -223,73 +229,26 @@ class Setup:
                 ]
         return given
 
-    def _readings(self, given: dict[str, list[str]], problems: list[str]) -> list[dict[str, Any]]:
+    def _readings(self, given: dict[str, list[str]]) -> list[dict[str, Any]]:
         assert self.checked is not None
         read, found = {file.file: file for file in self.checked.files}, []
+        entries = _section(self.raw(), "files")
         for role, names in given.items():
             for name in names:
                 reading = read.get(name) or FileReading(name, "", 0, (), ())
-                fields = [*_column_fields(reading), *self._file_fields(name, role)]
+                problems = [text for text in self.checked.problems if name in text]
+                said = " ".join([*problems, *(t for t in self.checked.warnings if name in t)])
+                own = _section(entries, self._entry(name))
+                fields = reading_fields(reading, own, said, placed=role != "district.solar")
                 rows = counted(reading.rows, "row") if reading.rows else ""
-                wrong = any(name in problem for problem in problems)
-                found.append({"name": name, "rows": rows, "fields": fields, "open": wrong})
-        return found
+                found.append({"name": name, "rows": rows, "fields": fields, "open": bool(problems)})
+        return sorted(found, key=lambda file: not file["open"])
 
-    def _file_fields(self, name: str, role: str) -> list[dict[str, Any]]:
-        own = _section(_section(self.raw(), "files"), name)
-
-        def field(key: str, label: str, text: str, choices: Any = None, example: str = "") -> Any:
-            place, value = json.dumps([name, key]), own.get(key, "")
-            value = ("yes" if value else "no") if key == "swap_xy" else str(value)
-            lists = [(place, choices, value)] if choices else []
-            said = {"label": label, "help": text, "example": example}
-            return said | {"lists": lists, "key": place, "value": value}
-
-        fields, suffix = [], Path(name).suffix.lower()
-        if role != "district.solar":
-            text = "The coordinate system, if the file states none or a wrong one"
-            fields.append(
-                field("crs", "Projection", text, example="As the file says, or EPSG:32636")
-            )
-        if role != "district.solar" and suffix not in _RASTERS:
-            choices = {"no": "As they stand", "yes": "Swapped"}
-            fields.append(
-                field("swap_xy", "X and Y", "Swap them if the map shows another place", choices)
-            )
-        if suffix in _TABLES[4:]:
-            fields.append(
-                field("sheet", "Sheet", "The sheet to read", example="The one with the data")
-            )
-        elif suffix in _TABLES:
-            choices = {"": "Work it out", ".": "Point: 1,234.5", ",": "Comma: 1.234,5"}
-            fields.append(field("decimal", "Decimal mark", "How the file writes numbers", choices))
-        elif suffix in (".zip", ".kml", ".kmz"):
-            fields.append(
-                field("layer", "Layer", "If the file holds several", example="The only one")
-            )
-        return fields
-
-
-def _column_fields(reading: FileReading) -> list[dict[str, Any]]:
-    """A list of the file's headers for each column that a reader looked for, and one of units."""
-    headers, fields = [header for header in reading.headers if header], []
-    for column in sorted(reading.columns, key=lambda c: (not c.required, c.header is None)):
-        if column.header is None and not reading.unused and not column.required:
-            continue  # the file has nothing left that it could be
-        absent = "Choose a column" if column.required else "Not in this file"
-        choices = {"": absent} | {header: header for header in headers}
-        lists = [(json.dumps([reading.file, "columns", column.name]), choices, column.header or "")]
-        if column.header is not None and len(column.units) > 1:
-            units = {unit: unit for unit in (column.file_unit or column.unit, *column.units)}
-            now = column.file_unit or column.unit
-            units[now] += " (assumed)" * column.assumed
-            lists.append((json.dumps([reading.file, "units", column.name]), units, now))
-        text = f"The column that holds {column.name}"
-        text += f". Without it: {column.default}" if column.default else ""
-        fields.append(
-            {"label": column.name.replace("_", " ").capitalize(), "help": text, "lists": lists}
-        )
-    return fields if headers else []
+    def _entry(self, name: str) -> str:
+        """A file's key under [files]: the one that it has, or else its name."""
+        study, entries = Study(self.path, Settings(), {}), _section(self.raw(), "files")
+        known = [each for each in entries if is_named(study, self.home / name, each)]
+        return max(known, key=len, default=name)
 
 
 def _section(raw: Any, name: str) -> dict[str, Any]:

@@ -1,25 +1,31 @@
 """The base of every explorer: controls that change a study, and a view that follows it."""
 
 import tempfile
+import threading
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
 import pandas as pd
+from IPython import get_ipython
 from matplotlib.figure import Figure
 
 from workbench.errors import DataWarning, InputError
 from workbench.study import Study
 from workbench.study.save import save_study
+from workbench.study.schema import walk
+from workbench.views.jobs import Job, Lane
 from workbench.views.style import png
 from workbench.views.tables import NO_MATHS, readable
 
 __all__ = ["Explorer"]
 
 _LABEL = {"description_width": "initial"}
+_FADED = "<style>.workbench-stale {opacity: 0.35}</style>"
+_STOPPED = "Stopped. Change a control to try again."
 
 
 class Explorer(widgets.VBox):
@@ -27,6 +33,9 @@ class Explorer(widgets.VBox):
 
     All state that changes a result is held as `overrides` of the study, so saving `study` is
     enough for `workbench report` to give the same figures.
+
+    A control that is moved in the browser is answered on a thread, and the newest request wins.
+    A change that is made from code is answered before the call returns.
     """
 
     def __init__(self, study: Study, title: str = "Explore") -> None:
@@ -40,6 +49,9 @@ class Explorer(widgets.VBox):
         self._panel = widgets.Box(layout={"flex_flow": "row wrap", "grid_gap": "2px 20px"})
         self._status = widgets.HTML(layout={"min_height": "28px"})
         self._view = widgets.VBox()
+        self._cancel = widgets.Button(description="Cancel", layout={"display": "none"})
+        self._cancel.on_click(self._cancel_clicked)
+        self._lane, self._here = Lane(self._show_cancel), threading.local()
         self._folder = widgets.Text("explored_study", description="Folder", style=_LABEL)
         self._saved = widgets.HTML()
         button = widgets.Button(description="Save as a study", icon="save")
@@ -47,7 +59,7 @@ class Explorer(widgets.VBox):
         self.children = [
             widgets.HTML(f'<h3 class="{NO_MATHS}">{escape(title)}</h3>'),
             self._panel,
-            self._status,
+            widgets.HBox([self._status, self._cancel]),
             self._view,
             widgets.HBox([self._folder, button]),
             self._saved,
@@ -60,9 +72,10 @@ class Explorer(widgets.VBox):
     def control(self, widget: Any, key: str | None = None) -> Any:
         """Add any widget. Its value sets the study's `key`; with none, it only redraws."""
         if key is not None:
-            widget.observe(lambda change: self.change({key: _tidy(change.new)}), "value")
+            widget.observe(lambda moved: self._moved(self.change, {key: _tidy(moved.new)}), "value")
+            widget.tooltip = widget.tooltip or self._help(key)
         elif widget.has_trait("value"):
-            widget.observe(lambda _: self.refresh(), "value")
+            widget.observe(lambda _: self._moved(self.refresh), "value")
         self.controls[key or getattr(widget, "description", "")] = widget
         self._panel.children = [*self._panel.children, widget]
         return widget
@@ -112,33 +125,81 @@ class Explorer(widgets.VBox):
 
     def progress(self, text: str) -> None:
         """Say what is being worked on."""
-        self._status.value = f'<i class="fa fa-spinner fa-spin"></i> {_note(text, "inherit")}'
+        if job := getattr(self._here, "job", None):
+            job.step()
+        spinner = '<i class="fa fa-spinner fa-spin"></i>'
+        self._status.value = f"{spinner} {_note(text, 'inherit')}{_FADED}"
 
     def refresh(self) -> None:
         """Draw the current state. An error is shown in place, above the last good view, faded."""
+        here = self._here
+        if not hasattr(here, "job") and not getattr(here, "deferring", False):
+            self._lane.cancel()
+            self._lane.wait()
         self.progress("Working…")
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            try:
-                study = self.base.with_overrides(self.overrides)
-                items = list(self.render(study) or ())
-                self._view.children = [self._widget(i, item) for i, item in enumerate(items)]
-                self.study, self.error = study, None
-            except KeyboardInterrupt:
-                self.error = InputError("Stopped. Change a control to try again.")
-            except Exception as error:
-                self.error = error
-        notes = dict.fromkeys(str(w.message) for w in caught if w.category is DataWarning)
-        lines = [_note(text, "#8a5a00") for text in notes]
-        if self.error is not None:
-            known = isinstance(self.error, InputError)
-            lines = [_note(str(self.error) if known else repr(self.error), "#b3261e")]
-            lines.append("<style>.workbench-stale {opacity: 0.35}</style>")
-        (self._view.add_class if self.error else self._view.remove_class)("workbench-stale")
+        self._view.add_class("workbench-stale")
+        if getattr(here, "deferring", False):
+            self._lane.submit("", self._draw_later, lambda error: self._settle(error, []))
+        elif hasattr(here, "job"):
+            self._settle(self._redraw(), here.job.notes)
+        else:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", DataWarning)
+                error = self._redraw()
+            self._settle(error, [str(w.message) for w in caught if w.category is DataWarning])
+
+    def _moved(self, answer: Callable[..., None], *given: Any) -> None:
+        self._here.deferring = not hasattr(self._here, "job") and _answering_browser()
+        try:
+            answer(*given)
+        finally:
+            self._here.deferring = False
+
+    def _draw_later(self, job: Job) -> None:
+        self._here.job = job
+        error = self._redraw()
+        job.step()
+        self._settle(error, job.notes)
+
+    def _redraw(self) -> Exception | None:
+        try:
+            study = self.base.with_overrides(dict(self.overrides))
+            items = list(self.render(study) or ())
+            if job := getattr(self._here, "job", None):
+                job.step()
+            self._view.children = [self._widget(i, item) for i, item in enumerate(items)]
+            self.study = study
+        except KeyboardInterrupt:
+            return InputError(_STOPPED)
+        except Exception as error:
+            return error
+        return None
+
+    def _settle(self, error: Exception | None, notes: list[str]) -> None:
+        self.error, lines = error, [_note(text, "#8a5a00") for text in dict.fromkeys(notes)]
+        if error is not None:
+            known = isinstance(error, InputError)
+            lines = [_note(str(error) if known else repr(error), "#b3261e") + _FADED]
+        (self._view.add_class if error else self._view.remove_class)("workbench-stale")
         self._status.value = "<br>".join(lines)
+
+    def _show_cancel(self) -> None:
+        self._cancel.layout.display = "none" if self._lane.job is None else None
+
+    def _cancel_clicked(self, _: Any) -> None:
+        if self._lane.job is not None:
+            self._lane.cancel()
+            self._settle(InputError(_STOPPED), [])
+
+    def _help(self, key: str) -> str:
+        """What the schema says of a setting."""
+        fields = {name: field for name, field, _ in walk(self.base.settings)}
+        return (fields[key].description or "") if key in fields else ""
 
     def save(self, folder: str | Path) -> Path:
         """Save the explored state as a study in a new folder."""
+        if self._lane.job is not None:
+            raise InputError("The figures are still being worked out. Wait for them, then save.")
         if self.error is not None:
             raise InputError("This state has an error, shown above. Mend it, then save.")
         return save_study(self.study, folder)
@@ -175,6 +236,13 @@ class Explorer(widgets.VBox):
         else:
             widget.value = _note(str(item), "inherit")
         return widget
+
+
+def _answering_browser() -> bool:
+    """Whether the kernel is handling a widget's message, and not running a cell."""
+    kernel = getattr(get_ipython(), "kernel", None)
+    request = kernel.get_parent() if hasattr(kernel, "get_parent") else {}
+    return request.get("header", {}).get("msg_type") == "comm_msg"
 
 
 def _tidy(value: Any) -> Any:

@@ -7,6 +7,7 @@ current view, and drawn again after each pan or zoom. Small line layers go as ve
 import base64
 import io
 import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -79,6 +80,7 @@ class OfflineMap(leaflet.Map):
         self._keys: dict[str, widgets.HBox] = {}
         self._on_pick: list[Callable[[str, int], None]] = []
         self._held, self._stale = 0, False
+        self._lock = threading.RLock()  # an explorer draws on a thread while the user pans
         self._surface: CostSurface | None = None
         self._size_px = (900, height_px)  # until the browser tells its own
         self._ground = leaflet.ImageOverlay(url=_BLANK, pane="ground")
@@ -189,10 +191,10 @@ class OfflineMap(leaflet.Map):
 
     def _set(self, name: str, layer: _Layer) -> None:
         before = self._named.get(name)
-        self._named[name] = layer
+        self._named = self._named | {name: layer}
         self._stale |= any(e and len(e.xy) and not e.as_vector for e in (before, layer))
         if layer.as_vector and name not in self._vectors:
-            self._vectors[name] = leaflet.Polyline(fill=False)
+            self._vectors = self._vectors | {name: leaflet.Polyline(fill=False)}
             self.add(self._vectors[name])
         self._update()
 
@@ -213,8 +215,11 @@ class OfflineMap(leaflet.Map):
         return self._keys[name]
 
     def _update(self) -> None:
-        if self._held:
-            return
+        with self._lock:
+            if not self._held:
+                self._redraw()
+
+    def _redraw(self) -> None:
         rows = []
         for name, layer in self._named.items():
             if len(layer.xy):

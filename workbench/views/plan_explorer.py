@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from workbench.planning.analysis.shares import cost_shares
 from workbench.planning.assignment import MODES, Infeasible
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
@@ -16,9 +17,11 @@ from workbench.planning.methods.comparison import METHODS, Comparison, compare
 from workbench.planning.plan import Plan
 from workbench.study import Study
 from workbench.study.inputs.district import read_district, reprice
+from workbench.views.cost_rows import cost_rows
 from workbench.views.explorer import Explorer
 from workbench.views.leaflet import OfflineMap
 from workbench.views.maps import bounds_of
+from workbench.views.money import shown_currency
 from workbench.views.plans import EXISTING_COLOUR, LV_COLOUR, MV_COLOUR, spans
 from workbench.views.style import MODE_COLOURS, MODE_LABELS, usd
 from workbench.views.tables import NO_MATHS, header, readable
@@ -29,7 +32,11 @@ _HINT = "Click a consumer or a line to see its system's design and costs."
 
 
 class PlanExplorer(Explorer):
-    """`plans`, if the study's have been made already, saves making them again."""
+    """`plans`, if the study's have been made already, saves making them again.
+
+    It compares the methods. To ask why, edit by hand and compare scenarios, use
+    `workbench.lab.PlanView`.
+    """
 
     def __init__(self, study: Study, plans: Comparison | None = None) -> None:
         super().__init__(study, "Explore the plan")
@@ -74,9 +81,15 @@ class PlanExplorer(Explorer):
         assert self.plan is not None
         plan = self.plan
         row = plan.systems().iloc[[system_id]]
-        shown = row.drop(columns=["system_id", "name"]).replace(0, np.nan).dropna(axis=1)
+        # Its yearly costs are listed apart, since the table's own columns hold only some of them.
+        yearly = [name for name in row if name.endswith("usd_per_year")]
+        shown = row.drop(columns=["system_id", "name", "annual_cost_usd", *yearly])
+        shown = shown.replace(0, np.nan).dropna(axis=1)
         cells = zip(map(header, shown.columns), readable(shown).rows[0], strict=True)
+        currency, shares = shown_currency(), cost_shares(plan)[plan.consumer_system == system_id]
+        costs = [(label, amount) for label, _, amount in cost_rows(shares.sum(), currency)]
         table = readable(pd.DataFrame(cells, columns=["item", "value"])).html()
+        table += readable(pd.DataFrame(costs, columns=["item", f"{currency.code} a year"])).html()
         title = escape(f"System {system_id}: {row['name'].iloc[0]}")
         self.details.value = (
             f'<div class="jp-RenderedHTMLCommon {NO_MATHS}"><b>{title}</b>{table}</div>'

@@ -13,12 +13,13 @@ from pyproj import Transformer
 
 from workbench.errors import InputError
 from workbench.study import Study
+from workbench.study.inputs.catalogue import read_catalogue
 from workbench.study.inputs.terrain import read_terrain, update_terrain
 from workbench.terrain.comparison import Terrain, compare_routes
 from workbench.views.explorer import Explorer
 from workbench.views.leaflet import OfflineMap
 from workbench.views.maps import bounds_of
-from workbench.views.style import new_figure
+from workbench.views.style import new_figure, usd
 from workbench.views.terrain import ROUTER_COLOURS, ROUTER_LABELS, draw_profiles, km, short
 
 __all__ = ["RouteExplorer"]
@@ -97,15 +98,18 @@ class RouteExplorer(Explorer):
                 width_px = 4 if method == "least_cost" else 2
                 self.map.lines(ROUTER_LABELS[method], [line], ROUTER_COLOURS[method], width_px)
         yield self.map
+        usd_per_km = read_catalogue(study).mv_usd_per_km
         yield "\n".join(
             f"{ROUTER_LABELS[row.method]}: {km(row.length_km)} long, "
             + (
-                f"costing as much as {km(row.effective_length_km)} on flat open ground"
+                f"costing {usd(row.effective_length_km * usd_per_km)}, or as much as "
+                f"{km(row.effective_length_km)} on flat open ground"
                 if np.isfinite(row.effective_length_km)
                 else "but it crosses a forbidden zone"
             )
             for row in routes.itertuples()
         )
+        yield f"Prices are those of the lightest MV line: {usd(usd_per_km)} for a flat kilometre."
         if study.settings.terrain.elevation:
             figure, ax = new_figure(height_in=1.7)
             # Fixed margins, since fitting them would take longer than the routing.

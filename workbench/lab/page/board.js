@@ -43,14 +43,14 @@ function render({ model, el }) {
     root.setAttribute("aria-busy", Boolean(busy));
   }
 
-  // While a button is down or a slider is held, replacing it would lose the gesture.
-  let held = false, tab;
+  // Replacing a button that is down, a slider that is held or a half-typed box would lose it.
+  let held = false, typing = false, tab;
   function showParts() {
-    if (held) return;
+    if (held || typing) return;
     const parts = model.get("parts");
     for (const [name, part] of Object.entries(holders)) refill(part, parts[name] ?? "");
     if (tab !== parts.page) holders.panel.scrollTop = 0;
-    tab = parts.page;
+    tab = root.dataset.page = parts.page;
   }
   const release = () => held && setTimeout(() => ((held = false), showParts()));
   for (const part of Object.values(holders)) {
@@ -94,16 +94,21 @@ function render({ model, el }) {
     here[action] ? here[action]({ arg }) : send({ do: action, arg, form: fields(holders.panel) });
   });
   root.addEventListener("change", ({ target }) => {
+    typing = false;
     if (!target.dataset.do) return;
     const value = target.type === "checkbox" ? target.checked : target.value;
     if (target.type === "range") root.classList.add("wb-stale");
     send({ do: target.dataset.do, arg: target.name, value });
   });
   root.addEventListener("input", ({ target }) => {
+    typing = target.type === "text" && Boolean(target.dataset.do);
     if (target.type === "range") target.closest("label").querySelector("output").textContent = target.value;
   });
+  root.addEventListener("focusout", () => typing && setTimeout(() => ((typing = false), showParts())));
   root.addEventListener("keydown", ({ key, target }) => {
-    if (key === "Enter" && target.dataset.enter) root.querySelector(`button[data-do=${target.dataset.enter}]`).click();
+    if (key !== "Enter") return;
+    if (target.matches("input")) target.blur(); // JupyterLab keeps Enter from committing a box
+    if (target.dataset.enter) root.querySelector(`button[data-do=${target.dataset.enter}]`).click();
   });
 
   const shows = {

@@ -216,7 +216,6 @@ class PlanMap {
     search.title = "Type the name of an area or a village";
     this.choices = Object.assign(element("datalist", holder), { id: `wb-${Math.random().toString(36).slice(2)}` });
     search.setAttribute("list", this.choices.id);
-    search.addEventListener("keydown", ({ key }) => key === "Enter" && search.blur());
     search.addEventListener("change", () => {
       const wanted = search.value.trim().toLowerCase(), named = (test) => this.names.find(({ name }) => test(name.toLowerCase()));
       const found = wanted && (named((name) => name === wanted) ?? named((name) => name.includes(wanted)));

@@ -91,7 +91,7 @@ CHAPTERS: tuple[Entry, ...] = (
         8,
         "read_national",
     ),
-    Entry("10_customers", "buildings", _BUILDINGS, _DISTRICT, 1),
+    Entry("10_customers", "buildings", _BUILDINGS, _DISTRICT, 4),
     Entry("11_investment", "buildings", _BUILDINGS, (*_DISTRICT, "rollout", "investment"), 3),
 )
 CHAPTERS = tuple(entry for entry in CHAPTERS if entry.path.exists())

@@ -65,7 +65,8 @@ class Kernels:
         log = own.with_suffix(".log")
 
         def step(cell_index: int, **_: Any) -> None:
-            self.steps[path.stem] = f"step {cell_index + 1} of {len(notebook.cells)}"
+            # papermill adds a cell for the parameters.
+            self.steps[path.stem] = f"step {cell_index + 1} of {len(notebook.cells) + 1}"
 
         try:
             with log.open("wb") as stream:

@@ -15,6 +15,7 @@ from workbench.views.money import Currency
 from workbench.views.style import MODE_COLOURS, MODE_LABELS, counted, kw, listed
 
 _TITLES = {"result": "Main findings", "first": "What to do first", "risk": "Main risks"}
+_MOST_RESULTS = 4
 _MATTERS = 0.05  # of the plan's cost, over an input's range
 
 
@@ -77,7 +78,7 @@ def summary(
     currency = Currency.of(study.settings.finance)
     blocks = _key_figures(tables, currency)
     blocks += [b for t in texts for b in t.blocks if _is_for_summary(b)]
-    findings = list(_findings(chapters, most=1 if "methods" in tables else None))
+    findings = _findings(chapters, has_plan="methods" in tables)
     for part, title in _TITLES.items():
         if these := [finding for finding in findings if finding["summary"] == part]:
             blocks += [_heading(title), *these]
@@ -97,12 +98,19 @@ def _heading(text: str) -> Block:
     return {"kind": "heading", "level": 3, "text": text, "number": ""}
 
 
-def _findings(chapters: dict[str, list[Block]], most: int | None) -> Iterator[Block]:
-    """Those that a chapter marks for the summary, or else its first `most` as results."""
+def _findings(chapters: dict[str, list[Block]], has_plan: bool) -> list[Block]:
+    """Those that the chapters mark for the summary, and then those of chapters that mark none.
+
+    Beside a plan there is room only for such a chapter's first, and only while results are few.
+    """
+    marked, others = [], []
     for number, blocks in chapters.items():
         own = [b | {"kind": "point", "chapter": number} for b in blocks if b["kind"] == "finding"]
-        marked = [finding for finding in own if finding["summary"]]
-        yield from marked or [finding | {"summary": "result"} for finding in own[:most]]
+        marked += [finding for finding in own if finding["summary"]]
+        if not any(finding["summary"] for finding in own):
+            others += [f | {"summary": "result"} for f in (own[:1] if has_plan else own)]
+    room = max(_MOST_RESULTS - sum(finding["summary"] == "result" for finding in marked), 0)
+    return marked + (others[:room] if has_plan else others)
 
 
 def _key_figures(tables: dict[str, Table], currency: Currency) -> list[Block]:

@@ -1,5 +1,6 @@
 """The recommended plan's map for the summary, and shaded maps of its administrative units."""
 
+import re
 from typing import Any
 
 import geopandas as gpd
@@ -36,7 +37,9 @@ def summary_map(plan: Plan, shapes: gpd.GeoDataFrame | None = None) -> Figure:
     handles.append(Line2D([], [], color=LINE_COLOURS["mv"], lw=1, label="New medium-voltage line"))
     if len(district.grid):
         handles.append(Line2D([], [], color="#111111", label="Existing grid"))
-    handles += zone_legend(district.surface)
+    for zone in zone_legend(district.surface):
+        zone.set_label(re.sub(r" \(penalty [^(]*\)$", "", str(zone.get_label())))
+        handles.append(zone)
     figure.legend(handles=handles, loc="outside right center")
     return figure
 

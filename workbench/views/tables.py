@@ -190,7 +190,7 @@ def _in_currency(name: str, values: pd.Series, currency: Currency) -> tuple[str,
     if re.search(r"(/|per )(million )?USD", title):  # so much for each dollar
         return title.replace("USD", currency.code), values / currency.per_usd
     values, unit = values * currency.per_usd, currency.code
-    if values.abs().median() >= 1e6 and not re.search("(thousand|million) USD", title):
+    if values.abs().max() >= 1e7 and not re.search("(thousand|million) USD", title):
         values, unit = values / 1e6, f"million {unit}"
     return title.replace("USD", unit), values
 

@@ -26,13 +26,13 @@ __all__ = [
     "subsidy_risk",
 ]
 
-_MODE_WORDS = dict(zip(MODES, ("the grid", "mini-grids", "standalone systems"), strict=True))
+_MODE_WORDS = dict(zip(MODES, ("the grid", "mini-grids", "solar home systems"), strict=True))
 
 
 def lots(rollout: Rollout) -> str:
     """What the plan costs, and the lots that it falls into."""
     table, plan = rollout.chosen.lots(), rollout.plan
-    kinds = {"grid": "grid lot", "minigrid": "mini-grid lot", "standalone": "standalone lot"}
+    kinds = {"grid": "grid lot", "minigrid": "mini-grid lot", "standalone": "home-system lot"}
     counts = table["mode"].value_counts()
     parts = [counted(counts[mode], word) for mode, word in kinds.items() if mode in counts]
     name = f"plan by {method_name(plan.method)}" if rollout.settings.method else "recommended plan"

@@ -71,7 +71,7 @@ def describe_option(row: pd.Series) -> str:
 
 def describe_choice(options: pd.DataFrame, lolp_target: float) -> tuple[str, str]:
     """The cheapest option within the target for each load."""
-    target = f"an LOLP target of {percent(lolp_target)}"
+    target = f"the target of a shortfall in at most {percent(lolp_target)} of hours (LOLP)"
     within = options[options.lolp.round(12) <= lolp_target]
     if len(options) == 1 or within.empty:
         text = describe_option(options.loc[options.lolp.idxmin()])

@@ -68,12 +68,17 @@ def solve_exported(layers, power_factor):
     from power_grid_model import LoadGenType, PowerGridModel, initialize_array
 
     nodes, sources = layers["existing_nodes"].set_index("node"), layers["sources"]
-    sources = sources[sources["feeder"].notna()]
+    old = layers.get("existing_lines")
+    if old is not None:  # feeders that could not be checked have no voltages to compare
+        old = old[old["checked"]]
+        nodes = nodes[(nodes["kind"] == "substation") | nodes.index.isin(old["to_node"])]
+    fed = sources["system_id"][sources["existing_node"].isin(nodes.index)]
+    sources = sources[sources["system_id"].isin(fed)]
     roots = sources[sources["existing_node"].notna()]
     hung = dict(zip(roots["node"], roots["existing_node"].astype(int), strict=True))
     new = layers["lines"].query("level == 'mv'")
     new = new[new["system_id"].isin(sources["system_id"])]
-    lines = pd.concat([layers.get("existing_lines"), new.replace({"from_node": hung})])
+    lines = pd.concat([old, new.replace({"from_node": hung})])
     at = sources["node"].replace(hung)
     lagging = 1 + 1j * np.tan(np.arccos(power_factor))
     kva = pd.concat(

@@ -34,6 +34,7 @@ _STATE = (
 )
 SUBSTATION_COLUMNS = (
     *_STATE,
+    _text("id"),
     _text("voltage_kv", "voltage_v", "kv", "volts", "voltage_level", "nom_volt", "tension_kv"),
     _text("level", "type", "class", "category"),
     Column("availability", "fraction", required=False),
@@ -120,6 +121,7 @@ def live_assets(study: Study, path: Path, layer: pd.DataFrame, notes: list[Note]
     for k in np.flatnonzero(planned & reason.isna()):
         said = f"It is planned, and counts as live from {year[k]:.0f}."
         notes.append(Note(ASSUMED, label[k], said, *middle[k]))
+    name = name.fillna(("Substation " + layer["id"]).where(shapely.get_dimensions(shapes) == 0))
     live = layer.assign(shape=shapes, name=name, label=label, year=year.where(planned), **figures)
     # An HV substation cannot be tapped, but it is still the source of the lines that leave it.
     return live.assign(voltage_kv=kv, tappable=reason.isna())[reason.isna() | only_hv]

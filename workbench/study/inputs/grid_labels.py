@@ -48,8 +48,8 @@ def status_of(label: object, name: object = "") -> str | None:
 def voltages_kv(label: object, with_unit: bool = False) -> list[float]:
     """The voltages in "33", "33 kV", "132/33kV" or OpenStreetMap's "132000;33000", in kV.
 
-    A bare number of 1,000 or more is in volts. One such as 400 may be either, but is never MV in any
-    case. `with_unit` is for names, in which only a number followed by kV is a voltage. A 0 or 1
+    A bare number of 1,000 or more is in volts. One such as 400 may be either, but is never MV.
+    `with_unit` is for names, in which only a number followed by kV is a voltage. A 0 or 1
     only fills a blank.
     """
     text = label.casefold() if isinstance(label, str) else ""

@@ -136,7 +136,10 @@ def public_names() -> Iterator[tuple[str, str, Any]]:
 
 def _topic(module_name: str) -> str:
     package = [*module_name.split("."), ""][1]
-    return next(topic for topic, (_, packages) in TOPICS.items() if package in packages)
+    topics = {name: topic for topic, (_, packages) in TOPICS.items() for name in packages}
+    if package not in topics:
+        raise LookupError(f"workbench.{package} has no page. Add it to TOPICS in api_pages.py.")
+    return topics[package]
 
 
 def pages() -> dict[Path, str]:

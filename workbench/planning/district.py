@@ -24,10 +24,30 @@ def _no_shapes() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class District:
-    """The consumers to plan for, the ground and the prices. Coordinates are metres in `crs`.
+    """The consumers to plan for, the ground and the prices: all that a plan is made from.
 
-    Consumers are held in order of position, so that the order of a file's rows cannot change a
-    plan; `input_row` gives each one's place in the input.
+    `read_district` makes one from a study. A *record* is one row of `consumers`, which may stand
+    for several households. Records are held in order of position, so that the order of a file's
+    rows cannot change a plan. Coordinates are metres in `crs`.
+
+    Attributes
+    ----------
+    consumers, connected : Consumers
+        Those to plan for, and those who have supply already. The second may be None.
+    offgrid : OffGrid
+        The consumer types, and the sizing and prices of off-grid generation.
+    catalogue : Catalogue
+        The conductors and transformers that may be used.
+    surface : CostSurface or None
+        The cost of crossing the ground. With none, lines are straight.
+    grid, substations, roads, diesel_hubs : ndarray
+        Shapely geometries of the existing MV lines, substations, roads and places that sell fuel.
+    cells, hydro_sites : GeoDataFrame or None
+        Administrative areas with a `name`, and hydro sites with a `capacity_kw`.
+    planning, network
+        Those sections of the study's settings.
+    input_row : ndarray
+        Each record's place in the input.
     """
 
     consumers: Consumers = field(repr=False)

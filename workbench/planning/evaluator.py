@@ -30,10 +30,24 @@ _BARRED_USD = 1e7  # a year: more than any line or plant that one consumer could
 
 
 class Evaluator:
-    """Prices assignments of one district. Its routes and designs are reused from call to call."""
+    """Turns decisions about one district into a designed and priced plan.
+
+    Every method's plan, and any plan that a client submits, is priced here under the same rules.
+    The evaluator sizes generation, places transformers, routes lines and chooses their conductors.
+    It keeps its routes and designs, so use one evaluator for many assignments of a district.
+
+    `evaluate` prices an assignment exactly as it is given. `settle` first amends it to obey the
+    study's policy rules and the least size of a mini-grid. Arrays follow `district.consumers`.
+
+    Parameters
+    ----------
+    district : District
+        The consumers, the ground and the prices, as from `read_district`.
+    like : Evaluator, optional
+        An evaluator of the same places under other prices or demand. It lends its routes.
+    """
 
     def __init__(self, district: District, like: "Evaluator | None" = None) -> None:
-        """`like` lends its routes, where it is of the same places under other prices or demand."""
         self.district = district
         self.policy = apply_rules(district)
         self.barred_minigrid_usd = np.zeros(len(district))  # see `guided`

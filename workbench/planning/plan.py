@@ -19,10 +19,28 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Priced):
-    """An assignment with its designs and costs.
+    """An assignment with its designs and costs, as `make_plan` or `Evaluator.evaluate` returns it.
 
-    Systems are numbered from 0: grid extensions (one a tap), mini-grids, then standalone systems.
-    Arrays by consumer follow `district.consumers`; tables and layers follow the input's rows.
+    Start with `summary`, `costs` and `consumers`. Systems are numbered from 0: first the grid
+    extensions, one for each tap, then the mini-grids, and then the standalone systems. Arrays by
+    consumer follow `district.consumers`, while tables and layers follow the input's rows.
+
+    Attributes
+    ----------
+    method : str
+        The name of the method that made the decisions.
+    district : District
+        What was planned.
+    assignment : Assignment
+        Each consumer's mode and group.
+    grid : Networks
+        The new lines and transformers that extend the grid.
+    minigrids
+        Each mini-grid's plant, in `supply`, and its lines, in `network`.
+    annual_cost_usd : float
+        The annuities of all investment, the running costs and the value of unserved energy.
+    investment_usd : float
+        What must be spent at the start.
     """
 
     def summary(self) -> dict[str, Any]:

@@ -31,7 +31,19 @@ _SHAPES = {
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`settings` is the checked study; `raw` is what its author wrote, with any overrides."""
+    """A study's checked settings, and the folder that its paths start from.
+
+    `load_study` makes one. It holds no data: give it to a reader such as `read_district`.
+
+    Attributes
+    ----------
+    path : Path
+        The `study.toml`.
+    settings : Settings
+        Every setting with its default filled in, as in `study.settings.finance.discount_rate`.
+    raw : mapping
+        Only what the study's author wrote, with any overrides.
+    """
 
     path: Path
     settings: Settings = field(repr=False)
@@ -88,7 +100,20 @@ class Study:
 
 
 def load_study(study: Study | str | Path | None = None, overrides: Overrides = None) -> Study:
-    """Read a `study.toml` or its folder; left out, the default study. Opens no data file."""
+    """Read and check a study's settings. No data file is opened.
+
+    Parameters
+    ----------
+    study : str, Path or Study, optional
+        A `study.toml` or its folder. Left out, the default study that comes with the package.
+    overrides : mapping or str, optional
+        Settings to change, by dotted key, as in `{"finance.discount_rate": 0.08}`.
+
+    Raises
+    ------
+    InputError
+        With every faulty setting and its cure.
+    """
     if isinstance(study, Study):
         return study.with_overrides(overrides)
     path = _find(study)

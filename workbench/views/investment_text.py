@@ -125,6 +125,7 @@ def describe_areas(table: pd.DataFrame) -> str:
 
 
 def describe_terms(portfolio: Portfolio) -> str:
+    """The terms on which each mini-grid is appraised, and what its measures mean."""
     terms = portfolio.terms
     return (
         f"Each mini-grid is taken as a business over {portfolio.settings.project_years} years, "

@@ -47,6 +47,7 @@ def _range(values: pd.Series, form: str) -> str:
 
 
 def describe_candidates(appraisal: Appraisal) -> str:
+    """How many candidate mini-grids the study has, and how large they are."""
     table, least = appraisal.table, appraisal.settings.least_consumers
     if table.empty:
         return (
@@ -76,6 +77,7 @@ def design_table(designs: Mapping[int, Networks]) -> pd.DataFrame:
 
 
 def network_finding(appraisal: Appraisal) -> str:
+    """What the candidate mini-grids' networks cost for each consumer."""
     table = appraisal.table.query("designed_usd > 0")
     each, with_mv = table["designed_usd"] / table["consumers"], int(table["has_mv"].sum())
     candidates = appraisal.candidates
@@ -98,6 +100,7 @@ def network_finding(appraisal: Appraisal) -> str:
 
 
 def describe_fit(appraisal: Appraisal) -> str:
+    """How the estimator was fitted, or why none was."""
     table, estimator = appraisal.table, appraisal.estimator
     if table.empty:
         return "With no candidate, there is nothing to estimate."

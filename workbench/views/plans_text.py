@@ -33,6 +33,7 @@ _WHERE = ("on the grid", "on mini-grids", "on systems of their own")
 
 
 def describe_district(district: District) -> str:
+    """How many consumers are planned for, and their demand."""
     kwh = district.energy_kwh.sum()
     energy = f"{kwh / 1000:,.1f} MWh" if kwh >= 10_000 else f"{kwh:,.0f} kWh"
     text = (

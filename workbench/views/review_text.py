@@ -242,6 +242,7 @@ def describe_figures(table: pd.DataFrame) -> str:
 
 
 def describe_unserved(review: Review) -> str:
+    """Whom the submitted plan leaves without supply."""
     sites, rows = review.sites, review.unserved_rows
     if not len(rows):
         return f"The submitted plan leaves none of the study's {sites.noun} unserved."

@@ -142,6 +142,7 @@ def describe_rules(plans: Mapping[str, SettlementPlan]) -> str:
 
 
 def recommend(plans: Mapping[str, SettlementPlan]) -> str:
+    """Advice on which plan to follow; empty where no settlement can be reached."""
     excess_usd = plans["pooled"].total_cost_usd - plans["exact"].total_cost_usd
     if plans["exact"].settlements.links.cut_off.all():  # the rules have nothing to decide
         return ""

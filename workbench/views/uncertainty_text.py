@@ -63,6 +63,7 @@ def describe_reuse(result: Uncertainty) -> str:
 
 
 def regret_finding(result: Uncertainty) -> str:
+    """The range of the least cost over the draws, and the regret of keeping today's plan."""
     sites, regret_usd = result.sites, result.regret_usd
     cost = result.draws[sites.usd("replanned")]
     if result.tornado.empty:

@@ -39,7 +39,18 @@ _READINGS = (("castalia", "castalia_net"),)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Mapping[str, Plan]):
-    """Plans by method. `infeasible` gives the reason for each method that the study rules out."""
+    """The plans of several methods for one district, as `compare` returns them.
+
+    It works like a dictionary, as in `plans["rem"]`. Asking in this way for a method that the study
+    rules out raises `Infeasible`, with the reason.
+
+    Attributes
+    ----------
+    plans : dict of Plan
+        Each feasible method's plan.
+    infeasible : dict of str
+        The reason for each method that has no plan.
+    """
 
     plans: dict[str, Plan]
     infeasible: dict[str, str]

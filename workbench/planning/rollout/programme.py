@@ -48,7 +48,11 @@ def roll_out(
 
 
 class Rollout(Mapping[str, "Programme"]):
-    """A programme for each order: `per_dollar`, `castalia` and `sofreco`."""
+    """A plan phased over the years in three orders, as `roll_out` returns it.
+
+    It works like a dictionary of `Programme`, with the keys `per_dollar`, `castalia` and `sofreco`.
+    `chosen` is the one that the study asks for, and `table` compares them.
+    """
 
     def __init__(
         self, plan: Plan, settings: RolloutSettings, areas: gpd.GeoDataFrame | None

@@ -54,12 +54,12 @@ def rts79() -> None:
     ours_s, peer_s = median_s(lambda: convolve(units, load())), median_s(peer)
     print(
         f"RTS-79 convolution: {1000 * ours_s:.1f} ms; gen-adequacy {1000 * peer_s:.1f} ms "
-        f"({peer_s / ours_s:.1f} times as long; target: above 1)"
+        f"({peer_s / ours_s:.1f} times as long)"
     )
     for name, (lole_h, unserved_mwh) in {
         "ours": (found.lolp * 8736, found.unserved_kwh_per_day * 364 / 1000),
         "gen-adequacy": peer(),
-        "target": (9.394175, 1176.30),
+        "reference": (9.394175, 1176.30),
     }.items():
         print(f"  {name}: LOLE {lole_h:.6f} h, unserved {unserved_mwh:,.2f} MWh")
     settings = SimulationSettings(max_years=1000, precision=0)
@@ -93,7 +93,7 @@ def explorers() -> None:
         ("Reliability", reliability.gensets["113 kVA"]),
     ]:
         seconds = median_s(lambda box=box: setattr(box, "value", next(step) % 5))
-        print(f"{name} explorer: {seconds:.2f} s (target: 0.3 s)")
+        print(f"{name} explorer: {seconds:.2f} s")
     assert loads.error is None
     assert reliability.error is None
 

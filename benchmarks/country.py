@@ -16,13 +16,13 @@ from workbench.samples import write_district
 from workbench.study import read_district
 
 
-def country(buildings: int, target: str = "") -> Run:
+def country(buildings: int) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         study = write_district(Path(folder), buildings)
         base_s = baseline_s(read_district(load_study(study), terrain=False).consumers.xy)
         run = plan_command(study, "rem")
     print(
-        f"{buildings:,} consumers: {run}; Delaunay and spanning tree {base_s:.2f} s {target}",
+        f"{buildings:,} consumers: {run}; Delaunay and spanning tree {base_s:.2f} s",
         flush=True,
     )
     return run
@@ -36,11 +36,11 @@ def main() -> None:
     plan_command(load_study().path, "rem", "planning.part_records=3000")  # compiles
     small, large = country(40_000), country(400_000)
     print(
-        f"Ten times the consumers: {large.wall_s / small.wall_s:.1f} times the time (13), "
-        f"{large.peak_gb / small.peak_gb:.1f} times the memory (10)"
+        f"Ten times the consumers: {large.wall_s / small.wall_s:.1f} times the time, "
+        f"{large.peak_gb / small.peak_gb:.1f} times the memory"
     )
     if full:
-        country(1_600_000, "(30 minutes, 8 GB)")
+        country(1_600_000)
 
 
 if __name__ == "__main__":

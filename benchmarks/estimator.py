@@ -37,16 +37,16 @@ def measure(name: str, candidates: Candidates, large: bool = False) -> None:
     )
     size, held = fit.metrics["consumers"], table["usd"].between(table["low_usd"], table["high_usd"])
     print(f"{name}: {len(size):,} of {size.min():.0f} to {size.max():.0f}, mean {size.mean():.0f}")
-    print(f"  within 20%: {ours.mean():.2%} (target 97%; the paper 96.73%)")
+    print(f"  within 20%: {ours.mean():.2%} (the paper 96.73%)")
     print(f"  by length alone: {length.mean():.2%} (the paper 56.36%)")
     print(f"  of those with MV: {ours[table['has_mv']].sum()} of {table['has_mv'].sum()}")
     print(f"  within the 90% interval: {held.mean():.1%}")
-    for text, target in (
-        (f"designed: {len(fit.designed_usd)}, {len(fit.designed_usd) / len(size):.2%}", "under 1%"),
-        ("estimator: {:.1f} s, {:.1f} s CPU".format(*fitting), "20 s; the paper 22 minutes"),
-        ("all in full: {:.1f} s, {:.1f} s CPU".format(*designing), "180 s; the paper 24 hours"),
+    for text, paper in (
+        (f"designed: {len(fit.designed_usd)}, {len(fit.designed_usd) / len(size):.2%}", ""),
+        ("estimator: {:.1f} s, {:.1f} s CPU".format(*fitting), " (the paper 22 minutes)"),
+        ("all in full: {:.1f} s, {:.1f} s CPU".format(*designing), " (the paper 24 hours)"),
     ):
-        print(f"  {text}" + f" (target {target})" * large)
+        print(f"  {text}" + paper * large)
 
 
 def main() -> None:

@@ -78,7 +78,9 @@ def gulu(view: View, folder: Path) -> None:
     page.locator("[name=scenario]").fill("Five villages")
     save_s = seconds(lambda: view.press("Save"), appears(view, "Saved.", ".wb-status"))
     saved = make_plan(read_district(load_study(folder / "scenarios/five_villages")))
-    print(f"Saving: {save_s:.1f} s. Shown ${shown_usd:,.2f}; run anew ${saved.annual_cost_usd:,.2f}")
+    print(
+        f"Saving: {save_s:.1f} s. Shown ${shown_usd:,.2f}; run anew ${saved.annual_cost_usd:,.2f}"
+    )
 
     view.press("Assumptions")
     page.locator("[name='generation.demand_factor']").fill("0.5")

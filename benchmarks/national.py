@@ -12,7 +12,7 @@ from workbench.national.settings import POLICIES
 from workbench.study import Study, load_study, read_national
 
 
-def timed(study: Study, country: Country, years: int, hours: int, target: str) -> Solution:
+def timed(study: Study, country: Country, years: int, hours: int) -> Solution:
     changes = {"national.years_per_period": years, "national.hours_per_block": hours}
     settings = study.with_overrides(changes).settings
     cpu, wall = time.process_time(), time.perf_counter()
@@ -20,7 +20,7 @@ def timed(study: Study, country: Country, years: int, hours: int, target: str) -
     print(
         f"{years} years x {hours} hours: {time.perf_counter() - wall:.1f} s wall, "
         f"{time.process_time() - cpu:.1f} s CPU, "
-        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB peak ({target}); "
+        f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB peak; "
         f"{plan.discounted_cost_usd / 1e6:,.1f} million USD, "
         f"{'approximate' if plan.approximate else 'optimal'}, "
         f"largest violation {plan.largest_violation:.1g} MW",
@@ -64,12 +64,12 @@ def main() -> None:
         f"The default report's {len(comparison.outcomes)} cases: "
         f"{time.perf_counter() - wall:.1f} s wall, {time.process_time() - cpu:.1f} s CPU"
     )
-    coarse = {"default": comparison.main, "5 x 3": timed(study, country, 5, 3, "target 20 s")}
+    coarse = {"default": comparison.main, "5 x 3": timed(study, country, 5, 3)}
     if options.full:
-        full = timed(study, country, 1, 1, "target 600 s and 8 GB")
+        full = timed(study, country, 1, 1)
         for name, plan in coarse.items():
             error = plan.discounted_cost_usd / full.discounted_cost_usd - 1
-            print(f"Cost at {name} against the full model: {error:+.2%} (target within 3%)")
+            print(f"Cost at {name} against the full model: {error:+.2%}")
     if options.paper:
         beside_the_paper(study, country)
 

@@ -30,11 +30,9 @@ def gulu() -> None:
     print(f"Gulu, Delaunay and spanning tree in SciPy: {base_s:.2f} s")
     refined, rem = (plan_command(GULU, method) for method in ("refined", "rem"))
     parts = plan_command(GULU, "rem", "planning.part_records=10000")
-    print(
-        f"Gulu, refined: {refined}, {refined.wall_s / base_s:.0f} baselines (60 s, 2 GB; aim 15 s)"
-    )
-    print(f"Gulu, rem: {rem}; refined is {1 - refined.usd / rem.usd:.2%} cheaper (aim 3%)")
-    print(f"Gulu, rem in parts: {parts}, {parts.usd / rem.usd - 1:+.2%} on the whole (1%)")
+    print(f"Gulu, refined: {refined}, {refined.wall_s / base_s:.0f} baselines")
+    print(f"Gulu, rem: {rem}; refined is {1 - refined.usd / rem.usd:.2%} cheaper")
+    print(f"Gulu, rem in parts: {parts}, {parts.usd / rem.usd - 1:+.2%} on the whole")
 
 
 def replanning() -> None:
@@ -44,7 +42,7 @@ def replanning() -> None:
         explorer.controls["generation.demand_factor"].value = factor
         seconds.append(time.perf_counter() - start)
         assert explorer.error is None, explorer.error
-    print(f"Default district, re-planned in the explorer: median {np.median(seconds):.1f} s (3 s)")
+    print(f"Default district, re-planned in the explorer: median {np.median(seconds):.1f} s")
 
 
 def quality(name: str, study: Path) -> None:
@@ -74,7 +72,7 @@ def small_cases(count: int) -> None:
     gaps = [make_plan(e).annual_cost_usd / best_of_all_usd(e) - 1 for e in evaluators]
     print(
         f"{count} cases of 8 to 10 consumers, refined over the best of all assignments: "
-        f"mean {np.mean(gaps):.3%} (1%), worst {max(gaps):.2%}"
+        f"mean {np.mean(gaps):.3%}, worst {max(gaps):.2%}"
     )
 
 

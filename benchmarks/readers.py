@@ -47,7 +47,7 @@ def main() -> None:
             buildings.to_csv(path, index=False, **style)
             ours = timed(read_layer, study, path, "EPSG:32736", "points", COLUMNS)
             print(f"{rows:,} generated buildings, {name}")
-            print(f"  read, checked and projected: {ours}; target 10 s for 1.6 million")
+            print(f"  read, checked and projected: {ours}")
             print(f"  pandas.read_csv alone, told the format: {timed(pd.read_csv, path, **style)}")
 
 

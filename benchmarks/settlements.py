@@ -49,7 +49,7 @@ def timed(work, *arguments):
     return result, time.perf_counter() - wall, time.process_time() - cpu
 
 
-def proofs(count, target_s, seeds):
+def proofs(count, seeds):
     rows = []
     for layout in LAYOUTS:
         for seed in range(seeds):
@@ -65,11 +65,11 @@ def proofs(count, target_s, seeds):
     print(
         f"exact, {count:,} settlements ({runs['share'].mean():.0%} on the grid): "
         f"{runs['proven'].sum()} of {len(runs)} proven; median {runs['wall'].median():.2f} s, "
-        f"slowest {runs['wall'].max():.2f} s ({runs['cpu'].max():.2f} s CPU; target {target_s} s; "
+        f"slowest {runs['wall'].max():.2f} s ({runs['cpu'].max():.2f} s CPU; "
         "the paper: 300 minutes for 40)\n"
         f"  above the optimum: search {runs['search'].mean():.3%} "
-        f"(target 0.5%; worst {runs['search'].max():.3%}), pooled {runs['pooled'].mean():.1%}, "
-        f"parshall {runs['parshall'].mean():.1%}; search worse than a rule in {worse} (target 0)",
+        f"(worst {runs['search'].max():.3%}), pooled {runs['pooled'].mean():.1%}, "
+        f"parshall {runs['parshall'].mean():.1%}; search worse than a rule in {worse}",
         flush=True,
     )
 
@@ -80,7 +80,7 @@ def country(count, layout):
     gap = {n: 1 - plans["search"].lower_bound_usd / p.total_cost_usd for n, p in plans.items()}
     print(
         f"search, {count:,} {layout} ({plans['search'].grid_settlements / count:.0%} on the grid): "
-        f"{wall_s:.1f} s ({cpu_s:.1f} s CPU; target 60 s for 100,000), "
+        f"{wall_s:.1f} s ({cpu_s:.1f} s CPU), "
         f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:,.0f} MB; gap to its bound "
         f"{gap['search']:.2%} (pooled {gap['pooled']:.1%}, parshall {gap['parshall']:.1%})",
         flush=True,
@@ -111,14 +111,14 @@ def main(full=False):
         plan_settlements(region(300, "skewed", seed))
     experiment, wall_s, cpu_s = timed(run_experiment, ExperimentSettings(trials=434))
     print(
-        f"434 trials: {wall_s:.1f} s ({cpu_s:.1f} s CPU; target 30 s); parshall's mean error "
+        f"434 trials: {wall_s:.1f} s ({cpu_s:.1f} s CPU); parshall's mean error "
         f"{experiment.error_pct('parshall').mean():.2f}% in cost (the paper: 0.7%) and "
         f"{experiment.error_pct('parshall', 'settlements').mean():.1f}% in connections (25.2%)",
         flush=True,
     )
     costing()
-    proofs(500, 10, 5 if full else 2)
-    proofs(1000, 60, 5 if full else 2)
+    proofs(500, 5 if full else 2)
+    proofs(1000, 5 if full else 2)
     for layout in LAYOUTS if full else LAYOUTS[:1]:
         country(100_000 if full else 10_000, layout)
 

@@ -58,8 +58,8 @@ def timed(work: Callable[[], object]) -> tuple[float, float]:
     return time.perf_counter() - wall, time.process_time() - cpu
 
 
-def show(name: str, seconds: tuple[float, float], target: str = "") -> None:
-    print(f"{name:<58}{seconds[0]:7.2f} s wall{seconds[1]:7.2f} s CPU  {target}", flush=True)
+def show(name: str, seconds: tuple[float, float], note: str = "") -> None:
+    print(f"{name:<58}{seconds[0]:7.2f} s wall{seconds[1]:7.2f} s CPU  {note}", flush=True)
 
 
 def peak_gb_at_4000() -> float:
@@ -84,17 +84,17 @@ def routers() -> None:
     peer = timed(lambda: MCP_Geometric(costs).find_costs([source]))
     ours = timed(lambda: sweep_from_middle(surface))
     show("scikit-image's MCP_Geometric, 8 directions", peer)
-    ratios = f"{peer[0] / ours[0]:.1f} times as fast ({peer[1] / ours[1]:.1f} by CPU); target 2"
+    ratios = f"{peer[0] / ours[0]:.1f} times as fast ({peer[1] / ours[1]:.1f} by CPU)"
     show("Sweep of the same cells, 16 directions", ours, ratios)
-    for name, pairs, method, target in (
-        ("10,000 routes of 1 to 100 cells", (10_000, 1, 100), "least_cost", "target 10 s"),
-        ("10,000 routes of 100 cells each", (10_000, 100, 100), "least_cost", ""),
-        ("120,000 spans of up to 5 cells", (120_000, 0, 5), "least_cost", ""),
-        ("120,000 spans of up to 5 cells", (120_000, 0, 5), "straight", ""),
+    for name, pairs, method in (
+        ("10,000 routes of 1 to 100 cells", (10_000, 1, 100), "least_cost"),
+        ("10,000 routes of 100 cells each", (10_000, 100, 100), "least_cost"),
+        ("120,000 spans of up to 5 cells", (120_000, 0, 5), "least_cost"),
+        ("120,000 spans of up to 5 cells", (120_000, 0, 5), "straight"),
     ):
         ends = spans(surface, *pairs)
         seconds = timed(lambda ends=ends, method=method: route_many(surface, *ends, method))
-        show(f"{name}, {method}", seconds, target)
+        show(f"{name}, {method}", seconds)
 
 
 def explorer() -> None:
@@ -117,7 +117,7 @@ def explorer() -> None:
     for name, act in (("drag an end", drag), ("move a penalty", slide), ("draw a zone", draw)):
         seconds = np.median([timed(lambda act=act, i=i: act(i)) for i in range(5)], axis=0)
         assert view.error is None, view.error
-        show(f"Route explorer, default study: {name}", tuple(seconds), "target 0.3 s")
+        show(f"Route explorer, default study: {name}", tuple(seconds))
 
 
 def large_map() -> None:
@@ -137,7 +137,7 @@ def main() -> None:
     explorer()
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         peak_gb = pool.submit(peak_gb_at_4000).result()
-    print(f"{'4,000 x 4,000 cells: surface, sweep and routes':<58}{peak_gb:7.2f} GB  target 1.5 GB")
+    print(f"{'4,000 x 4,000 cells: surface, sweep and routes':<58}{peak_gb:7.2f} GB")
 
 
 if __name__ == "__main__":

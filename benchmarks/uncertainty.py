@@ -10,8 +10,6 @@ from workbench.planning.analysis.uncertainty_settings import INPUTS
 from workbench.study import read_district
 from workbench.study.inputs.uncertainty import stress_test
 
-TARGET_S = 120
-
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
@@ -26,7 +24,7 @@ def main() -> None:
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     print(
         f"{count} draws and the tornado, {len(plan.district):,} buildings: {wall:.0f} s, "
-        f"{cpu:.0f} s of CPU (target: 50 draws in {TARGET_S} s)"
+        f"{cpu:.0f} s of CPU"
     )
 
     few = min(count, 10)

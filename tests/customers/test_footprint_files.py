@@ -300,3 +300,12 @@ def test_a_south_oriented_grid_is_not_worked_in(tmp_path, own):
 def test_the_reported_cases(shared, case, households):
     customers = read_customers(load_study(shared / "cases" / case))
     assert customers.funnel["unconnected_households"] == households
+
+
+def test_a_faulty_file_of_buildings_brings_no_blame_on_a_sound_download(tmp_path):
+    (tmp_path / "faulty.csv").write_text("name,size\na,1\n")
+    (tmp_path / "google.csv").write_bytes(google())
+    study = tmp_path / "study.toml"
+    study.write_text('format = 1\n[district]\nbuildings = ["faulty.csv", "google.csv"]\n')
+    problems = check_study(study).problems
+    assert problems and all(problem.startswith("faulty.csv") for problem in problems)

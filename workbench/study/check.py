@@ -114,7 +114,7 @@ def check_study(
 def _read_district_layers(study: Study, problems: Problems) -> None:
     """Buildings that cannot be placed stop their reader at once, which would hide other faults."""
     from workbench.study.formats.layers import read_layer
-    from workbench.study.inputs.buildings import BUILDING_COLUMNS
+    from workbench.study.inputs.buildings import check_buildings
     from workbench.study.inputs.crs import working_crs
     from workbench.study.inputs.district import HYDRO_COLUMNS
 
@@ -122,7 +122,6 @@ def _read_district_layers(study: Study, problems: Problems) -> None:
         working_crs(study)
     except InputError:
         layers: dict[str, tuple[Any, ...]] = {
-            "district.buildings": ("points", BUILDING_COLUMNS),
             "district.hydro_sites": ("points", HYDRO_COLUMNS),
             "district.substations": ("points", ()),
             "district.diesel_hubs": ("points", ()),
@@ -131,11 +130,13 @@ def _read_district_layers(study: Study, problems: Problems) -> None:
             "terrain.roads": ("any", ()),
         }
         for name, path in study.input_paths().items():
-            if how := layers.get(name.rstrip(".0123456789")):
-                with problems.gather():
-                    kind, columns = how
-                    empty = "buildings" not in name
-                    read_layer(study, path, None, kind, columns, allow_empty=empty)
+            key = name.rstrip(".0123456789")
+            with problems.gather():
+                if key == "district.buildings":
+                    check_buildings(study, path)
+                elif key in layers:
+                    kind, columns = layers[key]
+                    read_layer(study, path, None, kind, columns, allow_empty=True)
 
 
 def _readers(study: Study) -> Iterator[str]:

@@ -38,6 +38,18 @@ RELEASED = Path(__file__).resolve().parents[1] / "tests" / "released"
 SURFACE, OUTPUTS = RELEASED / "surface.txt", RELEASED / "outputs.txt"
 _NEEDS = " needs "
 _SPECIAL = ("__call__", "__contains__", "__getitem__", "__iter__", "__len__")
+# Members that the package's own modules share, and that no script should rely on.
+_INTERNAL = {
+    "Assignment": "aligned",
+    "Catalogue": "has_three_phase_lv",
+    "Column": "conversion spellings plain",
+    "Designer": "from_transformers",
+    "District": "existing_shapes",
+    "Evaluator": "within_limits draft obeying guided grid_designer river_kw switchgear_km",
+    "Plan": "on_feeders overloading densified_systems",
+    "Settlements": "column choices_usd held_to_grid budget_km limits",
+    "Study": "files crs usd_per describe",
+}
 # These run on the sample study, and the other chapters on a smaller district.
 _ON_SAMPLE = ("01", "02", "04", "06", "07", "09")
 _QUICK = {"uncertainty.draws": 4, "settlements.experiment.trials": 8}
@@ -58,7 +70,8 @@ def members(kind: type) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for base in filter(_is_ours, reversed(kind.__mro__)):
         found |= dict.fromkeys(inspect.get_annotations(base)) | dict(vars(base))
-    hidden = dir(BaseModel) if issubclass(kind, BaseModel) else ()
+    hidden = dir(BaseModel) if issubclass(kind, BaseModel) else []
+    hidden += _INTERNAL.get(kind.__name__, "").split()
     return {
         name: member
         for name, member in found.items()

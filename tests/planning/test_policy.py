@@ -11,7 +11,8 @@ from pyproj import Transformer
 
 from workbench import load_study
 from workbench.errors import DataWarning, InputError
-from workbench.planning import Assignment, Evaluator, apply_rules, compare, make_plan, rule_costs
+from workbench.planning import Assignment, Evaluator, compare, make_plan, rule_costs
+from workbench.planning.policy import apply_rules
 from workbench.study.inputs.district import read_district
 
 XY = hamlets(1, [(500, 1000), (9000, 1000), (16_000, 4000)], size=30, farms=12)

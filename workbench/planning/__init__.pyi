@@ -18,7 +18,6 @@ from .evaluator import Evaluator
 from .methods.comparison import METHODS, Comparison, compare, make_plan
 from .methods.merge_trial import merge_agreement
 from .plan import Plan
-from .policy import Policy, apply_rules
 
 __all__ = [
     "METHODS",
@@ -29,11 +28,9 @@ __all__ = [
     "Evaluator",
     "Infeasible",
     "Plan",
-    "Policy",
     "Portfolio",
     "Review",
     "Uncertainty",
-    "apply_rules",
     "areas",
     "availability_sweep",
     "best_plan",

@@ -20,11 +20,11 @@ WEST_LINE = shapely.LineString([(0, -1e4), (0, 1e4)])
 
 
 @cache
-def offgrid():
+def offgrid(names=("tier2", "tier3", "tier4", "mill")):
     study = load_study()
     noon = np.clip(np.sin((np.arange(8760) % 24 - 5.5) * np.pi / 12), 0, None)
     sky = np.repeat(np.random.default_rng(0).uniform(0.3, 0.8, 365), 24)
-    types = read_types(study, ["tier2", "tier3", "tier4", "mill"])
+    types = read_types(study, list(names))
     return OffGrid(types, noon * sky, study.settings.generation, study.settings.finance)
 
 

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -15,11 +16,20 @@ from planning_helpers import (
     check_plan,
     district_of,
     hamlets,
+    offgrid,
     small_case,
 )
 
 from workbench import InputError
-from workbench.planning import METHODS, Evaluator, Infeasible, compare, disagreements, make_plan
+from workbench.planning import (
+    METHODS,
+    Evaluator,
+    Infeasible,
+    compare,
+    demand_ladder,
+    disagreements,
+    make_plan,
+)
 from workbench.planning.methods.castalia import cells
 from workbench.planning.methods.merge_trial import merge_agreement
 from workbench.planning.methods.trees import choose
@@ -242,3 +252,12 @@ def test_the_choice_on_a_tree_equals_brute_force(count, seed):
             sites = np.array(state) == "site"
             best = max(best, (prize - link)[fed].sum() + (prize - site)[sites].sum())
     assert choose(parent, link, prize, site)[1].sum() == pytest.approx(best)
+
+
+def test_the_ladder_s_short_search_matches_planning_each_tier_in_full(evaluator, plans):
+    xy = plans.best.district.consumers.xy
+    raised = replace(district_of(xy), offgrid=offgrid(("tier3",)))
+    tiers = {"own": evaluator.district, "raised": raised}
+    ladder = demand_ladder(plans.best, tiers, evaluator).set_index("tier")["annual_cost_usd"]
+    assert ladder["own"] == plans.best.annual_cost_usd
+    assert ladder["raised"] == pytest.approx(make_plan(raised).annual_cost_usd, rel=0.01)

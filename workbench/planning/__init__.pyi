@@ -6,6 +6,7 @@ from .analysis.design_checks import design_checks, practice_costs
 from .analysis.emissions import emissions
 from .analysis.explain import disagreements, terrain_blind
 from .analysis.funding import who_pays
+from .analysis.ladder import demand_ladder
 from .analysis.policy_costs import rule_costs
 from .analysis.portfolio import Portfolio, minigrid_portfolio
 from .analysis.review import Review, best_plan, review_plan
@@ -38,6 +39,7 @@ __all__ = [
     "candidate_minigrids",
     "compare",
     "cost_of_ignoring_terrain",
+    "demand_ladder",
     "design_checks",
     "disagreements",
     "emissions",

@@ -81,6 +81,7 @@ class Circuit:
         sizing.power_flow(
             parent, held, np.column_stack([load.real, load.imag, z.real, z.imag]), state
         )
+        state[~np.isfinite(state).all(axis=1)] = np.nan  # the sweeps diverged
         volts, power = state[:, 0], state[:, 1] + 1j * state[:, 2]
         linear = upstream(parent, (z * self.through(load).conj()).real)
         unsteady = (linear > _COLLAPSE) & ~self._anywhere(held)

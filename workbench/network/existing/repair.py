@@ -27,6 +27,7 @@ _TEXT = ["name", "label", "substation", "conductor"]
 _OF_FEEDER = ["availability", "usd_per_kwh", "spare_kw", "tap_usd"]
 _OF_LINE = ["r_ohm_per_km", "x_ohm_per_km", "current_a"]
 ASSET_COLUMNS = ["shape", *_TEXT, *_OF_FEEDER, *_OF_LINE, "voltage_kv", "load_kw", "year"]
+_LIKE_ITS_LINE, _WAY_KM = ["name", "conductor", "voltage_kv", *_OF_LINE], 0.5
 _TRANSFORMER_COLUMNS = ["x", "y", "capacity_kva", "spare_kva"]
 
 
@@ -74,6 +75,11 @@ def repair(
     own = pieces.reindex(sections.piece).reset_index(drop=True)
     parent, is_root = sections.parent, sections.parent < 0
     is_station = is_root & (shapely.get_dimensions(sections.pieces[sections.piece]) == 0)
+    # A long way from a substation to the line that names it is taken to be more of that line.
+    ways = own["feature"].isna().to_numpy() & is_station[parent] & (sections.length_km > _WAY_KM)
+    for way in np.flatnonzero(ways):
+        for beyond in np.flatnonzero(parent == way)[:1]:
+            own.loc[way, _LIKE_ITS_LINE] = own.loc[beyond, _LIKE_ITS_LINE]
     root = upstream(parent, is_root * np.arange(len(parent), dtype=float)).astype(int)
     feeder, names, passes = _feeders(sections, own, is_station, root)
     stated = own[_OF_FEEDER].groupby(feeder)
@@ -222,6 +228,7 @@ def _present_load(
 ) -> ndarray:
     """A feature's `load_kw` is spread along it; one repeated by a named feeder's, along that."""
     km, given = pd.Series(sections.length_km), own["load_kw"].where(sections.parent >= 0)
+    km = km.where(own["feature"].notna(), 0.0)
     by_feeder = given.groupby(feeder)
     whole = own["name"].notna().groupby(feeder).transform("any")
     whole &= by_feeder.transform("nunique") == 1

@@ -16,12 +16,22 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
+import pyogrio
 from browser_helpers import View, chromium, drag, middle, running_lab
 from measure import GULU
 
 from workbench import load_study
 from workbench.planning import make_plan
-from workbench.study import read_district, save_study
+from workbench.study import read_district
+from workbench.study.init import init_study
+
+FILES = {
+    "district.buildings": "points_clipped.*",
+    "district.grid": "substations.*",
+    "terrain.roads": "roads.*",
+    "terrain.elevation": "Elevation.tif",
+    "district.solar": "solarPV*",
+}
 
 
 def seconds(act: Callable[[], Any], then: Callable[[], Any]) -> float:
@@ -50,15 +60,27 @@ def sample(view: View, folder: Path) -> None:
 
 def gulu(view: View, folder: Path) -> None:
     page = view.page
-    first_s = seconds(view.run_all, appears(view, "is ready", ".wb-status"))
-    print(f"Gulu, from Run All to its plan: {first_s:.1f} s")
+    view.run_all()
+    view.press("Files")
+    for role, pattern in FILES.items():
+        if role == "district.solar":
+            page.get_by_text("More layers").click()
+        view.upload(role, *GULU.glob(pattern))
+    page.get_by_text("More layers").click()
+    page.get_by_label("These are roofs").uncheck()  # so that all 39,645 are planned
+    view.sees("Checking the files", ".wb-status")
+    view.sees("No problem found")
+    view.shoot("gulu_0_files")
+    first_s = seconds(lambda: view.press("Make the plan"), appears(view, "is ready", ".wb-status"))
+    print(f"Gulu, from its checked files to its plan: {first_s:.1f} s")
+    view.sees("39,645 consumers")
     view.shoot("gulu_1_plan")
     clicks, forcings = [], []
-    for number in (200, 100, 60, 30, 10):
+    for number in (200, 100, 30, 10, 1):
         name = f"Village {number}"
         lon, lat = view.named(name)
         view.on_map("(map, _, at) => { map.setView(at, 15, {animate: false}) }", [lat, lon])
-        spot = view.pixel(*nearest_building(folder, lon, lat))
+        spot = view.pixel(*nearest_building(lon, lat))
         page.wait_for_timeout(500)
         answered = appears(view, name, ".wb h3")
         clicks.append(seconds(lambda spot=spot: page.mouse.click(*spot), answered))
@@ -67,7 +89,8 @@ def gulu(view: View, folder: Path) -> None:
         forced = appears(view, f"{name}, forced to mini-grid. ", ".wb-status")
         forcings.append(seconds(lambda force=force: force.dispatch_event("click"), forced))
     for what, times in (("A click", clicks), ("Forcing a village", forcings)):
-        print(f"{what}: median {statistics.median(times):.2f} s, most {max(times):.2f} s")
+        each = ", ".join(f"{time_s:.2f}" for time_s in times)
+        print(f"{what}: median {statistics.median(times):.2f} s ({each}; the last is the largest)")
     page.wait_for_function("!document.querySelector('.wb-options').textContent.includes('≈')")
     view.shoot("gulu_2_forced")
 
@@ -100,15 +123,10 @@ def gulu(view: View, folder: Path) -> None:
     whole_s = time.perf_counter() - start
     print(f"A drag and a zoom took {moved_s:.1f} s during a whole re-plan of {whole_s:.1f} s")
     view.shoot("gulu_5_replanned")
-    view.press("Files")
-    view.sees("No problem found")
-    view.shoot("gulu_6_files")
 
 
-def nearest_building(folder: Path, lon: float, lat: float) -> tuple[float, float]:
-    import pyogrio
-
-    points = pyogrio.read_dataframe(folder / "points_clipped.shp").to_crs(4326).get_coordinates()
+def nearest_building(lon: float, lat: float) -> tuple[float, float]:
+    points = pyogrio.read_dataframe(GULU / "points_clipped.shp").to_crs(4326).get_coordinates()
     return tuple(points.iloc[((points - (lon, lat)) ** 2).sum(axis=1).argmin()])
 
 
@@ -121,9 +139,10 @@ def main() -> None:
             folder = Path(scratch, name)
             os.environ["WORKBENCH_CACHE"] = str(Path(scratch, "cache"))
             if name == "gulu":
-                save_study(load_study(GULU), folder)
+                init_study(folder, empty=True)
             with running_lab(folder, Path(scratch)) as (_, *address), chromium() as page:
                 view = View(page, *address)
+                page.set_default_timeout(240_000)
                 {"sample": sample, "gulu": gulu}[name](view, folder)
                 assert view.faults == [] and view.raw_outputs() == [], view.faults
 

@@ -1,112 +1,107 @@
-"""Chapter 04 in a real JupyterLab, driven through headless Chromium on loopback.
+"""The start notebook and chapter 04 in a real JupyterLab, driven through headless Chromium."""
 
-Set WORKBENCH_SCREENSHOTS to a folder to keep a picture of each step.
-"""
-
-import json
-import os
-import re
-import shutil
-import subprocess
+import signal
 import sys
-import time
-from pathlib import Path
 
+import pandas as pd
+import psutil
 import pytest
+from browser_helpers import CHROMIUM, Notebook, View, chromium, drag, middle, running_lab
+from lab_helpers import VILLAGES, write_files
+
+from workbench.cli import main
 
 playwright = pytest.importorskip("playwright.sync_api", reason="needs Playwright")
-
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-CHROMIUM = next(filter(None, map(shutil.which, BROWSERS)), None)
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium on PATH")
-
-ROOT = Path(__file__).resolve().parents[1]
-QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-QUIET += ["--disable-background-networking", "--disable-component-update"]
-PATIENCE_S = 300  # the first run compiles the routers and the planner
-
-
-@pytest.fixture
-def lab(tmp_path):
-    """`workbench lab` on a free port, with Jupyter's own token. Gives its address and token."""
-    folders = ("RUNTIME_DIR", "CONFIG_DIR", "DATA_DIR")
-    environment = os.environ | {f"JUPYTER_{name}": str(tmp_path / name) for name in folders}
-    environment |= {"PYTHONPATH": str(ROOT), "IPYTHONDIR": str(tmp_path / "ipython")}
-    command = [sys.executable, "-m", "workbench", "lab", str(tmp_path / "lab"), "--no-browser"]
-    command += ["--port=0", "--LabApp.expose_app_in_browser=True", "--LabApp.news_url=None"]
-    command += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
-    command += ["--LabApp.extension_manager=readonly"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        command.append("--allow-root")
-    log = tmp_path / "lab.log"
-    with log.open("w") as out:
-        server = subprocess.Popen(command, env=environment, stdout=out, stderr=subprocess.STDOUT)
-    try:
-        deadline = time.monotonic() + PATIENCE_S
-        while "is running at" not in log.read_text() or not (
-            found := list((tmp_path / "RUNTIME_DIR").glob("jpserver-*-open.html"))
-        ):
-            assert server.poll() is None and time.monotonic() < deadline, log.read_text()
-            time.sleep(0.2)
-        info = json.loads(Path(str(found[0]).replace("-open.html", ".json")).read_text())
-        assert info["hostname"] in ("localhost", "127.0.0.1") and info["token"]
-        yield f"http://127.0.0.1:{info['port']}/", info["token"]
-    finally:
-        server.terminate()  # JupyterLab then stops its kernels
-        try:
-            server.wait(30)
-        except subprocess.TimeoutExpired:
-            server.kill()
 
 
 @pytest.fixture
 def page():
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        page = browser.new_page(viewport={"width": 1400, "height": 1300})
-        page.set_default_timeout(PATIENCE_S * 1000)
+    with chromium() as page:
         yield page
-        browser.close()
 
 
-def drag(page, start, end):
-    page.mouse.move(*start)
-    page.mouse.down()
-    page.mouse.move(*end, steps=8)
-    page.mouse.up()
+@pytest.fixture
+def folder(tmp_path):
+    return tmp_path / "lab"
 
 
-def middle(locator):
-    box = locator.bounding_box()
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+def test_from_files_to_a_saved_scenario_that_runs_to_the_same_cost(page, folder, tmp_path):
+    homes, grid = write_files(tmp_path, headers="Nr,Oost,Noord")
+    assert main(["init", str(folder), "--empty"]) == 0
+    with running_lab(folder, tmp_path) as (server, *address):
+        view = View(page, *address)  # `workbench lab` opens the start notebook by itself
+        view.run_all()
+        view.upload("district.buildings", homes)
+        view.sees("no coordinates among its columns", ".problem")
+        page.get_by_label("X or longitude").select_option("Oost")
+        page.locator("select[aria-label='X or longitude'] [selected][value=Oost]").wait_for(
+            state="attached"
+        )
+        page.get_by_label("Y or latitude").select_option("Noord")
+        view.sees("No problem found")
+        view.upload("district.grid", grid)
+        view.shoot("files")
+        view.press("Make the plan")
+        first_usd = view.cost_usd()
+        page.set_default_timeout(120_000)
+        assert sum(view.costs()[:-1]) == view.costs()[-1] == round(first_usd)
+
+        page.mouse.click(*view.pixel(*VILLAGES["roadside"]))
+        view.sees("Grid is cheapest")
+        view.sees("80 households")
+        assert sum(view.costs()[:-1]) == pytest.approx(view.costs()[-1])
+        total = page.locator(".wb-costs .total").bounding_box()
+        assert 0 < total["y"] < 870, "the answer is in sight without scrolling"
+        view.shoot("village")
+        page.locator("[data-mode=minigrid] button").click()
+        view.sees("forced to mini-grid. That adds", ".wb-status")
+        forced_usd = view.cost_usd()
+
+        view.press("Change")
+        view.press("Draw a zone")
+        x, y = view.pixel(*VILLAGES["remote"])
+        for step in ((-70, -50), (-40, -50), (-40, -20)):
+            page.mouse.click(x + step[0], y + step[1])
+        view.press("Finish")
+        view.sees("2 changes")
+        view.press("Undo")
+        view.sees("1 change")
+        view.press("Compare")
+        view.sees("80 consumers from grid to mini-grid")
+        view.sees(f"+{round(forced_usd) - round(first_usd):,}", ".wb-compared")
+        page.locator("[name=scenario]").press_sequentially("Added mini-grid")
+        page.keyboard.press("Enter")
+        view.sees("Saved.", ".wb-status")
+        view.shoot("saved")
+        assert view.cost_usd() == forced_usd > first_usd
+
+        view.press("Assumptions")
+        page.locator("[name='generation.demand_factor']").fill("3")
+        page.locator(".wb-stale").wait_for()
+        assert view.faults == [] and view.raw_outputs() == []
+        if sys.platform != "win32":  # Ctrl-C, in the middle of a plan, leaves no kernel
+            kernels = psutil.Process(server.pid).children(recursive=True)
+            server.send_signal(signal.SIGINT)
+            server.wait(60)
+            assert kernels and psutil.wait_procs(kernels, 10)[1] == []
+
+    saved, out = folder / "scenarios/added_mini_grid", tmp_path / "out"
+    assert main(["plan", str(saved), "--method", "refined", "--out", str(out)]) == 0
+    methods = pd.read_csv(out / "tables/methods.csv")
+    assert methods["annual_cost_usd"].item() == pytest.approx(forced_usd, rel=1e-12)
 
 
-def test_the_route_explorer_in_jupyterlab(lab, page, tmp_path):
-    address, token = lab
-    errors, outside = [], []
+@pytest.fixture
+def lab(folder, tmp_path):
+    with running_lab(folder, tmp_path) as (_, *address):
+        yield address
 
-    def keep_local(route):
-        outside.append(route.request.url)
-        route.abort()
 
-    def shoot(name):
-        if folder := os.environ.get("WORKBENCH_SCREENSHOTS"):
-            page.screenshot(path=Path(folder) / f"{name}.png")
-
-    page.route(re.compile(f"^(?!{re.escape(address)})http"), keep_local)
-    page.goto(f"{address}lab/tree/notebooks/04_terrain_routing.ipynb?token={token}")
-    page.wait_for_function(
-        "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
-    )
-    # What JupyterLab logs while it starts is its own affair; from here on our code runs.
-    page.on("pageerror", lambda error: errors.append(str(error)))
-    page.on("console", lambda m: errors.append(m.text) if m.type == "error" else None)
-    page.evaluate("window.jupyterapp.commands.execute('notebook:run-all-cells').then(() => 0)")
-    failures = page.evaluate(
-        "window.jupyterapp.shell.currentWidget.model.toJSON().cells"
-        ".flatMap(cell => cell.outputs ?? []).filter(output => output.output_type == 'error')"
-    )
-    assert failures == []
+def test_the_route_explorer_in_jupyterlab(lab, page, folder):
+    page.set_viewport_size({"width": 1400, "height": 1300})
+    notebook = Notebook(page, *lab, "lab/tree/notebooks/04_terrain_routing.ipynb")
+    notebook.run_all()
     page.set_default_timeout(60_000)
 
     figures = page.locator(".widget-html-content", has_text="Least cost:")
@@ -122,8 +117,8 @@ def test_the_route_explorer_in_jupyterlab(lab, page, tmp_path):
         patience = {"timeout": 60_000}
         playwright.expect(figures).not_to_have_text(before, use_inner_text=True, **patience)
         playwright.expect(chart).not_to_have_attribute("src", picture, **patience)
-        assert page.locator(".workbench-stale").count() == 0
-        shoot(name)
+        playwright.expect(page.locator(".workbench-stale")).to_have_count(0, **patience)
+        notebook.shoot(name)
 
     def slide():
         handle = page.locator(".widget-slider", has_text="Wetlands").locator(".noUi-handle")
@@ -141,7 +136,8 @@ def test_the_route_explorer_in_jupyterlab(lab, page, tmp_path):
         x, y = 0.8 * ax + 0.2 * bx, 0.8 * ay + 0.2 * by
         drag(page, (x - 25, y - 70), (x + 25, y + 70))
 
-    shoot("opened")
+    playwright.expect(figures).to_contain_text("costing $")
+    notebook.shoot("opened")
     changes("control", slide)
     changes("dragged", move_end)
     changes("zone", draw_zone)
@@ -151,10 +147,9 @@ def test_the_route_explorer_in_jupyterlab(lab, page, tmp_path):
     before = dots.get_attribute("src")
     page.locator(".leaflet-control-zoom-in").click()
     playwright.expect(dots).not_to_have_attribute("src", before, timeout=60_000)
-    shoot("zoomed")
+    notebook.shoot("zoomed")
 
     page.get_by_role("button", name="Save as a study").click()
     page.get_by_text("Saved. Run: workbench report").wait_for()
-    assert "Drawn zone 1" in (tmp_path / "lab/notebooks/explored_study/study.toml").read_text()
-    assert outside == []
-    assert errors == []
+    assert "Drawn zone 1" in (folder / "notebooks/explored_study/study.toml").read_text()
+    assert notebook.faults == []

@@ -1,4 +1,5 @@
 import shutil
+import threading
 
 import geopandas as gpd
 import pandas as pd
@@ -96,3 +97,26 @@ def test_files_that_a_table_names_are_saved_and_hashed(tmp_path):
     with (saved.folder / "v44_600.csv").open("a") as file:
         file.write("40,0\n")
     assert describe("report", saved)["fingerprint"] != before
+
+
+def test_a_slider_in_the_browser_does_not_wait_and_only_its_newest_step_is_shown(
+    tmp_path, monkeypatch
+):
+    explorer, go, drawn = Rates(load_study(write_study(tmp_path / "study"))), threading.Event(), []
+
+    def render(study):
+        go.wait()
+        drawn.append(rate := study.settings.finance.discount_rate)
+        return [f"Rate {rate}"]
+
+    monkeypatch.setattr("workbench.views.explorer._answering_browser", lambda: True)
+    explorer.render = render
+    for rate in (0.2, 0.3, 0.4, 0.5):
+        explorer.controls[RATE].value = rate
+    assert "Rate 0.08" in page(explorer) and "workbench-stale" in explorer._view._dom_classes
+    with pytest.raises(InputError, match="still being worked out"):
+        explorer.save(tmp_path / "saved")
+    go.set()
+    explorer._lane.wait()
+    assert "Rate 0.5" in page(explorer) and "workbench-stale" not in explorer._view._dom_classes
+    assert len(drawn) <= 2 and explorer.study.settings.finance.discount_rate == 0.5

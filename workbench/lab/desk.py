@@ -50,7 +50,7 @@ class Desk:
             if self.session.stale:
                 self.asking.cancel()
             if state is not self._seen and state is not None:
-                self._seen, self.pinned = state, self.pinned or state
+                self._seen, self.pinned, self.message = state, self.pinned or state, ""
                 if answer is not None:
                     xy = answer.state.plan.district.consumers.xy[answer.row]
                     metres, row = state.places.tree.query(xy)

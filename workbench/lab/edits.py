@@ -19,7 +19,7 @@ from workbench.views.style import MODE_LABELS
 BY_HAND = "By hand: "  # starts the name of a rule that the view has made
 ZONE, LINE, ANCHOR = "Drawn zone", "Drawn line", "Added load"
 ANCHOR_KINDS = {
-    "anchor": "Steady, such as a telecom tower",
+    "anchor": "Telecom tower",
     "mill": "Mill",
     "market": "Market",
     "clinic": "Clinic",
@@ -38,6 +38,7 @@ class Edit:
     label: str
     overrides: dict[str, Any]
     area: shapely.Geometry | None = field(default=None, repr=False)
+    restricts: bool = False  # it only takes choices away, and so cannot truly save money
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +62,12 @@ def force(study: Study, places: Places, place: Place, mode: str) -> Edit:
         shape = shapely.make_valid(shapely.Polygon(places.to_metres(corners)))
         return shapely.intersects_xy(shape, *xy.T)
 
-    rules = []
+    rules, restricts = [], True
     for rule in _listed(study, RULES):
         if rule["name"].startswith(BY_HAND) and rule.get("outline"):
             bound = inside(rule["outline"]) & (np.isin(ids, rule["ids"]) if "ids" in rule else True)
             if bound[place.rows].any():
-                bound[place.rows] = False
+                bound[place.rows] = restricts = False
                 rule = rule | {"ids": ids[bound].tolist()}
             if not bound.any():
                 continue
@@ -78,7 +79,7 @@ def force(study: Study, places: Places, place: Place, mode: str) -> Edit:
     if inside(corners).sum() > len(place.rows):  # others live among them
         rule["ids"] = ids[place.rows].tolist()
     area = place.outline.buffer(_REACH_M["grid" if mode == "grid" else "off_grid"])
-    return Edit(_forced(name, [mode]), {RULES: [*rules, rule]}, area)
+    return Edit(_forced(name, [mode]), {RULES: [*rules, rule]}, area, restricts)
 
 
 def forbid(study: Study, places: Places, outline: Sequence[Sequence[float]]) -> Edit:
@@ -89,7 +90,7 @@ def forbid(study: Study, places: Places, outline: Sequence[Sequence[float]]) -> 
     name = _free_name(ZONE, (zone["name"] for zone in zones))
     zone = {"name": name, "outline": corners, "forbidden": True}
     area = _around(places, shapely.Polygon(corners), ZONE)
-    return Edit(f"{name}, which no line may enter", {ZONES: [*zones, zone]}, area)
+    return Edit(f"{name}, which no line may enter", {ZONES: [*zones, zone]}, area, restricts=True)
 
 
 def add_line(study: Study, places: Places, points: Sequence[Sequence[float]]) -> Edit:

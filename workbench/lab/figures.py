@@ -1,5 +1,6 @@
 """The figures at the view's head, its sliders, and the differences between two plans."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from workbench.lab.edits import drawn, setting
 from workbench.lab.states import State
 from workbench.planning.assignment import MODES
 from workbench.study import Study
+from workbench.study.schema import walk
 from workbench.views.money import Currency
 from workbench.views.style import MODE_COLOURS, MODE_LABELS, counted
 
@@ -52,6 +54,7 @@ SLIDERS = {
         "Smallest mini-grid (consumers)", 0, 200, 1, "No operator will run a smaller one."
     ),
 }
+_SECTIONS = ("finance.", "district.", "terrain.", "generation.", "network.", "planning.")
 _COST = "Investments as yearly payments, with energy, upkeep and a price on power cuts"
 _INVESTMENT = "All that is built, at today's prices"
 _SHORT = MODE_LABELS | {"standalone": "Home system"}
@@ -98,11 +101,29 @@ def sliders(study: Study) -> list[dict[str, Any]]:
     return found
 
 
+def other_settings(study: Study) -> dict[str, str]:
+    """Each plain setting that bears on a plan, with its meaning and its value."""
+    return {key: f"{text} (now {value})" for key, (value, text) in _plain_settings(study).items()}
+
+
+def _plain_settings(study: Study) -> dict[str, tuple[Any, str]]:
+    found = {}
+    for key, field, value in walk(study.settings):
+        about: Any = field.json_schema_extra or {}
+        plain = isinstance(value, int | float | str | None) and not re.search(r"\.\d+\.", key)
+        assumed = about.get("source") or key == "district.consumer_type"
+        if plain and assumed and key.startswith(_SECTIONS):
+            found[key] = value, ", ".join(filter(None, [field.description, about.get("unit")]))
+    return found
+
+
 def changes_from(base: Study, study: Study) -> list[str]:
     """What a study has been given in the view, in words."""
     had = {each.label for each in drawn(base)}
-    moved = [key for key in SLIDERS if setting(study, key) != setting(base, key)]
-    said = [f"{SLIDERS[key].label}: {setting(study, key):g}" for key in moved]
+    was, names = _plain_settings(base), {key: slider.label for key, slider in SLIDERS.items()}
+    now = {key: value for key, (value, _) in _plain_settings(study).items()}
+    moved = [key for key, (value, _) in was.items() if now.get(key, value) != value]
+    said = [f"{names.get(key, key)}: {now[key]}" for key in moved]
     return said + [each.label for each in drawn(study) if each.label not in had]
 
 

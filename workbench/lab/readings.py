@@ -18,6 +18,7 @@ _CURES = (
     (r"; if not, set columns = \{.*?\}", ""),
     (r"[Tt]o map labels to types, .*", "Or tick the box that takes unknown types as homes."),
     (r' Or define it, as \[district.*?based_on = "tier2"\.', ""),
+    (r"Set district.solar or generation.monthly_insolation", "Give Sunshine, under More layers"),
     (r"([Ss])et (columns|units) = \{.*?\}", r"\1et its \2"),
     (r'under \[files\."[^"]*"\]( in the study)?', "in the lists below"),
 )
@@ -28,6 +29,14 @@ def for_the_panel(message: str) -> str:
     for pattern, cure in _CURES:
         message = re.sub(pattern, cure, message)
     return message
+
+
+def cures(message: str) -> list[str]:
+    """Each setting that a message spells out, as KEY=VALUE, so that a button can set it."""
+    found = re.findall(
+        r'\b([a-z]+(?:\.[a-z_0-9]+)+) = (-?\d+(?:\.\d+)?|true|false|"[^"]*")', message
+    )
+    return [f"{key} = {value}" for key, value in found]
 
 
 def reading_fields(

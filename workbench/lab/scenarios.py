@@ -33,7 +33,19 @@ class Scenario(Outcome):
 
     @property
     def name(self) -> str:
-        return self.values["name"]
+        return self.values["Name"]
+
+    @property
+    def changes(self) -> str:
+        return self.values.get("Changes", "")
+
+    @property
+    def label(self) -> str:
+        return self.name
+
+    @property
+    def varied(self) -> str:
+        return "scenario"
 
     @property
     def link(self) -> str:
@@ -81,14 +93,14 @@ def list_scenarios(home: Path) -> list[Scenario]:
         try:
             record = json.loads(path.read_text(encoding="utf-8-sig"))
             values = {
-                "name": str(record["name"]),
-                "changes": "; ".join(record["changes"]) or "None",
+                "Name": str(record["name"]),
+                "Changes": "; ".join(record["changes"]) or "None",
             }
             summary = record["summary"] | {k: float(record["summary"][k]) for k in _FIGURES}
             found.append(Scenario(values, path.parent, "", summary, str(record["saved"])))
         except (OSError, ValueError, KeyError, TypeError):
             error = f"Its {RECORD} cannot be read. Open it, and save it under a new name."
-            found.append(Scenario({"name": path.parent.name}, path.parent, error, {}, ""))
+            found.append(Scenario({"Name": path.parent.name}, path.parent, error, {}, ""))
     return sorted(found, key=lambda scenario: scenario.saved)
 
 

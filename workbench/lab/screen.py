@@ -102,7 +102,9 @@ class Screen:
         if desk.tab == "change":
             return html("change", kinds=edits.ANCHOR_KINDS, edits=list(edits.drawn(wanted)))
         if desk.tab == "assume":
-            return html("assume", sliders=figures.sliders(wanted))
+            return html(
+                "assume", sliders=figures.sliders(wanted), settings=figures.other_settings(wanted)
+            )
         if desk.tab == "compare":
             other = self._other(desk)
             return html(
@@ -156,5 +158,8 @@ def _outcome(before: State | None, state: State) -> str:
     extra_usd = state.plan.annual_cost_usd - before.plan.annual_cost_usd
     if abs(extra_usd) < 0.005:
         return f"{state.label}. The cost is unchanged."
+    if extra_usd < 0 and state.restricted:
+        fall = f"The cost falls by {money(-extra_usd)} a year"
+        return f"{state.label}. {fall}, only because the search now found a better layout."
     verb = "adds" if extra_usd > 0 else "saves"
     return f"{state.label}. That {verb} {money(abs(extra_usd))} a year."

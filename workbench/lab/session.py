@@ -71,7 +71,7 @@ class Session:
             def work(job: Job) -> State:
                 return known[0] if known else states.changed(job, before, study, area)
 
-            self._submit(edit.label, work, edit.label)
+            self._submit(edit.label, work, edit.label, all(each.restricts for each in self.pending))
 
     def try_out(self, job: Job, before: State, edit: Edit) -> State:
         """The state that an edit would lead to. If the edit is then made, it shows at once."""
@@ -119,11 +119,14 @@ class Session:
                 self._drop_pending()
         self._tell()
 
-    def _submit(self, text: str, work: Callable[[Job], State], label: str) -> None:
+    def _submit(
+        self, text: str, work: Callable[[Job], State], label: str, restricted: bool = False
+    ) -> None:
+        def run(job: Job) -> None:
+            self.show(job, replace(work(job), label=label, restricted=restricted))
+
         self.error = None
-        self.lane.submit(
-            text, lambda job: self.show(job, replace(work(job), label=label)), self._fail
-        )
+        self.lane.submit(text, run, self._fail)
 
     def _fail(self, error: Exception) -> None:
         with self.lock:

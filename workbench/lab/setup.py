@@ -11,7 +11,7 @@ import shapely
 from workbench.bundle import SAMPLES
 from workbench.errors import InputError
 from workbench.lab.layers import Packer, box_of
-from workbench.lab.readings import for_the_panel, reading_fields, typed
+from workbench.lab.readings import cures, for_the_panel, reading_fields, typed
 from workbench.lab.study_text import write_study
 from workbench.lab.uploads import data_files
 from workbench.report.lab import point_at_study
@@ -71,7 +71,10 @@ def study_path(study: Study | str | Path | None) -> Path:
     path = study.path if isinstance(study, Study) else study and Path(study).expanduser().resolve()
     if not path or path.is_relative_to(SAMPLES.resolve()):
         path = Path.cwd().parent if Path.cwd().name == "notebooks" else Path.cwd()
-    return path if path.is_file() or path.suffix == ".toml" else path / "study.toml"
+    if path.is_file() or path.suffix == ".toml":
+        return path
+    beside = {each.name.lower(): each for each in path.glob("*")}  # Notepad adds .txt
+    return beside.get("study.toml") or beside.get("study.toml.txt") or path / "study.toml"
 
 
 class Setup:
@@ -188,6 +191,7 @@ class Setup:
         labels = _section(district, "type_labels")
         tier = str(district.get("consumer_type", "tier2"))
         return {
+            "cures": cures,
             "sample": sample,
             "leftovers": not sample and SAMPLE_FOLDER in json.dumps(raw, default=str),
             "roles": [(k, r.label, r.help, ", ".join(given.get(k, []))) for k, r in ROLES.items()],

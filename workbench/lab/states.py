@@ -40,6 +40,7 @@ class State:
     places: Places
     notes: tuple[str, ...] = ()
     label: str = ""  # the change that led here
+    restricted: bool = False  # whether that change only took choices away
     whole: bool = True  # false once only a part has been planned again
     methods: Mapping[str, Assignment] = field(default_factory=dict)
 

@@ -18,7 +18,7 @@ from workbench.lab.setup import study_path
 from workbench.lab.uploads import Upload
 from workbench.planning.plan import Plan
 from workbench.study import Study, load_study
-from workbench.study.overrides import Overrides
+from workbench.study.overrides import Overrides, parse_overrides
 
 LonLat = Sequence[float]
 
@@ -140,6 +140,7 @@ class PlanView:
 
     def cancel(self) -> None:
         """Stop all work, and go back to the last plan."""
+        self._desk.message = "Stopped. The plan is as it was."
         self._session.cancel()
         for lane in self._desk.lanes:
             lane.cancel()
@@ -158,7 +159,7 @@ class PlanView:
     def scenarios(self) -> pd.DataFrame:
         """A row for each saved scenario: its name, its changes and its plan's summary."""
         found = scenarios.list_scenarios(self._desk.home)
-        return pd.DataFrame([each.values | each.summary for each in found])
+        return pd.DataFrame([{"name": s.name, "changes": s.changes, **s.summary} for s in found])
 
     def open(self, name: str) -> None:
         """Show a saved scenario, to go on from it."""
@@ -231,6 +232,7 @@ class PlanView:
             "remove": lambda: self.remove(arg),
             "replan": lambda: self.change({}),
             "set": lambda: self.change({arg: json.loads(value)}),
+            "set_other": lambda: self.change(parse_overrides(f"{form['key']}={form['text']}")),
             "undo": self.undo,
             "redo": self.redo,
             "cancel": self.cancel,
@@ -248,6 +250,7 @@ class PlanView:
             "choose": lambda: in_files(setup.choose, arg, [value] * bool(value)),
             "option": lambda: in_files(setup.set_option, arg, value),
             "reading": lambda: in_files(setup.set_reading, json.loads(arg), value),
+            "cure": lambda: in_files(setup.change, parse_overrides(arg)),
             "sample_aside": lambda: in_files(setup.change, {}, True),
         }
 

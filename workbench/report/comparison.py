@@ -40,6 +40,14 @@ class Outcome:
     link_text = "Open its report"
 
     @property
+    def varied(self) -> str:
+        return ", ".join(self.values)
+
+    @property
+    def label(self) -> str:
+        return ", ".join(self.values.values())
+
+    @property
     def link(self) -> str:
         return f"scenarios/{self.folder.name}/report.html"
 
@@ -65,6 +73,7 @@ def _headlines(tables: dict[str, Table]) -> dict[str, Any]:
     row: dict[str, Any] = {}
     if (best := least_cost(tables, "methods", "annual_cost_usd")) is not None:
         columns = ["annual_cost_usd", "investment_usd", *(f"{mode}_consumers" for mode in _MODES)]
+        columns += [name for name in ("served_share", "access_households") if name in best]
         row |= {"cheapest_method": best["method"], **best[columns]}
     if (best := least_cost(tables, "settlement_methods", "total_cost_usd")) is not None:
         row["settlement_cost_usd"] = best["total_cost_usd"]
@@ -150,7 +159,7 @@ def _side_by_side(stacked: pd.DataFrame, keys: list[str], value: str) -> pd.Data
 def _charts(headlines: pd.DataFrame, outcomes: list[Outcome], currency: Currency) -> list[Block]:
     """A chart for each cost or load that differs between scenarios, with the mode mix."""
     shown = headlines.dropna(how="all").iloc[:_MAX_DRAWN]
-    labels = [f"{i + 1}: {', '.join(outcomes[i].values.values())}"[:40] for i in shown.index]
+    labels = [f"{i + 1}: {outcomes[i].label}"[:40] for i in shown.index]
     with_unit = [c for c in shown.select_dtypes("number") if header(c).endswith(")")]
     charts = []
     for i, column in enumerate((c for c in with_unit if shown[c].nunique() > 1), 1):
@@ -170,7 +179,7 @@ def _charts(headlines: pd.DataFrame, outcomes: list[Outcome], currency: Currency
                 axes[0, 1].barh(labels, counts[:, j], left=counts[:, :j].sum(axis=1), **style)
             axes[0, 1].set(xlabel="Consumers")
             figure.legend(loc="outside upper right", ncols=3)
-        caption = f"{title} by {', '.join(outcomes[0].values)}"
+        caption = f"{title} by {outcomes[0].varied}"
         if len(shown) == _MAX_DRAWN < len(headlines):
             caption += f"; the first {_MAX_DRAWN} scenarios"
         charts.append({"kind": "figure", "number": i, "caption": caption, "png": png(figure, 170)})

@@ -60,6 +60,7 @@ def open_lab(folder: Path | None, options: Sequence[str]) -> int:
     folder = working_copy(folder)
     command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={folder}"]
     command += [f"--FileContentsManager.preferred_dir={folder / 'notebooks'}"]
+    command += ["--ServerApp.answer_yes=True"]  # or one Ctrl-C would only ask, and then resume
     if not any("default_url" in option for option in options):
         command += [f"--LabApp.default_url=/lab/tree/notebooks/{START}.ipynb"]
     command += options

@@ -55,8 +55,8 @@ function drawLayer(pen, layer, zoom, left, top) {
     }
     return pen.stroke();
   }
-  const r = mark ? layer.size : layer.size * Math.min(Math.max(0.6, (zoom - 9) / 3.5), 2.6);
-  pen.lineWidth = mark === "ring" ? Math.max(1.2, r / 3) : 2;
+  const r = mark === "diamond" ? Math.min(layer.size, Math.max(2.2, zoom - 8.8)) : mark ? layer.size : layer.size * Math.min(Math.max(0.6, (zoom - 9) / 3.5), 2.6);
+  pen.lineWidth = mark === "ring" ? Math.max(1.2, r / 3) : r / 2;
   if (mark !== "ring") pen.strokeStyle = "white";
   for (let k = 0; k < xy.length; k += 2) {
     const x = x0 + xy[k] * scale, y = y0 - xy[k + 1] * scale;

@@ -20,6 +20,7 @@ from workbench.supply.offgrid.costs import OffGrid
 
 _MORE, _LESS = (1.5, 2.0, 3.0, 5.0), (0.7, 0.5, 0.3)  # the demands that are tried, over today's
 _SPURS_TRIED = 200
+_MOSTLY = 0.8  # of a line's energy: if those who use this much left, the rest would not keep it
 _MOST_CHEAPER = 0.8  # a fall in prices beyond this share is no lever
 
 
@@ -244,9 +245,10 @@ class Why:
 
 
 def _own_usd(network: Networks, rows: np.ndarray) -> float:
-    """The yearly cost of the lines and transformers that serve nobody but these records."""
+    """These records' share of the lines and transformers that serve hardly anybody else."""
     theirs = np.isin(network.row, rows)
     if not theirs.any():
         return 0.0
-    others = network.downstream(((network.row >= 0) & ~theirs).astype(float))
-    return float(network.annual_usd[others == 0].sum())
+    kwh = np.maximum(network.energy_kwh, 1e-9) * (network.row >= 0)
+    share = network.downstream(kwh * theirs) / np.maximum(network.downstream(kwh), 1e-12)
+    return float(network.annual_usd @ (share * (share > _MOSTLY)))

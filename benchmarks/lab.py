@@ -16,6 +16,7 @@ from typing import Any
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
+import numpy as np
 import pyogrio
 from browser_helpers import View, chromium, drag, middle, running_lab
 from measure import GULU
@@ -127,7 +128,7 @@ def gulu(view: View, folder: Path) -> None:
 
 def nearest_building(lon: float, lat: float) -> tuple[float, float]:
     points = pyogrio.read_dataframe(GULU / "points_clipped.shp").to_crs(4326).get_coordinates()
-    return tuple(points.iloc[((points - (lon, lat)) ** 2).sum(axis=1).argmin()])
+    return tuple(points.iloc[((points - np.array([lon, lat])) ** 2).sum(axis=1).argmin()])
 
 
 def main() -> None:

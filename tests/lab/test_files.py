@@ -11,7 +11,6 @@ from workbench.bundle import SAMPLES
 from workbench.cli import main
 from workbench.lab import PlanView, start
 from workbench.lab.study_text import write_study
-from workbench.study import check_study
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
 FOOTPRINTS = {"min_area_m2": 8, "min_confidence": 0.7, "merge_m": 20}
@@ -46,10 +45,10 @@ def test_own_buildings_in_the_sample_s_study_are_one_problem_with_a_button(tmp_p
     path = tmp_path / "study.toml"
     text = path.read_text().replace("generated_district/buildings.csv", "homes.csv")
     path.write_text(text := text.replace("discount_rate = 0.08", "discount_rate = 0.11"))
-    (problem,) = check_study(tmp_path).problems
-    assert "sample's layers" in problem and "--empty" in problem
+    view = PlanView(None, path).wait()
+    (problem,) = view._desk.setup.checked.problems  # as `workbench check` lists them
+    assert "sample's layers" in problem and "Put the sample aside" in panel(view)
 
-    view = PlanView(None, path)
     act(view, "sample_aside")
     study = load_study(tmp_path)
     assert "No problem found" in panel(view) and list(study.input_files()) == [

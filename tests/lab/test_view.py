@@ -36,7 +36,7 @@ def view(folder, tmp_path):
 
 def modes(view, village):
     homes = view.plan.consumers().to_crs(4326)
-    away = np.hypot(*(homes.get_coordinates() - VILLAGES[village]).to_numpy().T)
+    away = np.hypot(*(homes.get_coordinates().to_numpy() - VILLAGES[village]).T)
     return set(homes["mode"][away < 0.003])
 
 
@@ -177,13 +177,14 @@ def test_the_newest_request_wins_and_a_cancelled_one_leaves_no_trace(view, monke
     def held(job, before, study, area):
         go.wait()
         state = change(job, before, study, area)
-        planned.append(study.settings.generation.demand_factor)
+        planned.extend([study.settings.generation.demand_factor] * (area is None))
         return state
 
     monkeypatch.setattr(states, "changed", held)
     view.change({DEMAND: 4})
     assert view.widget.status["stale"] and view.widget.status["busy"] and view.plan is first
-    assert "Wait" in (view._act({"do": "save", "form": {"scenario": "x"}}, []) or str(view.error))
+    view._act({"do": "save", "form": {"scenario": "Too soon"}}, [])
+    assert "Wait" in view.widget.status["text"]
     view.cancel()
     assert not view.widget.status["stale"]
     for factor in (1.5, 2, 3):

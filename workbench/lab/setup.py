@@ -167,7 +167,7 @@ class Setup:
             {"box": box_of(box)} if box is not None and np.isfinite(box).all() else {}
         )
         job.step("Checking the files")
-        checked = check_study(self.path if self.path.exists() else None)
+        checked = check_study(self.path) if self.path.exists() else CheckResult((), (), ())
         job.step()
         self.checked, self.current = checked, True
 

@@ -164,4 +164,4 @@ def test_places_are_ranked_by_regret_and_near_ties_are_told_apart(tmp_path):
     # The mean of max(0, km × (factor − its tipping point)), for a factor from 0.8 to 1.4.
     assert found["regret_usd"].tolist() == pytest.approx([2000 / 3, 75], rel=0.03)
     assert found["error_share"].iloc[1] == pytest.approx(0.5 / 500**0.5, rel=0.01)
-    assert "above all at Risk" in text.firmness_finding(result)[1]
+    assert "first at Risk" in text.firmness_finding(result)[1]

@@ -146,6 +146,7 @@ def write_names(ax: Axes, names: list[str], xy: np.ndarray) -> None:
         y = np.maximum.accumulate((xy[rows, 1] - south) / (north - south) - steps)
         y = np.minimum(y, 0.98 - steps.max(initial=0)) + steps
         for row, height in zip(rows, y, strict=True):
+            ax.plot(*xy[row], "o", ms=3.5, mfc="white", mec="#333333", mew=0.7, zorder=10)
             line = {"arrowstyle": "-", "color": "#333333", "lw": 0.6, "shrinkB": 0}
             ax.annotate(
                 names[row] if len(names[row]) < 26 else f"{names[row][:24]}…",
@@ -228,8 +229,9 @@ def range_chart(review: Review) -> Figure:
             ax.plot(value, row, "o", ms=4.5, color=PALETTE[4 if lesser else 5])
             ax.annotate(
                 case.removeprefix(f"{name} ").removeprefix("of "),
-                (min(value, own) if lesser else max(value, own), row),
-                (-5 if lesser else 5, 0),
+                (value, row),
+                (-6 if lesser else 6, 0),
+                bbox={"color": "white", "pad": 0.5},
                 textcoords="offset points",
                 ha="right" if lesser else "left",
                 va="center",
@@ -244,6 +246,6 @@ def range_chart(review: Review) -> Figure:
         size=8,
         va="bottom",
     )
-    ax.margins(x=0.22, y=0.5 / max(len(inputs) - 1, 1))
+    ax.margins(x=0.28, y=0.5 / max(len(inputs) - 1, 1))
     ax.set(xlabel=label, yticks=range(len(inputs)), yticklabels=[name for name, _ in inputs])
     return figure

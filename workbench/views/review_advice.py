@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from workbench.planning.analysis.review import Review
@@ -43,7 +44,7 @@ def advice_sentences(review: Review, most: int = 5) -> list[str]:
     most : int
         How many to give. Each bears its number in `advice_table`.
     """
-    said = []
+    said, saving = [], review.sites.usd("saving")
     for row in _advised(review)[:most]:
         places = review.places[review.places["package"] == row["package"]]
         size = counted(row[review.sites.noun], review.sites.noun[:-1])
@@ -63,10 +64,12 @@ def advice_sentences(review: Review, most: int = 5) -> list[str]:
             error = f"{max(100 * row['error_share'], 0.1):.1f}"
             text += f"; holds in {row['holds_share']:.0%} of draws (± {error} points)"
         text += f"; because {_because(review, row)}."
+        lesser_usd = row.get("clusters_saving_usd_per_year", np.inf)
         if core := row.get("consumers_rightly_wired"):
-            text += (
-                f" If only the {core:,.0f} who live in clusters are to be wired, the plan is right."
-            )
+            text += f" If only the {core:,.0f} in clusters are to be wired, the plan is right."
+        elif row["submitted_mode"] != "standalone" and lesser_usd < row[saving] / 2:
+            lesser = f"about {usd(lesser_usd)}" if lesser_usd >= 1 else "nothing"
+            text += f" If only clusters of homes are to be wired, a change saves {lesser}."
         said.append(text)
     return said
 
@@ -104,7 +107,8 @@ def describe_agreement(review: Review) -> str:
             for mode, own in right.groupby("submitted_mode")
         ]
         said.append(
-            f"The plan is right in {len(right):,} of {counted(len(table), word)}, with "
+            f"The plan is right in {len(right):,} of {counted(len(table), word)} that it plans "
+            "for, with "
             f"{right[noun].sum() / table[noun].sum():.0%} of the {noun}: {'; '.join(modes)}."
         )
     for verdict, why in (
@@ -187,7 +191,9 @@ def _because(review: Review, row: dict[Any, Any]) -> str:
     if row["submitted_mode"] == row["best_mode"]:
         source = "the regrouped plant"
     each, count = (" a consumer a year", row[sites.noun]) if sites.yearly else ("", 1)
-    text = f"{source} costs {usd(new_usd / count)}{each} against {usd(old_usd / count)}"
+    text = (
+        f"{source} costs {usd(round(new_usd / count))}{each} against {usd(round(old_usd / count))}"
+    )
     if new_km - old_km >= 0.05:
         text += f", which more than pays for {new_km - old_km:,.1f} km more of line"
     return text

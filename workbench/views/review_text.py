@@ -1,12 +1,14 @@
 """The sentences of chapter 07 on a plan's cost, and the columns that its tables show."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from workbench.planning.analysis.review import Review
 from workbench.planning.analysis.review_range import OWN
 from workbench.planning.analysis.review_rules import breaches
-from workbench.planning.analysis.review_sites import modes_of
+from workbench.planning.analysis.review_sites import modes_of, site_usd
 from workbench.planning.analysis.sharing import cost_usd, noise_note
 from workbench.planning.plan import Plan
 from workbench.views.review import money
@@ -100,7 +102,7 @@ def excess_finding(review: Review) -> tuple[str, str]:
         return "Everyone is connected already, so there is nothing to price.", ""
     if review.submitted is None or review.best_by_unit is None:
         return " ".join(review.notes), "Have the plan mended and submitted again."
-    best = "the best plan with one mode for each of its areas"
+    best = "the best with one mode an area"
     if review.search is None:
         best = f"the best plan found for the same {sites.count(review.served):,.0f} {sites.noun}"
     lead = "The submitted plan costs"
@@ -112,11 +114,14 @@ def excess_finding(review: Review) -> tuple[str, str]:
     if over_usd <= -_HALF_A_CENT:
         text = f"{lead} {own} less than {best}: it beats ours."
     elif low != high:
-        own = own if over_usd >= _HALF_A_CENT else "nothing"
+        own = f"{max(review.overspend_share, 0):.1%}" if _has_totals(review) else own
         text = (
-            f"{lead} {low} to {high} more than {best}, depending most on {in_sentence(driver)}. "
-            f"On our own assumptions the gap is {own}."
+            f"{lead} {low} to {high} more than {best}, depending most on {in_sentence(driver)}: "
+            f"{own} on our own assumptions"
         )
+        if review.clusters is not None and _wires_outliers(review):
+            text += f", or {review.clusters.overspend_share:.1%} if only clustered homes are wired"
+        text += "."
     elif over_usd < _HALF_A_CENT:
         text = f"{lead} the same as {best}: its excess is zero."
     else:
@@ -126,6 +131,14 @@ def excess_finding(review: Review) -> tuple[str, str]:
     if review.mended is not review.submitted or review.notes:
         return text, first_step(review)
     return text, first_step(review) or "Keep the submitted modes."
+
+
+def _wires_outliers(review: Review) -> bool:
+    """Whether much of the plan's cost comes from wiring the homes outside its clusters."""
+    clusters, mended = review.clusters, review.mended
+    if clusters is None or mended is None:
+        return False
+    return cost_usd(clusters.plan) < (1 - _WORTH_SAYING) * cost_usd(mended)
 
 
 def _has_totals(review: Review) -> bool:
@@ -162,8 +175,8 @@ def describe_range(review: Review) -> str:
     else:
         text = (
             f"The plan comes nearest to the best with {in_sentence(nearest['case'])}, where the "
-            f"gap is {gap}. Its authors probably expected something of that kind, so ask them "
-            "before treating the gap as an error."
+            f"gap is {gap}. Its authors may have expected something of that kind, so ask them "
+            "before treating the whole gap as an error."
         )
     if len(ruled_out := table["case"][table["excess_share"].isna() & _has_totals(review)]):
         cases = listed([in_sentence(case) for case in ruled_out])
@@ -185,9 +198,19 @@ def describe_gap(review: Review) -> str:
             f"{single} would save a further {usd(finer)}, which no plan by areas could have "
             "reached, and which is not held against this one."
         )
+    plans = review.submitted, review.best_by_unit
+    if decisions >= _HALF_A_CENT and all(isinstance(plan, Plan) for plan in plans):
+        before, after = map(_served_share, plans)
+        text += (
+            f" The plan meets {before:.0%} of demand, and with our changes it meets {after:.0%}."
+        )
     if abs(other) >= _HALF_A_CENT:
         text += f" Obeying the study's rules {'saves' if other > 0 else 'adds'} {usd(abs(other))}."
     return text
+
+
+def _served_share(plan: Any) -> float:
+    return float(np.average(plan.served_share, weights=plan.district.energy_kwh + 1e-9))
 
 
 def describe_reading(review: Review) -> str:
@@ -195,9 +218,7 @@ def describe_reading(review: Review) -> str:
     clusters, mended = review.clusters, review.mended
     if review.submission.settings.outlying == "standalone" and review.search is not None:
         return "Homes outside each area's clusters are taken to get systems of their own."
-    if clusters is None or mended is None:
-        return ""
-    if cost_usd(mended) - cost_usd(clusters.plan) < _WORTH_SAYING * cost_usd(mended):
+    if clusters is None or mended is None or not _wires_outliers(review):
         return ""
     left = review.sites.count(review.kept[modes_of(clusters.plan) != modes_of(mended)])
     saved_usd = cost_usd(mended) - cost_usd(clusters.plan)
@@ -205,7 +226,8 @@ def describe_reading(review: Review) -> str:
         "We read an area's grid or mini-grid as reaching every home in it. If its authors meant to "
         f"wire only the clusters, and to leave {counted(left, 'outlying consumer')} on solar home "
         f"systems, the plan costs {money(review.sites, saved_usd)} less than shown here. It is "
-        f"then {clusters.overspend_share:.1%} above the best plan that is read the same way."
+        f"then {clusters.overspend_share:.1%} above the best plan that decides apart for each "
+        "area's clusters and for the rest of it."
     )
 
 
@@ -249,14 +271,14 @@ def describe_unserved(review: Review) -> str:
     people = (
         "" if sites.population is None else f", with {sites.population[rows].sum():,.0f} people"
     )
-    text = (
-        f"The submitted plan leaves unserved {sites.count(rows):,.0f} of "
-        f"{sites.count(sites.open):,.0f} {sites.noun}{people}."
-    )
+    who = f"{sites.count(rows):,.0f} of {sites.count(sites.open):,.0f} {sites.noun}{people}"
+    text, silent = f"The submitted plan leaves unserved {who}.", review.submission.unmentioned
+    if silent is not None and silent[rows].all():
+        text = f"The submitted plan says nothing of {who}, who may lie outside its brief."
     if review.best is None:
         return text
+    share_usd = site_usd(review.reference)[rows].sum()
     return (
-        f"{text} The gap leaves them out. The best plan for everyone costs "
-        f"{money(sites, cost_usd(review.reference))}, against {usd(cost_usd(review.best))} "
-        "without them."
+        f"{text} The gap leaves them out. In our best plan for everyone they cost "
+        f"{money(sites, share_usd)}."
     )

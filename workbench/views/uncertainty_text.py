@@ -12,7 +12,6 @@ from workbench.planning.analysis.uncertainty import (
     sampling_error,
 )
 from workbench.views.review import mode_label, money
-from workbench.views.review_advice import named
 from workbench.views.style import counted, usd
 
 __all__ = ["describe_firmness", "describe_reuse"]
@@ -109,16 +108,18 @@ def firmness_finding(result: Uncertainty) -> tuple[str, str]:
         for kind in (FIRM, NEAR_TIE, COSTLY)
     )
     text = f"The mode is firm for {firm:.0%} of {sites.noun}."
-    if tie:
+    if tie >= 0.005:
         text += f" For {tie:.0%} it is a near tie, and either will do."
     if not costly:
         return text, "No decision needs to wait for a better forecast."
     doubtful = result.doubtful()
-    first = doubtful["place"][doubtful["verdict"] == COSTLY].iloc[:1]
-    return (
-        f"{text} For {costly:.0%} a wrong forecast would be costly.",
-        f"Check the forecast before building there, above all at {named(first, 1)}.",
-    )
+    doubtful = doubtful[doubtful["verdict"] == COSTLY]
+    regret_usd = doubtful[sites.usd("regret")]
+    few = int((regret_usd.cumsum() < regret_usd.sum() / 2).sum()) + 1
+    text += f" For {costly:.0%} a wrong forecast would be costly"
+    if 1 < few < len(doubtful) / 2:
+        text += f", and half of that risk lies in {few:,} places"
+    return f"{text}.", f"Check the forecast first at {doubtful['place'].iloc[0]}."
 
 
 def describe_firmness(result: Uncertainty) -> str:

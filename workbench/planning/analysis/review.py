@@ -19,7 +19,7 @@ from workbench.planning.analysis.review_model import UnitModel
 from workbench.planning.analysis.review_places import advise
 from workbench.planning.analysis.review_result import Clusters, Review, Submission, kept_rows
 from workbench.planning.analysis.review_rules import METHOD, price_as_given
-from workbench.planning.analysis.review_sites import Sites, modes_of
+from workbench.planning.analysis.review_sites import Sites, modes_of, site_usd
 from workbench.planning.analysis.review_units import UnitSearch, trials_for, unit_modes, with_units
 from workbench.planning.analysis.sharing import AnyPlan, cost_usd
 from workbench.planning.analysis.uncertainty_cases import Places
@@ -70,10 +70,9 @@ def review_plan(submission: Submission, plans: Mapping[str, Any]) -> Review:
     """
     reference = best_plan(plans)
     sites = _sites(submission, reference)
-    outlying = _outlying(submission, sites, reference)
-    centres_only = np.where(outlying, "standalone", submission.modes)
-    if submission.settings.outlying == "standalone":
-        submission = replace(submission, modes=centres_only)
+    other, outlying = _read_by_cluster(submission, sites, reference)
+    by_cluster = submission.settings.outlying == "standalone"
+    submission = other if by_cluster else submission
     served = np.flatnonzero(sites.open & (submission.modes != "unserved"))
     kept = kept_rows(submission, sites)
     methods = plans.table() if isinstance(plans, Comparison) else compare_plans(plans)
@@ -102,11 +101,9 @@ def review_plan(submission: Submission, plans: Mapping[str, Any]) -> Review:
     notes = (*_notes(submission, sites, kept, submitted), *submission.cautions)
     priced = (submitted, best, methods, pd.DataFrame(), np.zeros(0, int), notes, mended)
     review = Review(submission, sites, reference, served, *priced)
-    if submission.settings.outlying == "wired" and (centres_only != submission.modes).any():
-        other = replace(submission, modes=centres_only)
+    if (other.modes != submission.modes).any():
         review = replace(review, clusters=_clusters_only(places, other, sites, outlying))
-    apart = outlying & (submission.settings.outlying == "standalone")
-    search = _search_by_unit(places, submission, sites, mended, apart)
+    search = _search_by_unit(places, submission, sites, mended, outlying & by_cluster)
     if search is not None:
         search.polish(trials_for(places))
     return advised(review, places, search)
@@ -148,7 +145,11 @@ def advised(review: Review, places: Places, search: UnitSearch | None) -> Review
         core = (package >= 0) & ~clusters.outlying & (given != "standalone")
         core &= modes_of(clusters.best) == given
         upheld = np.bincount(package[core], sites.weight[kept][core], count)
-        advice = advice.with_columns(consumers_rightly_wired=upheld)
+        saved_usd = (site_usd(clusters.plan) - site_usd(clusters.best))[package >= 0]
+        advice = advice.with_columns(
+            consumers_rightly_wired=upheld,
+            clusters_saving_usd_per_year=np.bincount(package[package >= 0], saved_usd, count),
+        )
         best = min(best, clusters.best, key=cost_usd)
     review = replace(review, best=best, best_by_unit=new, search=search)
     return replace(review, advice=advice, places=advice.places, place=advice.place)
@@ -204,19 +205,30 @@ def _best_for(places: Places, reference: Any, kept: np.ndarray) -> AnyPlan:
     return best_plan({"cut": cut, **compare(places)})
 
 
-def _outlying(submission: Submission, sites: Sites, reference: AnyPlan) -> np.ndarray:
-    """A mask of the buildings outside every cluster. Each area's largest group counts as one."""
-    outlying = np.zeros(len(sites.xy), bool)
-    rows = np.flatnonzero(np.isin(submission.modes, MODES))
-    if submission.unit is None or not isinstance(reference, Plan) or not len(rows):
-        return outlying
-    rule, unit = reference.district.planning, submission.unit[rows] + 1
+def _read_by_cluster(
+    submission: Submission, sites: Sites, reference: AnyPlan
+) -> tuple[Submission, np.ndarray]:
+    """A plan by areas as wiring only clusters of homes, and a mask of the homes outside them.
+
+    Each area's largest group counts as a cluster, and each cluster would be a mini-grid of its own.
+    """
+    outlying, unit = np.zeros(len(sites.xy), bool), submission.unit
+    if unit is None or not isinstance(reference, Plan):
+        return submission, outlying
+    rows = np.flatnonzero(np.isin(submission.modes, MODES) & (unit >= 0))
+    if not len(rows):
+        return submission, outlying
+    rule, system = reference.district.planning, submission.system.copy()
     group = group_buildings(sites.xy[rows], rule.sofreco_gap_m, rule.mvmax_span_m)
-    size = np.bincount(group, sites.weight[rows])[group]
+    owner = np.where(system[rows] >= 0, -1 - system[rows], unit[rows])
+    system[rows] = np.unique(np.column_stack([group, owner]), axis=0, return_inverse=True)[1]
+    size = np.bincount(system[rows], sites.weight[rows])[system[rows]]
     largest = np.zeros(unit.max() + 1)
-    np.maximum.at(largest, unit, size)
-    outlying[rows] = (unit > 0) & (size < np.minimum(largest[unit], rule.sofreco_min_consumers))
-    return outlying
+    np.maximum.at(largest, unit[rows], size)
+    outlying[rows] = size < np.minimum(largest[unit[rows]], rule.sofreco_min_consumers)
+    system[outlying] = -1
+    modes = np.where(outlying, "standalone", submission.modes)
+    return replace(submission, modes=modes, system=system), outlying
 
 
 def _search_by_unit(

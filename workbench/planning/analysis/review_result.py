@@ -41,6 +41,8 @@ class Submission:
         The plan's own lengths and budget, spread over its sites.
     cautions : tuple of str
         Doubts about the labels, which the review repeats beside its result.
+    unmentioned : ndarray or None
+        A mask of the sites to which the plan gives no mode.
     """
 
     level: str
@@ -55,6 +57,7 @@ class Submission:
     figures: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
     cautions: tuple[str, ...] = ()
     tie_share: float = 0.05
+    unmentioned: np.ndarray | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from workbench.planning.plan import Plan
 from workbench.planning.units import cell_of
 
 _MOSTLY = 0.7
-_SIDES = ("east", "north", "west", "south")
+_SIDES = "east north-east north north-west west south-west south south-east".split()
 
 
 def modes_of(plan: AnyPlan) -> np.ndarray:
@@ -153,9 +153,10 @@ def _told_apart(names: np.ndarray, xy: np.ndarray, unit: np.ndarray) -> np.ndarr
     for name, alike in middle.groupby(names[middle.index]):
         if len(alike) > 1:
             east, north = (alike - alike.mean()).to_numpy().T
-            sides = [_SIDES[k] for k in np.round(np.arctan2(north, east) * 2 / np.pi).astype(int)]
-            if len(set(sides)) < len(sides):
-                sides = [f"part {k + 1}" for k in range(len(sides))]
+            turns = np.arctan2(north, east) / (2 * np.pi)
+            options = [[_SIDES[8 // n * round(n * turn)] for turn in turns] for n in (4, 8)]
+            options.append([f"part {k + 1}" for k in range(len(alike))])
+            sides = next(sides for sides in options if len(set(sides)) == len(alike))
             own = re.split(r", | \(", str(name))[0]
             names[alike.index] = [f"{own} [{side}]{str(name)[len(own) :]}" for side in sides]
     return names

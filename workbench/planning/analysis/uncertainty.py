@@ -116,7 +116,7 @@ class Uncertainty:
         return table[sites.open].reset_index(drop=True)
 
     def doubtful(self) -> pd.DataFrame:
-        """Those whose mode is not firm, by cell or settlement, the greatest mean regret first."""
+        """Those whose mode is not firm, by place and mode, the greatest mean regret first."""
         sites, (rows, label) = self.sites, self._doubted()
         table = sites.describe(label, {"planned_mode": modes_of(self.plan)})
 
@@ -141,7 +141,9 @@ class Uncertainty:
     def _doubted(self) -> tuple[np.ndarray, np.ndarray]:
         """The sites that are not firm, and each site's place among theirs, or -1."""
         rows = np.flatnonzero(self.sites.open & ~self.firm)
-        return rows, self.sites.places_of(rows)
+        # A village's core and its outlying homes are in doubt for different reasons.
+        apart = replace(self.sites, area=self.sites.area * len(MODES) + mode_codes(self.plan))
+        return rows, apart.places_of(rows)
 
     def _loss_share(self, rows: np.ndarray, label: np.ndarray) -> np.ndarray:
         at_stake_usd = np.bincount(label[rows], (site_usd(self.plan) * (1 - self.agreement))[rows])

@@ -118,6 +118,7 @@ def read_review(study: Study) -> Submission | None:
         figures=figures,
         cautions=bought_twice(label, rows, feature[priced], targets.level),
         tie_share=study.settings.uncertainty.tie_share,
+        unmentioned=silent,
     )
 
 

@@ -81,7 +81,7 @@ def stress_review(study: Study, review: Review, uncertainty: Uncertainty | None 
 
 
 def _in_words(study: Study, factors: Factors) -> str:
-    """A case as its reader would say it: "Demand 50% lower, discount rate of 4.8%"."""
+    """A case as its reader would say it: "Demand 50% lower and discount rate of 4.8%"."""
     settings, parts = varied(study, factors).settings, []
     for name, factor in factors.items():
         how = f"{abs(factor - 1):.0%} {'lower' if factor < 1 else 'higher'}"
@@ -91,7 +91,7 @@ def _in_words(study: Study, factors: Factors) -> str:
             how = f"{100 * (1 - settings.planning.feeder_availability):.3g}% of the time"
         label = INPUTS[name]
         parts.append(f"{label.lower() if parts and label[1].islower() else label} {how}")
-    return ", ".join(parts)
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def varied(study: Study, factors: Factors) -> Study:

@@ -41,7 +41,8 @@ def main() -> None:
         errors.append(draw["replanned_usd_per_year"] / compare(places).best.annual_cost_usd - 1)
     print(
         f"{len(errors)} of the {len(reused)} draws that reuse designs, against planning in full: "
-        f"out by {np.abs(errors).mean():.2%} on average, from {min(errors):+.2%} to {max(errors):+.2%}"
+        f"out by {np.abs(errors).mean():.2%} on average, "
+        f"from {min(errors):+.2%} to {max(errors):+.2%}"
     )
 
     if not given.lamwo.exists():

@@ -11,7 +11,7 @@ from workbench.planning.analysis.review_places import ADVISED, NEAR_TIE, UNSURE
 from workbench.views.review import mode_label, money, short_name
 from workbench.views.style import counted, listed, usd
 
-__all__ = ["advice_sentences", "advice_table", "describe_agreement"]
+__all__ = ["advice_sentences", "advice_table", "describe_agreement", "describe_savings"]
 
 _PLACES_NAMED = 12
 
@@ -61,8 +61,7 @@ def advice_sentences(review: Review, most: int = 5) -> list[str]:
             )
         text = f"{row['package']}. {what}; {size}; {_saving(review, row)}"
         if "holds_share" in row:
-            error = f"{max(100 * row['error_share'], 0.1):.1f}"
-            text += f"; holds in {row['holds_share']:.0%} of draws (± {error} points)"
+            text += f"; holds in {row['holds_share']:.0%} of draws"
         text += f"; because {_because(review, row)}."
         lesser_usd = row.get("clusters_saving_usd_per_year", np.inf)
         if core := row.get("consumers_rightly_wired"):
@@ -72,6 +71,23 @@ def advice_sentences(review: Review, most: int = 5) -> list[str]:
             text += f" If only clusters of homes are to be wired, a change saves {lesser}."
         said.append(text)
     return said
+
+
+def describe_savings(review: Review) -> str:
+    """How to read the savings and the shares of draws in `advice_sentences`.
+
+    Parameters
+    ----------
+    review : Review
+        From `stress_review`.
+    """
+    assert review.advice is not None and review.range is not None
+    error = review.advice.packages["error_share"].max()
+    return (
+        f"Each range of savings covers the middle 80% of {counted(review.range.draws, 'draw')} of "
+        f"demand and prices. A share of them is good to about {max(100 * error, 1):.0f} points in "
+        "100. tables/review_advice.csv lists every change, with all of its places."
+    )
 
 
 def first_step(review: Review) -> str:

@@ -232,7 +232,7 @@ class ReviewExplorer(Explorer):
         parts = [f"Id {sites.id[row]}" + (f", {sites.name[row]}." if sites.name[row] else ".")]
         if self.view.value == DOUBT and self.uncertainty is not None:
             shares = zip(MODES, self.uncertainty.frequency[row], strict=True)
-            parts.append(f"Today: {said(modes_of(self.plan)[row])}. Share of draws:")
+            parts.append(f"Recommended: {said(modes_of(self.plan)[row])}. Share of draws:")
             parts.append(", ".join(f"{said(mode)} {share:.0%}" for mode, share in shares) + ".")
         elif review is None or review.best is None:
             parts.append(f"{layer}.")

@@ -9,7 +9,7 @@ from workbench.planning.analysis.review import Review
 from workbench.planning.analysis.review_range import OWN
 from workbench.planning.analysis.review_rules import breaches
 from workbench.planning.analysis.review_sites import modes_of, site_usd
-from workbench.planning.analysis.sharing import cost_usd, noise_note
+from workbench.planning.analysis.sharing import cost_usd
 from workbench.planning.plan import Plan
 from workbench.views.review import money
 from workbench.views.review_advice import first_step, named
@@ -164,7 +164,7 @@ def _spread(review: Review) -> tuple[str, str, str]:
 
 
 def describe_range(review: Review) -> str:
-    """The assumptions under which the plan comes nearest to the best, and the search's noise."""
+    """The assumptions under which the plan comes nearest to the best."""
     if review.range is None or len(review.range.table) < 2:
         return ""
     nearest, table = review.range.nearest, review.range.table
@@ -181,7 +181,7 @@ def describe_range(review: Review) -> str:
     if len(ruled_out := table["case"][table["excess_share"].isna() & _has_totals(review)]):
         cases = listed([in_sentence(case) for case in ruled_out])
         text += f" With {cases}, the grid could not supply the plan, so no gap is given."
-    return f"{text} {noise_note(review.range.noise_share)}"
+    return text
 
 
 def describe_gap(review: Review) -> str:

@@ -36,7 +36,7 @@ def tornado_chart(result: Uncertainty) -> Figure:
         left, text = today_usd / scale, f"{end.capitalize()} end"
         bars = ax.barh(rows + shift, change / scale, 0.36, left=left, color=colour, label=text)
         ax.bar_label(bars, [f"{c / (today_usd or 1):+z.1%}" for c in change], padding=2, size=7)
-    ax.axvline(today_usd / scale, color="#333333", lw=0.8, label="Today's forecast")
+    ax.axvline(today_usd / scale, color="#333333", lw=0.8, label="Our forecast")
     ax.use_sticky_edges = False
     ax.margins(x=0.12)
     ax.set(xlabel=label, yticks=rows, yticklabels=names, ylim=(len(rows) - 0.4, -0.6))
@@ -52,14 +52,14 @@ def cost_spread(result: Uncertainty) -> Figure:
     figure, axes = new_figure(1, 1 + kept, height_in=3, squeeze=False)
     left, right = axes[0, 0], axes[0, -1]
     for name, text, colour in (
-        ("kept", "Today's plan kept", PALETTE[5]),
+        ("kept", "Recommended plan kept", PALETTE[5]),
         ("replanned", "Planned anew", PALETTE[6]),
     ):
         usd = np.sort(draws[column(name)].dropna()) / scale
         if len(usd):
             share = 100 * np.arange(len(usd) + 1) / len(draws)
             left.step([usd[0], *usd], share, where="post", color=colour, label=text)
-    left.axvline(cost_usd(result.plan) / scale, color="#333333", ls=":", label="Today's forecast")
+    left.axvline(cost_usd(result.plan) / scale, color="#333333", ls=":", label="Our forecast")
     left.set(xlabel=label, ylabel="Draws that cost no more (%)", ylim=(0, 102))
     figure.legend(loc="outside lower center", ncols=3)
     if not kept:
@@ -84,7 +84,7 @@ def frequency_maps(result: Uncertainty) -> Figure:
     """How often each place gets each mode, and how often it loses today's."""
     sites = result.sites
     shares = {mode_label(result.plan, m): result.frequency[:, i] for i, m in enumerate(MODES)}
-    shares["Another mode than today's"] = 1 - result.agreement
+    shares["Another mode than recommended"] = 1 - result.agreement
     maps = SiteMaps(result.plan, sites, len(shares))
     for ax, (title, share) in zip(maps.axes, shares.items(), strict=True):
         for label, colour, rows in share_classes(share):

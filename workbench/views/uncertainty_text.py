@@ -26,7 +26,7 @@ def describe_draws(result: Uncertainty) -> str:
     """What was drawn."""
     count, everyone = len(result.draws), Sites.of(result.plan).open
     text = (
-        f"Today's plan is our own best one, for all {result.sites.count(everyone):,.0f} "
+        f"The recommended plan is our own, for all {result.sites.count(everyone):,.0f} "
         f"{result.sites.noun} that the study plans for. It was tested in {counted(count, 'draw')} "
         "of the uncertain inputs, each of which has a best plan of its own."
     )
@@ -58,7 +58,14 @@ def describe_reuse(result: Uncertainty) -> str:
             f"draws' designs alone. Its cost was then out by {np.abs(missed).mean():.1%} on "
             f"average, and by {np.abs(missed).max():.1%} at most."
         )
-    return f"{text} {noise_note(result.noise_share)}"
+    text += f" {noise_note(result.noise_share)}"
+    if result.noise_usd >= 1:
+        text += (
+            f" Even on our own forecast, other draws' decisions save "
+            f"{money(result.sites, result.noise_usd)}. That is part of each draw's regret, but it "
+            "is not counted against any place."
+        )
+    return text
 
 
 def regret_finding(result: Uncertainty) -> str:
@@ -66,11 +73,11 @@ def regret_finding(result: Uncertainty) -> str:
     sites, regret_usd = result.sites, result.regret_usd
     cost = result.draws[sites.usd("replanned")]
     if result.tornado.empty:
-        return "No input is uncertain, so keeping today's plan has no regret."
+        return "No input is uncertain, so keeping the plan has no regret."
     low, high = cost.quantile([0.1, 0.9])
     text = (
         f"Between the 10th and 90th percentiles of {len(cost):,} draws, the least cost runs from "
-        f"{usd(low)} to {money(sites, high)}, against {usd(cost_usd(result.plan))} on today's "
+        f"{usd(low)} to {money(sites, high)}, against {usd(cost_usd(result.plan))} on our own "
         "forecast."
     )
     if len(result.tornado) > 1 and result.tornado[sites.usd("swing")].iloc[0] > 0:
@@ -78,23 +85,18 @@ def regret_finding(result: Uncertainty) -> str:
         text += f" The input that moves it most is {in_sentence(name)}."
     if broken := int(regret_usd.isna().sum()):
         text += (
-            f" In {counted(broken, 'draw')} today's plan would break the grid's cap or a "
+            f" In {counted(broken, 'draw')} the plan would break the grid's cap or a "
             "feeder's limit and could not be kept, so no regret is counted there."
         )
     if regret_usd.isna().all():
         return text
     if regret_usd.max() < 0.005:
-        return text + f" No {'other ' * bool(broken)}draw found a plan cheaper than today's."
+        return text + f" No {'other ' * bool(broken)}draw found a cheaper plan."
     text += (
-        f" Keeping today's plan costs on average {money(sites, regret_usd.mean())} more than "
+        f" Keeping the plan costs on average {money(sites, regret_usd.mean())} more than "
         f"planning anew, or {regret_usd.mean() / cost[regret_usd.notna()].mean():.1%}, and at "
         f"worst {usd(regret_usd.max())}."
     )
-    if result.noise_usd > 0.05 * regret_usd.mean():
-        text += (
-            f" About {usd(result.noise_usd)} of that is the noise of our search: other decisions "
-            "save it even on today's forecast."
-        )
     return text
 
 
@@ -115,11 +117,11 @@ def firmness_finding(result: Uncertainty) -> tuple[str, str]:
     doubtful = result.doubtful()
     doubtful = doubtful[doubtful["verdict"] == COSTLY]
     regret_usd = doubtful[sites.usd("regret")]
-    few = int((regret_usd.cumsum() < regret_usd.sum() / 2).sum()) + 1
-    text += f" For {costly:.0%} a wrong forecast would be costly"
-    if 1 < few < len(doubtful) / 2:
-        text += f", and half of that risk lies in {few:,} places"
-    return f"{text}.", f"Check the forecast first at {doubtful['place'].iloc[0]}."
+    text += (
+        f" For {costly:.0%} a wrong forecast matters, and costs {money(sites, regret_usd.sum())} "
+        "on average."
+    )
+    return text, f"Check the forecast first at {doubtful['place'].iloc[0]}."
 
 
 def describe_firmness(result: Uncertainty) -> str:
@@ -136,7 +138,7 @@ def describe_firmness(result: Uncertainty) -> str:
     )
     near = sites.open & (np.abs(result.agreement - settings.firm_share) < 2 * error)
     return (
-        f"A mode is firm if at least {settings.firm_share:.0%} of the draws keep it. By today's "
+        f"A mode is firm if at least {settings.firm_share:.0%} of the draws keep it. By recommended "
         f"mode, the firm shares are: {by_mode}. A share of draws near that bound has a sampling "
         f"error of {100 * error:.1f} points, and {sites.count(near) / sites.count(sites.open):.0%} "
         f"of {sites.noun} lie within two errors of it. Any other mode is a near tie if keeping it "

@@ -5,6 +5,7 @@ trims the branches that do not pay, and takes the cheapest in each part of the m
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -79,12 +80,14 @@ def run_draws(
 
     today = Planned(model.base, plan, plan)
     pool = Pool(cases, model, [today, *planned.values(), *at_ends])
-    # What a planned draw would have been given had it not been planned, over what it was given.
-    missed = [
-        pool.best(model(records[d]), without=number)[1].usd.sum() / max(cost_usd(case.best), 1e-9)
-        - 1
+    # Each planned draw is also served as if it had not been planned, to test the reuse.
+    unseen = [
+        (pool.best(model(records[d]), without=number)[1], case.best)
         for number, (d, case) in enumerate(planned.items(), 1)
+        if count < len(records)
     ]
+    markup = _markup(pool, unseen)
+    missed = [markup * offer.usd.sum() / max(cost_usd(own), 1e-9) - 1 for offer, own in unseen]
     tried = [today, *planned.values(), *at_ends * settings.replan_tornado]
     improved = succeeded(run_tasks(partial(_borrowed, pool), tried))
     noise = max(
@@ -103,9 +106,11 @@ def run_draws(
             kept, best, kept_usd, best_usd = _as_planned(today if is_forecast(case) else planned[d])
         else:
             kept, best = pool.best(model(case))
-            kept_usd, best_usd = np.nan if kept is None else kept.usd.sum(), best.usd.sum()
+            kept_usd = np.nan if kept is None else kept.usd.sum()
+            best_usd = kept_usd if best is kept else np.fmin(markup * best.usd.sum(), kept_usd)
         if kept is not None:
-            site_regret_usd += regret_by_site(kept, best)
+            by_site_usd = regret_by_site(kept, best)
+            site_regret_usd += by_site_usd * (kept_usd - best_usd) / max(by_site_usd.sum(), 1e-9)
             kept_draws += 1
         frequency[np.arange(len(weight)), best.mode] += 1
         shares = np.bincount(best.mode, weight, len(MODES)) / (weight.sum() or 1)
@@ -128,10 +133,24 @@ def run_draws(
         frequency / len(records),
         site_regret_usd,
         noise,
-        np.array(missed if count < len(records) else []),
+        np.array(missed),
         pool,
         cost_usd(plan) - cost_usd(improved[0].best),
     )
+
+
+def _markup(pool: Pool, offers: list[tuple[Offer, AnyPlan]]) -> float:
+    """What an offer typically costs once designed, over its estimate. Each comes with its case.
+
+    An offer takes whichever design looks cheapest in each place, so its estimate runs a little low.
+    """
+    ratios = []
+    for offer, case in offers:
+        if isinstance(case, Plan) and offer.usd.sum() > 0:
+            with suppress(Infeasible):
+                designed = Evaluator(case.district, like=pool.evaluator).settle(offer.assignment)
+                ratios.append(designed.annual_cost_usd / offer.usd.sum())
+    return float(np.median(ratios)) if ratios else 1.0
 
 
 def _borrowed(pool: Pool, case: Planned) -> Planned:

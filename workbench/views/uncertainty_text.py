@@ -138,7 +138,8 @@ def describe_firmness(result: Uncertainty) -> str:
     )
     near = sites.open & (np.abs(result.agreement - settings.firm_share) < 2 * error)
     return (
-        f"A mode is firm if at least {settings.firm_share:.0%} of the draws keep it. By recommended "
+        f"A mode is firm if at least {settings.firm_share:.0%} of the draws keep it. By "
+        f"recommended "
         f"mode, the firm shares are: {by_mode}. A share of draws near that bound has a sampling "
         f"error of {100 * error:.1f} points, and {sites.count(near) / sites.count(sites.open):.0%} "
         f"of {sites.noun} lie within two errors of it. Any other mode is a near tie if keeping it "

@@ -185,7 +185,7 @@ def capital(programme: Programme) -> str:
             since = table["year"][table["reinforcement_investment_usd"] > 0].iloc[0]
             text += (
                 f" Strengthening the existing grid takes "
-                f"{usd(total['reinforcement_investment_usd'])} of that cost, from "
+                f"{usd(total['reinforcement_investment_usd'])} of the budget, from "
                 f"{year_name(since)}."
             )
     if (added := table["growth_connections"].sum()) >= 0.5:
@@ -266,17 +266,17 @@ def design_finding(programme: Programme) -> tuple[str, str]:
     last, over = table.iloc[-1], table[table["overloaded_transformers"] > 0]
     ratio = last[f"{s.load_forecast}_peak_kw"] / max(last["design_kw"], 1e-9)
     cause = "The forecast gives each household more load than the networks are designed for"
-    if ratio <= 1.001 * population(s)[len(table) - 1]:
+    if s.population_growth > 0 and ratio <= 1.001 * population(s)[len(table) - 1]:
         cause = f"The cause is population growth of {100 * s.population_growth:g}% a year"
     text = (
-        f"The forecast load outgrows the networks' design in {year_name(year)}, and is {ratio:.1f} "
-        f"times it by {year_name(last['year'])}."
+        f"The forecast load starts to outgrow the networks in {year_name(year)}. By "
+        f"{year_name(last['year'])} it is {ratio:.1f} times their design load."
     )
     advice = "Check the lines' voltage from that year, or design for a higher load now."
     if len(over):
         count = counted(last["overloaded_transformers"], "new transformer")
         since = year_name(over["year"].iloc[0])
-        text += f" By then it overloads {count}, the first in {since}."
+        text += f" It overloads {count}, the first in {since}."
         advice = f"Budget for larger transformers from {since}, or design for a higher load now."
     return f"{text} {cause}.", advice
 

@@ -251,9 +251,10 @@ class Programme:
 
     @property
     def outgrown_year(self) -> int | None:
-        """The first year in which the study's load forecast passes the design, if it does."""
+        """The first year, if any, in which the forecast passes the design or a transformer's rating."""
         load = self.load()
         over = load[f"{self.rollout.settings.load_forecast}_peak_kw"] > 1.001 * load["design_kw"]
+        over |= load["overloaded_transformers"] > 0
         return int(load["year"][over].iloc[0]) if over.any() else None
 
     def accounts(self) -> pd.DataFrame:

@@ -60,6 +60,7 @@ dependencies:
   - tomli-w>=1.2
   - tomlkit>=0.13
   - tqdm>=4.66
+  - traitlets>=5.14
   - tzdata>=2024.1
   - xarray>=2025.1
   - xlrd>=2.0.1

@@ -17,6 +17,8 @@ MOST_ROUTES_KEPT = 500_000
 # A straight span is routed only where it costs this much more than the best ground would.
 DOUBTFUL_RATIO, DOUBTFUL_M = 1.5, 20.0  # while choosing between lines
 CHOSEN_RATIO, CHOSEN_M = 1.25, 100.0  # once a line is chosen: either is enough
+# No route avoids the ground at its own ends, so it is expected to cost this share of that at least.
+END_SHARE = 0.7
 
 
 class Way(NamedTuple):
@@ -105,7 +107,9 @@ class Ground:
         doubtful = np.flatnonzero(weight > DOUBTFUL_RATIO * self.least * flat + DOUBTFUL_M)
         if len(doubtful):
             links = [pairs[doubtful], pairs]
-            weights = [flat[doubtful] * self.least * CHOSEN_RATIO, weight]
+            at_ends = (self.multipliers(start[doubtful]) + self.multipliers(end[doubtful])) / 2
+            hoped = np.maximum(self.least * CHOSEN_RATIO, END_SHARE * at_ends)
+            weights = [flat[doubtful] * hoped, weight]
             if root_m is not None:
                 links, weights = [*links, graphs.root_pairs(len(xy))], [*weights, root_m]
             real = np.arange(sum(map(len, links))) >= len(doubtful)

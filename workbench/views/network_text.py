@@ -69,8 +69,9 @@ def describe_candidates(appraisal: Appraisal) -> str:
 
 
 def design_table(designs: Mapping[int, Networks]) -> pd.DataFrame:
-    """One row for each design. Its investment includes connections."""
+    """One row for each design. Its investment includes connections, and its drop is as drawn."""
     table = pd.concat([networks.systems() for networks in designs.values()])
+    table["max_drop_pct"] = [each.design_drop_pct[~each.is_mv].max() for each in designs.values()]
     columns = ["consumers", "peak_kw", "mv_km", "lv_km", "service_km", "max_drop_pct"]
     table = table.set_axis(pd.Index(list(designs), name="system_id"))
     return table[[*columns, "loss_kwh", "investment_usd", "design_peak_kw"]]

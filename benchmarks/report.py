@@ -6,6 +6,7 @@ python benchmarks/report.py --maps    map.html and plan.kmz for Gulu
 """
 
 import os
+import shutil
 import sys
 import tempfile
 import time
@@ -38,6 +39,36 @@ def maps(folder: Path) -> None:
     write_kmz(folder / "plan.kmz", "Gulu", layers)
     sizes = (f"{n} {(folder / n).stat().st_size / 1e6:.1f} MB" for n in ("map.html", "plan.kmz"))
     print(f"Gulu, all on the grid: {', '.join(sizes)}, in {time.perf_counter() - start:.1f} s")
+    browse(folder / "map.html")
+
+
+def browse(path: Path) -> None:
+    """How long Chromium, with no GPU and no network, works to open the map and to move it."""
+    from playwright.sync_api import sync_playwright
+
+    steps = {
+        "open": "0",
+        "pan": "map.panBy([300, 0], {animate: false})",
+        "zoom in": "map.setZoom(map.getZoom() + 1, {animate: false})",
+        "zoom to the streets": "map.setZoom(15, {animate: false})",
+        "click": "map.fire('click', {latlng: map.getCenter()})",
+    }
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-gpu"]
+        )
+        page = browser.new_context(offline=True).new_page()
+        tools, before_s = page.context.new_cdp_session(page), 0.0
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+        page.goto(path.as_uri())
+        for name, script in steps.items():
+            page.evaluate(f"() => {{ {script}; }}")
+            page.wait_for_timeout(500)
+            metrics = tools.send("Performance.getMetrics")["metrics"]
+            busy_s = next(each["value"] for each in metrics if each["name"] == "TaskDuration")
+            print(f"  {name}: {busy_s - before_s:.2f} s of the page's CPU")
+            before_s = busy_s
+        browser.close()
 
 
 def main() -> None:

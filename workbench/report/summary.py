@@ -170,7 +170,8 @@ def _defaults(study: Study, tables: dict[str, Table], assumed: pd.DataFrame) -> 
         if name not in swings:
             share = _cost_shares(tables).get(name, 0)
             return "Not tested" + f", but {share:.0%} of the cost" * bool(share >= _MATTERS)
-        return f"{'Yes' if swings[name] >= _MATTERS else 'Little'}: {swings[name]:.0%}"
+        size = f"{swings[name]:.0%}" if swings[name] >= 0.01 else "under 1%"
+        return f"{'Yes' if swings[name] >= _MATTERS else 'Little'}: {size}"
 
     rows = [[_INPUTS[n].words, _filled(_INPUTS[n].default, study), matters(n)] for n in ours]
     note = "A tested input shows how far the plan's cost moves over its likely range."

@@ -123,10 +123,10 @@ def _blocks(word: Any, blocks: list[Block], heading_level: int = 3) -> None:
                         write(paragraph, f"{label}. ", bold=True)
                         write(paragraph, block[key])
             case "point":
-                paragraph = word.add_paragraph(style="List Bullet")
+                paragraph, chapter = word.add_paragraph(style="List Bullet"), block["chapter"]
                 write(paragraph, f"{block['text']} ")
                 write(paragraph, block["recommendation"], bold=True)
-                link_to(paragraph, f" (Chapter {block['chapter']})", _anchor(block["chapter"]))
+                link_to(paragraph, f" (Chapter\u00a0{chapter})", _anchor(chapter))
             case "bullets":
                 for item in block["items"]:
                     write(word.add_paragraph(style="List Bullet"), item)

@@ -130,7 +130,8 @@ def describe_terms(portfolio: Portfolio) -> str:
     return (
         f"Each mini-grid is taken as a business over {portfolio.settings.project_years} years, "
         f"before tax. It sells at {usd(terms.minigrid_tariff_usd_per_kwh)} a kWh and charges "
-        f"{usd(terms.connection_fee_usd)} to connect. Its viability gap is the grant that would "
+        f"{usd(terms.connection_fee_usd)} to connect, and {terms.first_year_share:.0%} of its "
+        "consumers join in the first year. Its viability gap is the grant that would "
         f"give a developer a return of {100 * portfolio.developer_rate:.3g}% a year above "
         "inflation, and its break-even tariff the price that would do so with no grant. The "
         "levelised cost is all that it spends, over the energy that it sells."
@@ -213,10 +214,11 @@ def funding_finding(funding: pd.DataFrame) -> str:
     text = f"At the tariffs assumed, the investment would come as {listed(shares)}."
     short = funding[funding["support_usd_per_year"] >= 0.5]
     if len(short):
-        where = listed([_WHERE[MODES.index(mode)] for mode in short["mode"]])
+        kinds = ("the grid", "some mini-grids", "solar home systems")
+        where = listed([kinds[MODES.index(mode)] for mode in short["mode"]])
         text += (
-            f" Sales to those {where} would not even cover running costs, and fall "
-            f"{usd(total['support_usd_per_year'])} a year short."
+            f" Even so, sales would fall {usd(total['support_usd_per_year'])} a year short of "
+            f"keeping {where} running."
         )
     return text
 

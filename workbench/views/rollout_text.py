@@ -233,7 +233,10 @@ def load(programme: Programme) -> str:
         return "The plan adds nobody to the grid, so it needs no central generation."
     kinds = district.consumers.type_index[rollout.plan.grid.rows]
     final_w = 1000 * saturation_kw(district, s)[kinds[district.types.household[kinds]]]
-    text = f"The new networks are designed for a joint peak of {kw(last['design_kw'])}. "
+    text = (
+        f"The new networks are designed for a joint peak of {kw(last['design_kw'])}. That counts "
+        "the consumers as one group, so it is no more than the sum of the feeders' design loads. "
+    )
     if len(final_w):
         more = " or more" * bool(final_w.max() > final_w.min() + 0.5)
         text += (

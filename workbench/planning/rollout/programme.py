@@ -251,7 +251,7 @@ class Programme:
 
     @property
     def outgrown_year(self) -> int | None:
-        """The first year, if any, in which the forecast passes the design or a transformer's rating."""
+        """The first year in which the forecast passes the design or any transformer's rating."""
         load = self.load()
         over = load[f"{self.rollout.settings.load_forecast}_peak_kw"] > 1.001 * load["design_kw"]
         over |= load["overloaded_transformers"] > 0

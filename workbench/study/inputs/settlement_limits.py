@@ -108,7 +108,7 @@ def _with_rules(study: Study, settlements: Settlements, district: District) -> S
                 bound[:, k] &= grid_m <= rule.near_grid_m
     problems.raise_any()
     bound[settlements.table["connected"].to_numpy(bool)] = False
-    for k in np.flatnonzero(~bound.any(axis=0)):
+    for k in np.flatnonzero(~bound.any(axis=0)).tolist():
         warn(
             f"{study.path.name}, planning.rules: '{rules[k].name}' binds no settlement, so it "
             "changes nothing. Check its area, distance and types."

@@ -91,7 +91,7 @@ def home_systems(
     shop = _Shop(kits, s, finance)
     chosen, numbers = np.zeros((count, _DARK_EVENING + 1)), np.zeros((2, count))
     names, shortfall = np.full((2, count), "", object)
-    for kind in np.flatnonzero(peak_kw):
+    for kind in np.flatnonzero(peak_kw).tolist():
         home = _Home(types.take([kind]), sizer)
         if len(shop.offers):
             row, chosen[kind] = home.choose(shop.offers)

@@ -303,8 +303,8 @@ def search(
         A row a case, with `FIELDS` columns.
     """
     found = np.zeros((len(cases), FIELDS))
-    shapes = (LANES, FIELDS), 5, (_FAMILIES, FIELDS), (_FAMILIES, 2, 5), (4, _FAMILIES)
-    work = _Work(np.zeros(SLOTS, np.float32), *map(np.zeros, shapes))
+    shapes = (LANES, FIELDS), (5,), (_FAMILIES, FIELDS), (_FAMILIES, 2, 5), (4, _FAMILIES)
+    work = _Work(np.zeros(SLOTS, np.float32), *(np.zeros(shape) for shape in shapes))
     _search(cases, months, samples, rules, prices, _moves(), effort, work, found)
     return found
 

@@ -91,7 +91,8 @@ def make_table(
         # A plant that is cheap only because it misses the floor must not undercut another sheet.
         short = designs[:, search.CUT_SHARE] > floor.most_cut(sizer.settings)
         if sheet == lookup.SOLAR and short.any():
-            designs[short] = sizer.size(types, *(part[short] for part in mixes), rough=True)
+            mix, price, river_kw = (part[short] for part in mixes)
+            designs[short] = sizer.size(types, mix, price, river_kw, rough=True)
         usd = designs[:, search.COST]
         if sheet == lookup.GENSET:
             usd -= constants[lookup.GENSET_USD] * constants[lookup.GENSET_MIN_KW]

@@ -190,3 +190,9 @@ def test_the_rules_of_ramps_loader(tmp_path, changes, kwh, peak_kw):
         kw = read_demand(folder_with(tmp_path, '[demand]\nsurvey = "r.xlsx"')).loads["ramp"].kw
     assert (24 * kw.mean(), kw.max()) == pytest.approx((kwh, peak_kw))
     assert kwh or "never used" in said[0]
+
+
+def test_half_hours_written_with_a_point(tmp_path):
+    text = "Heure;kW\n" + "".join(f"{i // 2}.{30 * (i % 2):02};{i}\n" for i in range(48))
+    series = read_load_series(*study_with(tmp_path, "m.csv", text))
+    assert series.step_h == 0.5 and series.kw.tolist() == list(range(48))

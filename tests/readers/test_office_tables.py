@@ -1,5 +1,7 @@
 """Names, units, marks and placeholders as offices write them, in every kind of table."""
 
+from pathlib import Path
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -119,6 +121,8 @@ NO_MV = {"Pop": [420, 860, 310], "CurrentHVLineDist": [130, 140, 150]}
         (ONSSET | {"NumPeoplePerHH": [4, 4, 10]}, "households", [105, 215, 31]),
         (ONSSET | {"ElecPop": [420] * 3, "ElecPopCalib": [400, 0, 0]}, "connected", [1, 0, 0]),
         (ONSSET | {"ElecPop": [420] * 3, "ElecStart": [0, 1, 0]}, "connected", [0, 1, 0]),
+        (ONSSET | {"ElecPop": [9999, 860, 9999]}, "connected", [0, 1, 0]),
+        (PEOPLE | {"Taux d'accès (%)": [95, 10, 0]}, "connected", [1, 0, 0]),
         (COSTS | {"hydro_usd": [0, 0, 0]}, "minigrid_usd", [2e5, 3e5, 4e5]),
         (COSTS | {"hydro_usd": [99, 1e5, 99]}, "minigrid_usd", [2e5, 1e5, 4e5]),
     ],
@@ -241,3 +245,60 @@ def test_buildings_in_three_languages(tmp_path, header, cells, right):
     text = f"lon;lat;{header}\n30.1;2.1;{cells[0]}\n30.101;2.1;{cells[1]}\n"
     records = read_customers(folder_with(tmp_path, '[district]\nbuildings = "b.csv"', b_csv=text))
     assert records.records.query("not connected")["households"].sum() == right
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "column", "right"),
+    [
+        ("Status", ("not connected", "connected"), "connected", [False, True]),
+        ("Situação", ("não ligado", "ligado"), "connected", [False, True]),
+        ("Usage", ("school", "tier1"), "type", ["school", "tier1"]),
+        ("Année", ("2030", "0"), "start_year", [2030, 0]),
+    ],
+)
+def test_a_header_that_may_be_ours_is_asked_about(tmp_path, header, cells, column, right):
+    text = f"lon;lat;{header}\n30.1;2.1;{cells[0]}\n30.101;2.1;{cells[1]}\n"
+    study = folder_with(tmp_path, '[district]\nbuildings = "b.csv"', b_csv=text)
+    with data_warnings() as said:
+        read_customers(study)
+    assert read_customers(follow(study, said[0])).records[column].tolist() == right
+
+
+def test_a_price_in_another_currency_gives_itself_away(tmp_path):
+    study = genset(tmp_path, "investment_usd", "18000000", RATES)
+    with data_warnings() as said:
+        item(study)
+    with data_warnings() as again:
+        assert item(follow(study, said[0].replace("ITS UNIT", "XOF"))).investment_usd == 36_000
+    assert not again
+
+
+def test_a_merged_price_that_was_saved_as_csv(tmp_path):
+    study = genset(tmp_path, "variable_usd_per_kwh", "0.37\na;h;Groupe électrogène;0.9;10;50;")
+    with data_warnings() as said:
+        item(study)
+    assert "row 3: no variable cost" in said[0]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp850", "mac_roman", "utf-16"])
+def test_each_csv_that_excel_saves(tmp_path, encoding):
+    text = "nom,lon,lat,pop\nKéréwa,32.1,2.1,4\nSão João,32.1,2.2,4\n".encode(encoding)
+    names = places(folder_with(tmp_path, SETTLEMENTS, v_csv=text))["name"]
+    assert names.tolist() == ["Kéréwa", "São João"]
+
+
+@pytest.mark.parametrize("name", ["options.xls", "options.ods"])
+def test_older_and_open_workbooks_with_merged_cells(tmp_path, name):
+    path = Path(__file__).parent / "cases" / name
+    study = genset(tmp_path, "quantity", "1").with_overrides({"supply.options": str(path)})
+    read = [(i.availability, i.variable_usd_per_kwh) for i in read_supply(study).options["a"].items]
+    assert read == [(0.9, 0.37), (0.8, 0.37)]
+
+
+def test_hours_and_minutes_with_a_point_are_asked_about(tmp_path):
+    text = "category,respondent,quantity,rated_kw,start_h,stop_h\nhome,a,1,1,6.20,7.40\n"
+    study = folder_with(tmp_path, '[demand]\nsurvey = "s.csv"', s_csv=text)
+    with pytest.raises(InputError) as caught:
+        read_demand(study)
+    kw = read_demand(follow(study, caught.value.problems[0])).loads["survey"].kw
+    assert 24 * kw.mean() == pytest.approx(4 / 3)

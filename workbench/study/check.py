@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import astuple, dataclass, fields
 from importlib import import_module
 from pathlib import Path
@@ -100,7 +101,7 @@ def check_study(
             module, name = reader.split(".")
             # Chapter 02 reads the solar year even where no option has PV.
             options = {"solar": bool(valid.settings.district.solar)} if module == "supply" else {}
-            with problems.gather():
+            with problems.gather(), _within_memory(module):
                 getattr(import_module(f"{__package__}.inputs.{module}"), name)(valid, **options)
         if problems.found:
             _read_district_layers(valid, problems)
@@ -109,6 +110,18 @@ def check_study(
     return CheckResult(
         tuple(found), tuple(dict.fromkeys(doubts)), tuple(checked), tuple(account.values())
     )
+
+
+@contextmanager
+def _within_memory(area: str) -> Iterator[None]:
+    """The readers' estimates of what will fit are rough."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"The study's {area} files do not fit in this computer's memory. Cut them to the "
+            "study's area and to the columns that are used."
+        ) from None
 
 
 def _read_district_layers(study: Study, problems: Problems) -> None:

@@ -54,8 +54,8 @@ _NAMES = {
     # People and places
     "population": "pop, people, persons, inhabitants, residents, habitants, personnes, população, "
     "habitantes, pessoas, población",
-    "households": "hh, hhs, homes, families, dwellings, ménages, foyers, familles, agregados, "
-    "agregados familiares, famílias, domicílios, hogares",
+    "households": "hh, hhs, homes, families, dwellings, logements, ménages, foyers, familles, "
+    "agregados, agregados familiares, famílias, domicílios, hogares",
     "connected": "electrified, grid connected, is connected, is electrified, has electricity, "
     "raccordé, raccordée, raccordés, raccordé au réseau, déjà raccordé, électrifié, électrifiée, "
     "connecté, branché, ligado, ligada, ligado à rede, eletrificado, eletrificada, "
@@ -81,9 +81,10 @@ _NAMES = {
     "appliance": "device, equipment, appareil, équipement, aparelho, equipamento",
     "standard_load": "charge type, charge standard, carga padrão",
     "rated_kw": f"rated, rating, unit power, puissance unitaire, potência unitária, {_POWER}",
-    "coincidence": "coincidence factor, simultaneity, simultaneity factor, simultanéité, "
-    "facteur de simultanéité, coefficient de simultanéité, taux de simultanéité, simultaneidade, "
-    "fator de simultaneidade, factor de simultaneidade, coeficiente de simultaneidade",
+    "coincidence": "coincidence factor, duty cycle, simultaneity, simultaneity factor, "
+    "simultanéité, facteur de simultanéité, coefficient de simultanéité, taux de simultanéité, "
+    "simultaneidade, fator de simultaneidade, factor de simultaneidade, "
+    "coeficiente de simultaneidade",
     "start_h": "from, start time, time on, begin, début, heure de début, início, hora de início",
     "stop_h": "to, end, until, stop time, end time, time off, fin, heure de fin, arrêt, fim, "
     "hora de fim",
@@ -158,6 +159,27 @@ _NAMES = {
     "retire_year": "retirement year, decommissioning year, année de déclassement, "
     "ano de desativação",
 }
+# Headers that are asked about, and never read unasked.
+_HINTS = {
+    "type": "tipo, usage, use, uso, category, catégorie, categoria, building type, building use, "
+    "type de bâtiment, tipo de edifício, nature, fonction, tier",
+    "start_year": "year, année, ano",
+    "estimate": "case, cas, caso, hypothèse, variant",
+}
+# What offices write in a column of choices.
+_CHOICES = {
+    "lv": "BT, low voltage, basse tension, baixa tensão",
+    "mv": "MT, HTA, medium voltage, moyenne tension, média tensão",
+    "unit": "genset, diesel, generator, groupe, groupe électrogène, gerador, grupo gerador",
+    "hydro": "hydropower, hydraulique, hydroélectrique, hídrica, hidroelétrica",
+    "wind": "éolien, éolienne, eólica",
+    "pv": "solar, solaire, photovoltaïque, fotovoltaico, fotovoltaica",
+    "battery": "batterie, bateria",
+    "urban": "urbain, urbaine, urbano, urbana",
+    "rural": "rurale",
+    "central": "centralisé, centralizado",
+    "distributed": "décentralisé, decentralised, decentralized, descentralizado, distribuído",
+}
 _COUNTS = ("population", "households", "consumers", "connected_population")
 # Wide on purpose: each range catches a slip of a thousand or so, and passes any real plant.
 _USUAL = {
@@ -171,6 +193,9 @@ _USUAL = {
     "fixed_usd_per_kw_year": (0.5, 3000),
     "usd_per_km": (100, 1e6),
     "grid_distance_km": (0.005, 1000),
+    "mean_repair_h": (0.1, 9000),
+    "flow_m3_per_s": (1e-3, 5000),
+    "co2_t_per_mwh": (1e-3, 2),
     "length_km": (0.01, 3000),
     "area_km2": (1e-5, 2000),
 }
@@ -182,6 +207,12 @@ def describe(column: Column) -> Column:
     return replace(
         column,
         names=tuple(dict.fromkeys([*column.names, *known])),
+        hints=(*_HINTS[column.name].split(", "),) if column.name in _HINTS else column.hints,
+        synonyms=tuple(
+            (word, choice)
+            for choice in column.choices or ()
+            for word in _CHOICES.get(choice, choice).split(", ")
+        ),
         usual=column.usual or _USUAL.get(column.name),
         count=column.count or column.name in _COUNTS,
     )

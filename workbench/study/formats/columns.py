@@ -55,6 +55,10 @@ class Column:
         What stands in when it is absent, in words, where that is not `default`.
     nines
         Whether a run of nines, such as 9999, stands for no value.
+    hints
+        Headers that may be it, but may as well be something else. A warning asks about them.
+    synonyms
+        Other words for its `choices`, as pairs of a word and its choice.
     """
 
     name: str
@@ -73,6 +77,8 @@ class Column:
     count: bool = False
     fallback: str = ""
     nines: bool = False
+    hints: Sequence[str] = ()
+    synonyms: Sequence[tuple[str, str]] = ()
 
     @cached_property
     def own_unit(self) -> Unit:
@@ -140,6 +146,10 @@ class Column:
                 if not listed or found["".join(stem)].rank >= USUAL_NAME:
                     found["".join(stem)] = _Spelling(NO_UNIT + i, Unit(), bare and not listed)
         return found
+
+    def states(self, header: str) -> list[str]:
+        """The words that a flag's cells may hold for yes, as 'raccordé' beside 'non raccordé'."""
+        return [header, self.name, *self.aliases, *self.names]
 
     def plain(self, name: Sequence[str]) -> str:
         """A name's words run together, without those that change nothing for this column."""

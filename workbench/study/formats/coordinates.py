@@ -128,7 +128,8 @@ def from_table(table: Table, path: Path, points: bool, outlines: bool = False) -
     raise InputError(
         f"{table.label}: no coordinates among its columns "
         f"({', '.join(h[:40] for h in table.headers[:15] if h) or 'no header'}). "
-        'Name them lon and lat, x and y, or wkt, or set columns = { x = "...", y = "..." } '
+        "Give each its own column. Name them lon and lat, x and y, or wkt, or set "
+        'columns = { x = "...", y = "..." } '
         f"{under(table.label)}."
     )
 

@@ -58,7 +58,7 @@ def could_hold(table: Table, place: int, column: Column, in_range: bool = True) 
     if column.kind == "text" or text.empty:
         return not in_range or not text.empty
     if column.kind == "flag":
-        known = np.isfinite(parse_flags(text, table.headers[place]).values)
+        known = np.isfinite(parse_flags(text, column.states(table.headers[place])).values)
         return bool(known.all() if in_range else known.mean() >= 0.5)
     if column.kind == "time":
         return bool(np.isfinite(parse_times(text, "decimal").values).mean() >= 0.5)
@@ -79,7 +79,7 @@ def could_hold(table: Table, place: int, column: Column, in_range: bool = True) 
         return bool(((values == 0) | ((values >= 1900) & (values <= 2200))).all())
     if column.count or column.kind == "integer":
         serial = len(values) > 3 and (np.diff(values) > 0).all() and values[0] <= 1
-        years = ((values >= 1950) & (values <= 2100)).all()
+        years = ((values == 0) | ((values >= 1950) & (values <= 2100))).all()
         if serial or years or (values % 1).any():
             return False
     return bool(values.min() >= (column.ge or 0))
@@ -155,6 +155,8 @@ def _likeness(column: Column, header: str) -> float:
     """From 0, for no likeness, to 1."""
     if closest(column, header):
         return 1.0
+    if key(header) in map(key, column.hints):
+        return 0.9
     if any(c.isdigit() for c in parse_header(header).stem) and not column.required:
         return 0.0  # one of a numbered series
     if _OPPOSITE.match(key(header)) and not _OPPOSITE.match(key(column.name)):
@@ -213,7 +215,7 @@ def _may_be(column: Column, header: str) -> bool:
     if any(_RECORD_KEEPING.fullmatch(word) for word in (*words(spaced), key(header))):
         return False
     fit, own = mapped(column, header), column.own_unit
-    if fit.unit.top and not own and fit.unit.quantity != "share":
+    if fit.unit.top and not own and (fit.unit.quantity != "share" or column.kind != "fraction"):
         return False
     return fit.fits and not (fit.unit.top and own.per and not fit.unit.per and own.per != ("year",))
 

@@ -86,9 +86,12 @@ def read_layer(
     return layer
 
 
-def read_xy(study: StudyFiles, path: Path, assume_crs: Any = None) -> tuple[np.ndarray, CRS]:
+def read_xy(
+    study: StudyFiles, path: Path, assume_crs: Any = None, most: Limit | None = None
+) -> tuple[np.ndarray, CRS]:
     """Only a layer's points, as (n, 2) coordinates in its own CRS, and that CRS."""
-    return _read(study, path, "points", (), assume_crs, False, False)[2:]
+    opened = open_layer(study, path, "points", (), most=most)
+    return _read(study, path, "points", (), assume_crs, False, False, opened=opened)[2:]
 
 
 def read_optional_layer(

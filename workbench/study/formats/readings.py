@@ -14,10 +14,16 @@ from workbench.study.formats.account import ColumnReading
 from workbench.study.formats.amounts import numbers
 from workbench.study.formats.columns import Column
 from workbench.study.formats.file_settings import StudyFiles, under
+from workbench.study.formats.gaps import MAX_STEPS
 from workbench.study.formats.headers import parse_header
 from workbench.study.formats.stamps import Stamps
-from workbench.study.formats.table import Table
-from workbench.study.formats.tables import explain_faults, open_table, report_faults
+from workbench.study.formats.table import Limit, Table
+from workbench.study.formats.tables import (
+    explain_faults,
+    open_table,
+    report_faults,
+    require_few_rows,
+)
 from workbench.study.formats.units import UNITS, Unit, words
 from workbench.study.formats.values import NINES, NO_DATA, as_text
 
@@ -32,10 +38,14 @@ _USUAL = (
 
 def open_series(study: StudyFiles, path: Path) -> Table:
     """A series' table, which must have rows."""
+    require_few_rows(study, path, Limit(MAX_STEPS, "Average the series to longer steps."))
     table = open_table(study, path, _USUAL)
     if not len(table.cells):
         raise InputError(f"{table.label}: no rows below the header. Fill it in.")
-    return _one_row_a_step(table)
+    table = _one_row_a_step(table)
+    if len(table.cells) < 12 and table.cells.shape[1] >= 24:
+        raise InputError(f"{table.label}: its values run across. Transpose it, to a row a step.")
+    return table
 
 
 def _one_row_a_step(table: Table) -> Table:

@@ -46,9 +46,12 @@ def read_sheets(
     member = settings.layer if path.suffix.lower() == ".zip" else None
     content = read_bytes(path, label, member, head)
     if not content.startswith((ZIP_MARK, XLS_MARK)):
-        cure = (
-            f'Save it as "CSV UTF-8", or set its encoding, as encoding = "cp1251", {under(label)}.'
-        )
+        if re.match(rb"(?i)\W*<(html|!doctype|\?xml|table)", content[:100]):
+            raise InputError(
+                f"{label}: a web page or XML, whatever its name says. Open it in a spreadsheet, "
+                "and save it as .xlsx or CSV."
+            )
+        cure = f'Save it as "CSV UTF-8", or set encoding, such as cp850 or cp1251, {under(label)}.'
         text = decode(content, label, cure, settings.encoding)
         del content
         try:

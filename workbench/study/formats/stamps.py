@@ -13,7 +13,7 @@ from workbench.study.formats.columns import Column
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.table import Table
 from workbench.study.formats.tables import renamed_headers, report_faults
-from workbench.study.formats.values import as_text, parse_times
+from workbench.study.formats.values import as_text, like_minutes, parse_times
 from workbench.study.formats.words import key, split_bracket, words
 
 HOUR = pd.Timedelta(hours=1)
@@ -163,9 +163,19 @@ def _clock_column(table: Table, skip: int = -1) -> int | None:
         like |= _sample(table, place).str.fullmatch(r"(de )?\d\d? ?([-–à]| ) ?\d\d? ?h")
         if _is_time_header(table.headers[place]):  # 0-1, 1-2 and so on
             like |= _sample(table, place).str.fullmatch(r"\d\d? ?[-–] ?\d\d?")
-        if place != skip and like.mean() > 0.5:
+        if place != skip and (like.mean() > 0.5 or _has_pointed_minutes(table, place)):
             return int(place)
     return None
+
+
+def _has_pointed_minutes(table: Table, place: int) -> bool:
+    """Whether times run 0.00, 0.30, 1.00, which as decimal hours would be in uneven steps."""
+    if table.settings.times == "decimal" or not _is_time_header(table.headers[place]):
+        return False
+    parts = as_text(table.cells[place].iloc[:300]).str.extract(r"^(\d\d?)(?:[.,](\d\d?))?$")
+    if parts[0].isna().any() or not 1 < parts[0].astype(int).max() <= 24:
+        return False
+    return like_minutes(parts[1].dropna().str.ljust(2, "0"))
 
 
 def _step_starts(cells: pd.Series) -> pd.Series:
@@ -177,7 +187,8 @@ def _step_starts(cells: pd.Series) -> pd.Series:
 
 
 def _clock_hours(table: Table, place: int) -> np.ndarray:
-    hours = parse_times(_step_starts(table.cells[place]), table.settings.times).values
+    style = "clock" if _has_pointed_minutes(table, place) else table.settings.times
+    hours = parse_times(_step_starts(table.cells[place]), style).values
     return _required(table, place, hours, "is not a time of day. Write it as 19:30.")
 
 

@@ -20,7 +20,7 @@ from workbench.study.formats.columns import Column, count_matches, match
 from workbench.study.formats.degrees import decimal_degrees, with_hemisphere
 from workbench.study.formats.doubts import doubt_size, report_absent
 from workbench.study.formats.file_settings import StudyFiles, file_settings, under
-from workbench.study.formats.files import count_rows, split_layer
+from workbench.study.formats.files import WORKBOOK_SUFFIXES, count_rows, split_layer
 from workbench.study.formats.layout import PARQUET_SUFFIXES, Wanted, find_table, parquet_rows
 from workbench.study.formats.sheets import HEAD_ROWS
 from workbench.study.formats.table import LISTED, Limit, Table, list_rows
@@ -29,6 +29,7 @@ from workbench.study.formats.values import Parsed, as_text
 
 __all__ = ["Column", "label_key", "list_rows", "read_table", "table_columns", "where"]
 
+MOST_ROWS = Limit(1_000_000, "Check that it is the right file, or give a part of it.")
 FEATURE_SUFFIXES = tuple(
     ".shp .gpkg .geojson .geojsonl .json .topojson .kml .kmz .zip .fgb .gpx .gdb .tab .mif".split()
 )
@@ -42,14 +43,17 @@ def read_table(
     sheet: str | None = None,
     allow_empty: bool = False,
     ignored: Collection[str] = (),
+    most: Limit | None = MOST_ROWS,
 ) -> pd.DataFrame:
     """A file's rows, by the number that the user sees, with `columns` parsed and checked.
 
     `attrs["found"]` maps each column that the file has to its header there. With `keep_others`
     the remaining columns follow under their own headers, as numbers where they all are.
     `ignored` lists headers whose meaning is known and which are not needed, so that no warning
-    asks about them.
+    asks about them. A file of over `most` rows is refused before it is loaded.
     """
+    if most:
+        require_few_rows(study, path, most)
     columns = [study.describe(column) for column in columns]
     table = open_table(study, path, columns, sheet)
     frame = convert(table, columns, keep_others, ignored)
@@ -90,7 +94,8 @@ def require_few_rows(study: StudyFiles, path: Path, most: Limit) -> None:
     label, (file, member) = study.label(path), split_layer(path)
     if path.suffix.lower() in PARQUET_SUFFIXES:
         most.enforce(label, parquet_rows(path, label))
-    else:
+    elif file.suffix.lower() not in WORKBOOK_SUFFIXES:
+        member = member or file_settings(study, path).layer
         member = member if file.suffix.lower() == ".zip" else None
         most.enforce(label, count_rows(file, label, member, most.rows + HEAD_ROWS), HEAD_ROWS)
 
@@ -147,6 +152,8 @@ def convert(
     found = assign(table, columns, problems)
     table.account_for(readings_of(table, columns, found))
     taken = {here.place for here in found.values()}
+    ours = [column for column in columns if column.name in found]
+    ignored = [*ignored, *(h for h in table.headers if _is_another(ours, h))]
     report_absent(table, [c for c in columns if c.name not in found], taken, ignored, problems)
     parsed: dict[str, Any] = {}
     for column in columns:
@@ -166,6 +173,11 @@ def convert(
     frame.attrs["unused"] = [h for i, h in enumerate(table.headers) if h and i not in taken]
     frame.attrs["units"] = {name: str(here.unit) for name, here in found.items()}
     return frame
+
+
+def _is_another(columns: Sequence[Column], header: str) -> bool:
+    """Whether a header is a second one for a column that was found, as pop2030 beside pop2020."""
+    return any((fit := match(column, header)) and fit.fits for column in columns)
 
 
 def _as_it_comes(table: Table, place: int) -> pd.Series:
@@ -192,7 +204,7 @@ def _read_column(table: Table, column: Column, found: Found, problems: Problems)
             parsed = values.parse_times(cells, table.settings.times, scale)
             _doubt_day_fractions(table, place, parsed.values)
         elif column.kind == "flag":
-            parsed = values.parse_flags(cells, table.headers[place])
+            parsed = values.parse_flags(cells, column.states(table.headers[place]))
         elif column.own_unit.quantity == "angle":
             parsed = _read_degrees(table, column, found)
         else:
@@ -274,7 +286,8 @@ def _labels(table: Table, place: int, column: Column) -> tuple[pd.Series, dict[i
     spelling: dict[str, str] = {}
     wrong: dict[str, str] = {}
     if column.choices:
-        choices = {key(choice): choice for choice in column.choices}
+        choices = {key(word): choice for word, choice in column.synonyms}
+        choices |= {key(choice): choice for choice in column.choices}
         for label in counts.index:
             if key(label) in choices:
                 spelling[label] = choices[key(label)]

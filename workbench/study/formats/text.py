@@ -23,6 +23,7 @@ _EVERYDAY = {
     "cp950": rb"[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe]",
     "cp932": rb"[\x81-\x83\x88-\x98][\x40-\xfc]",
 }
+_WESTERN = "[éèêàâãáçíîïóôõúùûñü]"
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
 _OTHER_RUN = re.compile("[\udc80-\udcff][^\0-\x7f]{3}")
 _STRAY = re.compile("[\udc80-\udcff]")
@@ -91,7 +92,13 @@ def code_page(content: bytes) -> str:
     joined = b" ".join(runs)
     in_runs = sum(len(run) for run in re.findall(rb"[\x80-\xff]{3,}", joined))
     if in_runs <= 0.3 * len(re.findall(rb"[\x80-\xff]", joined)):
-        return "cp1252"
+        # Excel also saves "CSV (MS-DOS)" and "CSV (Macintosh)".
+        letters = {
+            name: len(re.findall(_WESTERN, joined.decode(name, "replace")))
+            for name in ("cp1252", "cp850", "mac_roman")
+        }
+        foreign = re.search(rb"[\x81-\x8f\x9d]|[a-z][\xa1-\xa4][a-z]|\xc6o", content[:5_000_000])
+        return max(letters, key=letters.__getitem__) if foreign else "cp1252"
     high = re.sub(rb"[\x00-\x7f]", b"", joined)
     if min(high) >= 0xA8 and sum(byte >= 0xE0 for byte in high) > 0.7 * len(high):
         return "cp1251"  # mostly its small letters; too few words mislead the library

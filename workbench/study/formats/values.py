@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -235,11 +235,17 @@ def parse_times(cells: pd.Series, style: str | None = None, scale: float = 1.0) 
     codes, distinct = pd.factorize(as_text(cells))
     written = [_plain(cell[:_LONGEST_NUMBER]).casefold() for cell in distinct.tolist()]
     pointed = [found[1] for c in written if (found := re.fullmatch(r"\d+[.,](\d+)", c))]
-    if style is None and not set(pointed) <= {"00", "15", "30", "45"}:
+    if style is None and not like_minutes(pointed):
         style = "decimal"
     values = np.full(len(cells), np.nan)
     results = [_time(cell, style, scale) for cell in written]
     return Parsed(values, _spread(values, np.arange(len(cells)), codes, results))
+
+
+def like_minutes(decimals: Iterable[str]) -> bool:
+    """Whether the digits after the points of some hours are round minutes, and no quarter hours."""
+    found = set(decimals)
+    return all(re.fullmatch("[0-5][05]", d) for d in found) and not found <= {"00", "25", "50"}
 
 
 def _time(cell: str, style: str | None, scale: float) -> float | str:
@@ -257,7 +263,7 @@ def _time(cell: str, style: str | None, scale: float) -> float | str:
             hours = hours // 100 + hours % 100 / 60
         elif scale == 1 and style == "clock":
             hours = hours // 1 + minutes / 60 if minutes < 60 else np.nan
-        elif scale == 1 and style is None and re.search(r"[.,](15|30|45)$", found[1]):
+        elif scale == 1 and style is None and re.search(r"[.,](?!00)\d\d$", found[1]):
             return POINT_IN_TIME
     elif found := _CLOCK.fullmatch(cell):
         hour, minute, second = (float(part or 0) for part in found.groups()[:3])
@@ -268,19 +274,20 @@ def _time(cell: str, style: str | None, scale: float) -> float | str:
     return hours if 0 <= hours <= 24 else NOT_A_TIME
 
 
-def _flag(cell: str, header: str) -> float | str:
+def _flag(cell: str, states: re.Pattern[str] | None) -> float | str:
     if cell.casefold() in BLANKS:
         return np.nan
     word = re.sub(r"[.,]0+$", "", cell) if re.search("[0-9]", cell) else key(cell)
-    if header and word not in _FLAGS:  # under 'Raccordé': raccordé, non raccordé
-        said = re.fullmatch(rf"(not|non|nao|un)?{re.escape(header.rstrip('aeos'))}[aeos]*", word)
-        return float(not said[1]) if said else "is neither yes nor no"
+    if states and word not in _FLAGS and (said := states.fullmatch(word)):
+        return float(not said[1])
     return _FLAGS.get(word, "is neither yes nor no")
 
 
-def parse_flags(cells: pd.Series, header: str = "") -> Parsed:
-    """1 for yes and 0 for no, in the words that spreadsheets use."""
+def parse_flags(cells: pd.Series, states: Iterable[str] = ()) -> Parsed:
+    """1 for yes or one of `states`, and 0 for no or their negation, in spreadsheets' words."""
+    stems = "|".join(re.escape(stem) for state in states if (stem := key(state).rstrip("aeos")))
+    pattern = re.compile(f"(not|non|nao|no|un|sem|sans)?(?:{stems})[aeos]*") if stems else None
     codes, distinct = pd.factorize(as_text(cells))
-    results: list[float | str] = [_flag(cell, key(header)) for cell in distinct.tolist()]
+    results: list[float | str] = [_flag(cell, pattern) for cell in distinct.tolist()]
     values = np.full(len(cells), np.nan)
     return Parsed(values, _spread(values, np.arange(len(cells)), codes, results))

@@ -16,6 +16,7 @@ from workbench.study.formats.footprints import stream_footprints
 from workbench.study.formats.layers import WGS84, parse_crs, read_layer, read_xy
 from workbench.study.formats.text import require_file, split_layer
 from workbench.study.inputs.buildings import record_limit
+from workbench.study.inputs.settlement_files import settlement_limit
 from workbench.study.study import Study
 
 Bounds = tuple[float, float, float, float]
@@ -213,7 +214,9 @@ def _extent(
                 )
                 xy, crs = shapely.get_coordinates(layer.geometry.to_numpy()), layer.crs
             else:
-                xy, crs = read_xy(study, path, assumed)
+                xy, crs = read_xy(
+                    study, path, assumed, None if buildings else settlement_limit(study)
+                )
         xy = xy[[*xy.argmin(axis=0), *xy.argmax(axis=0), *range(0, len(xy), len(xy) // 500 + 1)]]
         lon, lat = Transformer.from_crs(crs, WGS84, always_xy=True).transform(*xy.T)
         if not np.isfinite([lon, lat]).all():

@@ -1,5 +1,6 @@
 """Reads the appliance survey, its standard loads and counts, and measured series."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -10,7 +11,9 @@ from workbench.demand.settings import MAX_CONSUMERS
 from workbench.demand.survey import EFFICIENT, Demand, Survey
 from workbench.errors import InputError, Problems, suggest, warn
 from workbench.study.formats.file_settings import under
+from workbench.study.formats.table import Limit
 from workbench.study.formats.tables import Column, label_key, no_column, read_table, where
+from workbench.study.formats.words import words
 from workbench.study.inputs import ramp
 from workbench.study.inputs.series import read_load_series
 from workbench.study.study import Study
@@ -18,6 +21,8 @@ from workbench.study.study import Study
 __all__ = ["read_demand"]
 
 MAX_WINDOWS = 200_000
+_MOST_ROWS = Limit(MAX_WINDOWS, "Give a sample of the respondents.")
+_PART_TIME = re.compile(r"\b(days|jours|dias|hours|heures|horas)\b.*\b(per|par|por|a)\b")
 _LIKE_WATTS = 15  # kW: few rural appliances draw this much
 SOLE_ESTIMATE = "survey"
 _WINDOW = ["rated_kw", "coincidence", "start_h", "stop_h", "replaceable_lamp"]
@@ -105,6 +110,12 @@ def _check_rows(study: Study, path: Path, survey: pd.DataFrame, standard: list[s
             place = where(study, path, row, found[column])
             problems.add(f"{place}: no value. Give one, or name a standard_load.")
     problems.raise_any()
+    for header in survey.attrs.get("unused", ()):
+        if _PART_TIME.search(" ".join(words(header))) and "coincidence" not in found:
+            warn(
+                f"{study.label(path)}: column '{header}' is not used, so each appliance runs "
+                "throughout its times, every day. Give the share that it runs as coincidence."
+            )
     both = named & survey[_WINDOW[:4]].notna().any(axis=1)
     if both.any():
         warn(
@@ -177,7 +188,7 @@ def _read_survey(study: Study, path: Path) -> tuple[Survey, pd.DataFrame]:
             survey, listed = ramp.read_ramp(study, path)
             survey["standard_load"] = ""
         else:
-            survey = read_table(study, path, _SURVEY)
+            survey = read_table(study, path, _SURVEY, most=_MOST_ROWS)
     if settings.standard_loads:
         with problems.gather():
             standard = read_table(study, settings.standard_loads, _STANDARD)

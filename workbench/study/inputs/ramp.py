@@ -15,13 +15,14 @@ import numpy as np
 import pandas as pd
 
 from workbench.errors import InputError, Problems, warn
-from workbench.study.formats.table import Table
+from workbench.study.formats.table import Limit, Table
 from workbench.study.formats.tables import (
     Column,
     convert,
     list_rows,
     open_table,
     renamed_headers,
+    require_few_rows,
     where,
 )
 from workbench.study.formats.units import key
@@ -86,6 +87,7 @@ def read_ramp(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     With `fixed = no`, RAMP switches on between one and all of a user's n like appliances at a
     time. We take the middle, (n + 1) / 2; with `fixed = yes` or `flat = yes`, all n.
     """
+    require_few_rows(study, path, Limit(10_000, "Join like appliances or users."))
     table = convert(_with_mean_power(open_table(study, path, COLUMNS)), COLUMNS, ignored=_RANDOM)
     if table.empty:
         raise InputError(f"{study.label(path)}: no rows below the header. Fill it in.")

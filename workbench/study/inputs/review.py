@@ -152,7 +152,7 @@ def _read_rows(study: Study, path: Path, crs: Any) -> tuple[pd.DataFrame, str, b
             return pd.DataFrame(
                 read_layer(study, path, crs, "any", wanted, assumed, ignored=headers)
             )
-        return read_table(study, path, wanted, ignored=headers)
+        return read_table(study, path, wanted, ignored=headers, most=None)
 
     try:
         rows = read([*columns, *EXTRA_COLUMNS])

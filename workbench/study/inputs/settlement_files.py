@@ -16,6 +16,7 @@ from workbench.study.formats.layers import open_layer, read_layer
 from workbench.study.formats.table import Limit, Table
 from workbench.study.formats.tables import Column, list_rows
 from workbench.study.formats.units import key
+from workbench.study.formats.values import NINES
 from workbench.study.inputs import onsset
 from workbench.study.study import Study
 
@@ -35,8 +36,8 @@ SETTLEMENT_COLUMNS = (
     Column("id", "text", required=False, aliases=("settlement_id",)),
     Column("name", "text", required=False, aliases=("settlement", "village")),
     Column("connected", "flag", required=False, aliases=("electrified", "already_connected")),
-    _amount("grid_distance_km", "distance_to_grid_km", "grid_km", "GridDistCurrent", nines=True),
     _GRID_COST,
+    _amount("grid_distance_km", "distance_to_grid_km", "grid_km", "GridDistCurrent", nines=True),
     *(_amount(name, nines=True) for name in _OFFGRID),
     Column("mvmax_m", required=False, aliases=("metric", _NETWORK_PLANNER_MVMAX), le=1e12),
     _amount("population", "pop", "Demographics > Population count"),
@@ -44,6 +45,7 @@ SETTLEMENT_COLUMNS = (
     Column("type", "text", required=False, aliases=("consumer_type",)),
     _amount("area_km2", "GridCellArea", nines=True),
     _amount("connected_population", "ElecPop"),
+    Column("connected_share", "fraction", required=False),
     _amount("ghi", unit="kWh/m2/year"),
 )
 
@@ -54,11 +56,11 @@ def read_settlement_file(study: Study, path: Path, crs: Any) -> tuple[gpd.GeoDat
     table, rows = _read_rows(study, path, crs)
     found = rows.attrs["found"]
     _drop_zero_columns(rows, table)
+    rows["connected_share"] = _connected_share(rows, label)
     if onsset.is_calibrated(found.get("connected", "")):
-        rows["connected_population"] = rows["connected_population"].where(rows["connected"], 0)
+        rows["connected_share"] = rows["connected"].astype(float)
     else:
-        share = rows["connected_population"] / rows["population"].where(rows["population"] > 0)
-        rows["connected"] |= share > settings.connected_above_share
+        rows["connected"] |= rows["connected_share"] > settings.connected_above_share
     if "people_per_household" not in settings.model_fields_set:
         size = rows["NumPeoplePerHH"].where(rows["NumPeoplePerHH"] > 0)
         rows["households"] = rows["households"].fillna(rows["population"] / size)
@@ -83,10 +85,16 @@ def read_settlement_file(study: Study, path: Path, crs: Any) -> tuple[gpd.GeoDat
     return rows, basis
 
 
+def settlement_limit(study: Study) -> Limit:
+    """The most settlements that a file may hold."""
+    most = study.settings.settlements.max_settlements
+    return Limit(most, "Split the study, or raise settlements.max_settlements.")
+
+
 def _read_rows(study: Study, path: Path, crs: Any) -> tuple[Table, gpd.GeoDataFrame]:
     """Every column of ours and of OnSSET's, blank where the file has none."""
     settings = study.settings.settlements
-    most = Limit(settings.max_settlements, "Split the study, or raise settlements.max_settlements.")
+    most = settlement_limit(study)
     table, source = open_layer(study, path, "points", SETTLEMENT_COLUMNS, most=most)
     if len(table.cells) > most.rows:
         raise InputError(
@@ -95,7 +103,7 @@ def _read_rows(study: Study, path: Path, crs: Any) -> tuple[Table, gpd.GeoDataFr
         )
     table = onsset.with_own_names(table)
     theirs = onsset.columns_in(table)
-    columns = [column for column in SETTLEMENT_COLUMNS if _is_sought(table, column)]
+    columns = _sought(table)
     if not (theirs or settings.grid or study.settings.district.grid):
         columns = [
             replace(column, fallback="not known") if column.name == "grid_distance_km" else column
@@ -116,12 +124,24 @@ def _read_rows(study: Study, path: Path, crs: Any) -> tuple[Table, gpd.GeoDataFr
     return table, rows
 
 
-def _is_sought(table: Table, column: Column) -> bool:
-    """With no cost of the grid beside it, a bare 'wind' or 'solar' is a resource, not a cost."""
-    if column.name not in _OFFGRID or table.mapping(column.name) or table.mapping(_GRID_COST.name):
-        return True
-    costs = (closest(_GRID_COST, header) for header in table.headers)
-    return any(fit and fit.fits for fit in costs) or any(match(column, h) for h in table.headers)
+def _sought(table: Table) -> list[Column]:
+    """A bare 'grid', 'wind' or 'solar' is only worth asking about as a cost beside another."""
+
+    def near(names: tuple[str, ...]) -> bool:
+        columns = [column for column in SETTLEMENT_COLUMNS if column.name in names]
+        fits = (closest(column, header) for column in columns for header in table.headers)
+        return any(map(table.mapping, names)) or any(fit and fit.fits for fit in fits)
+
+    has_costs, sought = near((_GRID_COST.name,)) and near(_OFFGRID), []
+    for column in SETTLEMENT_COLUMNS:
+        named = table.mapping(column.name) or any(
+            (fit := match(column, header)) and fit.fits for header in table.headers
+        )
+        if named or not column.name.endswith("_usd"):
+            sought.append(column)
+        elif has_costs:
+            sought.append(replace(column, usual=(3000, 1e12)))  # above any distance or sunlight
+    return sought
 
 
 def _drop_zero_columns(rows: pd.DataFrame, table: Table) -> None:
@@ -154,6 +174,21 @@ def _drop_zero_columns(rows: pd.DataFrame, table: Table) -> None:
             )
 
 
+def _connected_share(rows: pd.DataFrame, label: str) -> pd.Series:
+    """The share of each settlement that has supply, as it is stated or counted."""
+    served = rows["connected_population"]
+    share = served / rows["population"].where(rows["population"] > 0)
+    code = served.isin(NINES) & (share > 1)
+    for odd, taken in ((code, "as not known"), (~code & (share > 2), "as everyone")):
+        if odd.any():
+            header = rows.attrs["found"]["connected_population"]
+            warn(
+                f"{label}, {list_rows(rows.index[odd])}: {header} is above the population, and "
+                f"was read {taken}. Check both."
+            )
+    return rows["connected_share"].fillna(share.mask(code)).fillna(0).clip(upper=1)
+
+
 def _doubt_people(rows: pd.DataFrame, label: str) -> None:
     """Hold the counts against one another."""
     found, people = rows.attrs["found"], rows["population"].where(rows["population"] > 0)
@@ -168,7 +203,7 @@ def _doubt_people(rows: pd.DataFrame, label: str) -> None:
     if served.any() and served.max() <= 1 and people.median() > 10:
         warn(
             f"{label}, column {found['connected_population']}: no value is above 1, and each was "
-            "read as a number of people. If these are shares, multiply them by the population."
+            "read as a number of people. If these are shares, name the column connected_share."
         )
 
 

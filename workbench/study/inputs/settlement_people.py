@@ -34,7 +34,7 @@ def read_communities(study: Study, path: Path, rows: gpd.GeoDataFrame) -> Commun
     settings, label, problems = study.settings.settlements, study.label(path), Problems()
     size = settings.people_per_household
     homes = rows["households"].fillna(rows["population"] / size).fillna(0)
-    served = (rows["connected_population"] / rows["population"]).fillna(0).clip(upper=1)
+    served = rows["connected_share"]
     households = (homes * (settings.population_factor - served).clip(lower=0)).to_numpy()
     households = np.where(rows["connected"], 0, households)
     with problems.gather():

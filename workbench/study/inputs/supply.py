@@ -14,6 +14,7 @@ import pandas as pd
 from workbench.bundle import SAMPLES
 from workbench.demand.survey import Demand
 from workbench.errors import InputError, Problems, suggest, warn
+from workbench.study.formats.file_settings import file_settings, under
 from workbench.study.formats.tables import Column, list_rows, no_column, read_table, where
 from workbench.study.inputs.demand import read_demand, respell
 from workbench.study.inputs.generation import read_solar_year
@@ -185,6 +186,20 @@ class _Rows:
         return str(load)
 
 
+def _doubt_prices(study: Study, path: Path, table: pd.DataFrame) -> None:
+    """A price in another currency, in thousands or for each kW gives itself away by its size."""
+    sized = (table.kind != "asset") & (table.capacity_kw > 0) & (table.investment_usd > 0)
+    usd_per_kw = (table.investment_usd / table.capacity_kw)[sized]
+    stated = "investment_usd" in file_settings(study, path).units
+    if len(usd_per_kw) and not stated and not 20 <= usd_per_kw.median() <= 50_000:
+        warn(
+            f"{where(study, path, column=table.attrs['found']['investment_usd'])}: a typical item "
+            f"costs {usd_per_kw.median():,.6g} USD a kW, where 20 to 50,000 is usual. Give the "
+            'price of the whole item, and state its currency as units = { investment_usd = "ITS '
+            f'UNIT" }} {under(study.label(path))}.'
+        )
+
+
 def _running_costs(study: Study, path: Path, table: pd.DataFrame) -> pd.Series:
     """A blank is 0. Below a like unit's price it may be a merged cell that was saved as CSV."""
     usd, is_unit = table.variable_usd_per_kwh, (table.kind == "unit") & table.head_m.isna()
@@ -200,6 +215,7 @@ def _running_costs(study: Study, path: Path, table: pd.DataFrame) -> pd.Series:
 def _read_options(study: Study, path: Path, demand: Demand | None) -> dict[str, Option]:
     table = read_table(study, path, _OPTIONS)
     table["variable_usd_per_kwh"] = _running_costs(study, path, table)
+    _doubt_prices(study, path, table)
     reader = _Rows(study, path, table)
     sizes = table.groupby("option").quantity.sum()
     if len(sizes) > MAX_OPTIONS or sizes.max() > MAX_UNITS:

@@ -29,6 +29,8 @@ from workbench.planning import (
 )
 from workbench.planning.country import plan_in_parts
 from workbench.study import read_district
+from workbench.views import feeders, feeders_text
+from workbench.views.plans import plan_maps
 
 VILLAGE = np.repeat(np.arange(5), 9)
 DEAR = {"regulator_usd": 1e6, "reconductoring_share": 3}
@@ -144,6 +146,26 @@ def test_a_lines_spare_capacity_is_a_cap_and_a_substations_is_enlarged_at_a_pric
     assert 80 < row["new_peak_kw"] <= 80 + work.quantity * plan.district.network.power_factor
     assert row["reinforcement_usd"] == 50_000 + 60 * work.quantity
     assert plan.grid.tap_usd.sum() == 7000 * plan.grid.n_systems
+
+
+@pytest.mark.parametrize(("far_m", "consumers"), [(1600, [0, 180]), (9000, [180, 0])])
+def test_a_full_substation_is_passed_only_where_the_line_costs_less(far_m, consumers):
+    far = {"shape": shapely.Point(far_m, 0), "name": "Far", "spare_kw": 500}
+    xy = villages(0, [(500, 0)], size=45)
+    plan = make_plan(on_grid([SOURCE | {"spare_kw": 10}, far], xy, households=4.0), "rem")
+    assert plan.feeders()["consumers"].tolist() == consumers
+    assert len(plan.upgrades()) == (consumers[0] > 0)
+
+
+def test_the_chapters_figures_and_sentences_follow_the_plan():
+    plan = everyone(weak_feeder(0))
+    assert feeders.profiled_feeders(plan) == ["Trunk", "Spur"]
+    figure = feeders.voltage_profiles(plan, ["Trunk"])
+    lowest = [min(s[:, 1].min() for s in c.get_segments()) for c in figure.axes[0].collections[:3]]
+    row = plan.feeders().iloc[1][["drop_today_pct", "drop_unreinforced_pct", "max_drop_pct"]]
+    assert lowest == pytest.approx(100 - row.to_numpy(float))
+    assert "Reinforcing Trunk costs" in feeders_text.describe_grid(plan)
+    assert "Reinforced" in [text.get_text() for text in plan_maps({"own": plan}).legends[0].texts]
 
 
 def test_homes_join_existing_transformers_up_to_their_spare_capacity():

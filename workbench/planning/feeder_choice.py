@@ -20,13 +20,63 @@ _FARTHEST_M = 30_000.0  # that a village looks for another feeder
 
 @dataclass(frozen=True, eq=False)
 class FeederChoice:
-    """Arrays are by record. `shapes` gives what may be tapped of each feeder in range."""
+    """The feeders that each village could tap, and the best of them while all have room."""
 
+    district: District
+    existing: ExistingGrid
+    shapes: dict[int, np.ndarray]  # what may be tapped of each feeder in range
+    # By record
+    village: np.ndarray
     section: np.ndarray
-    feeder: np.ndarray
     redirected: np.ndarray  # its village is better off on another feeder than the nearest
     detour_usd: np.ndarray  # its yearly share of the longer line that this takes
-    shapes: dict[int, np.ndarray]
+    standalone_usd: np.ndarray
+    # A row a village and a column a feeder
+    way: np.ndarray  # the nearest section
+    line_usd: np.ndarray  # a year
+
+    @property
+    def feeder(self) -> np.ndarray:
+        return self.existing.arrays["feeder"][self.section]
+
+    def with_room(self, rows: np.ndarray) -> np.ndarray:
+        """Each record's feeder, when those at `rows` must share the spare capacity.
+
+        The villages with the most to lose claim it first. One that finds no room goes farther, or
+        pays to enlarge a substation, if it is then still better off than with home systems.
+        """
+        district, existing, feeder = self.district, self.existing, self.feeder[rows]
+        if self.way.shape[1] < 2:
+            return feeder
+        used, own = np.unique(self.village[rows], return_inverse=True)
+        way, rules = self.way[used], district.network
+        kw = design_load_kw(district.counts(rows, own, len(used)), district.types, rules)
+        gain_usd = np.bincount(own, self.standalone_usd[rows])[:, None] - self.line_usd[used]
+        gain_usd -= _supply_usd(district, existing, rows, own, way)
+
+        prices, passes = district.planning.existing_grid, existing.passes
+        share = district.finance.yearly_share(rules.life_years)
+        growing = existing.feeders["is_substation"].to_numpy() & prices.upgrades
+        start_usd = np.where(growing, prices.substation_usd * share, np.inf)
+        usd_per_kw = prices.substation_usd_per_kva / rules.power_factor * share
+        spare_kw = existing.feeders["spare_kw"].fillna(np.inf).to_numpy().copy()
+
+        ranked, chosen = np.argsort(-gain_usd, axis=1, kind="stable"), np.full(len(used), -1)
+        first, second = np.maximum(np.take_along_axis(gain_usd, ranked[:, :2], 1), 0).T
+        queue = np.argsort((second - first) / (kw + 1e-9), kind="stable")
+        for village in queue[first[queue] > 0]:
+            best_usd, taken = 0.0, np.empty(0, int)
+            for k in ranked[village]:
+                if (usd := gain_usd[village, k]) <= best_usd:
+                    break
+                node = way[village, k]
+                passed = passes.indices[passes.indptr[node] : passes.indptr[node + 1]]
+                short = passed[spare_kw[passed] < kw[village]]
+                usd -= start_usd[short[spare_kw[short] >= 0]].sum()
+                if (usd := usd - usd_per_kw * kw[village] * len(short)) > best_usd:
+                    best_usd, taken, chosen[village] = usd, passed, node
+            spare_kw[taken] -= kw[village]
+        return np.where(chosen[own] < 0, feeder, existing.arrays["feeder"][chosen[own]])
 
 
 def villages(district: District) -> np.ndarray:
@@ -39,48 +89,43 @@ def choose_feeders(
 ) -> FeederChoice | None:
     """Each record's likely feeder, or None where all feeders are alike.
 
-    A village turns to a farther feeder if its better supply pays for the longer line, or if the
-    nearest has no spare capacity left. Those with the most to lose claim that capacity first.
-    These are estimates: the evaluator designs both ways and keeps the cheaper.
+    A village turns to a farther feeder if its better supply pays for the longer line. That is an
+    estimate: the evaluator designs both ways and keeps the cheaper.
     """
     existing = district.existing
     if existing is None or not len(district.taps):
         return None
-    capped = existing.feeders["spare_kw"].notna().to_numpy()
-    if district.planning.existing_grid.upgrades:
-        capped = capped & ~existing.feeders["is_substation"].to_numpy()
-    if not (capped.any() or existing.nodes[["availability", "usd_per_kwh"]].notna().any(axis=None)):
+    stated = existing.nodes[["availability", "usd_per_kwh"]].notna().any(axis=None)
+    if not (stated or existing.feeders["spare_kw"].notna().any()):
         return None
-    xy, label = district.consumers.xy, villages(district)
+    xy, label, rows = district.consumers.xy, villages(district), np.arange(len(district))
     section = existing.sections.locate(designer.reach.lookup(xy)[1])[0]
-    middles = centres(xy, label, district.energy_kwh)
-    nodes, feeders, section_of, km = _ways(district, existing, middles)
-    kind = district.consumers.type_index
-    mv_usd = district.catalogue.mv_usd_per_km * designer.yearly_share
-    rows, feeder_of = np.arange(len(district)), existing.arrays["feeder"]
-    live, price = feeder_terms(district.planning, existing, section_of)
-    outage_usd = district.energy_kwh * district.offgrid.unserved_usd_per_kwh[kind]
-    kwh, dark_usd = (np.bincount(label, v)[:, None] for v in (district.energy_kwh, outage_usd))
-    usd = km * mv_usd + live * price * kwh + (1 - live) * dark_usd
-
+    nodes, feeders, way, km = _ways(district, existing, centres(xy, label, district.energy_kwh))
+    line_usd = km * district.catalogue.mv_usd_per_km * designer.yearly_share
     redirected, detour_usd = np.zeros(len(rows), bool), np.zeros(len(rows))
     if len(feeders) > 1:
-        kw = design_load_kw(district.counts(rows, label, len(km)), district.types, district.network)
-        gain_usd = np.bincount(label, standalone_usd)[:, None] - usd
-        spare_kw = np.where(capped, existing.feeders["spare_kw"], np.inf)
-        nearest = km.argmin(axis=1)
-        best = _claimed(gain_usd, kw, spare_kw, existing, section_of)
-        best = np.where(best < 0, nearest, best)
-        own = np.arange(len(km))
+        own, nearest = np.arange(len(km)), km.argmin(axis=1)
+        usd = line_usd + _supply_usd(district, existing, rows, label, way)
+        best = usd.argmin(axis=1)
         # A tie, as between a substation and the line that leaves it, is no reason to move.
-        same = np.isclose(km[own, best], km[own, nearest], atol=0.001)
-        redirected = ~same[label]
-        section = np.where(redirected, section_of[own, best][label], section)
-        extra_usd = (km[own, best] - km[own, nearest]) * mv_usd / np.bincount(label)
-        detour_usd = extra_usd[label]
+        redirected = (km[own, best] > km[own, nearest] + 0.001)[label]
+        section = np.where(redirected, way[own, best][label], section)
+        detour_usd = ((line_usd[own, best] - line_usd[own, nearest]) / np.bincount(label))[label]
     pieces, piece = existing.sections.pieces, existing.sections.piece
-    shapes = {k: pieces[np.unique(piece[nodes[feeder_of[nodes] == k]])] for k in feeders.tolist()}
-    return FeederChoice(section, feeder_of[section], redirected, detour_usd, shapes)
+    feeder_of = existing.arrays["feeder"][nodes]
+    shapes = {k: pieces[np.unique(piece[nodes[feeder_of == k]])] for k in feeders.tolist()}
+    by_record = label, section, redirected, detour_usd, standalone_usd
+    return FeederChoice(district, existing, shapes, *by_record, way, line_usd)
+
+
+def _supply_usd(
+    district: District, existing: ExistingGrid, rows: np.ndarray, label: np.ndarray, way: np.ndarray
+) -> np.ndarray:
+    """The yearly energy and outages of each label's records (rows), on each feeder (columns)."""
+    live, price = feeder_terms(district.planning, existing, way)
+    kwh, kind = district.energy_kwh[rows], district.consumers.type_index[rows]
+    dark_usd = np.bincount(label, kwh * district.offgrid.unserved_usd_per_kwh[kind])
+    return live * price * np.bincount(label, kwh)[:, None] + (1 - live) * dark_usd[:, None]
 
 
 def _ways(
@@ -98,36 +143,10 @@ def _ways(
     at = shapely.get_coordinates(points)
     nodes = nodes[KDTree(middles).query(at[nodes])[0] < _FARTHEST_M]
     feeders = np.unique(feeder_of[nodes])
-    section, km = (
-        np.zeros((len(middles), len(feeders)), int),
-        np.zeros((len(middles), len(feeders))),
-    )
+    km = np.zeros((len(middles), len(feeders)))
+    section, places = np.zeros(km.shape, int), shapely.points(middles)
     for k, feeder in enumerate(feeders):
         own = nodes[feeder_of[nodes] == feeder]
         section[:, k] = near = own[KDTree(at[own]).query(middles)[1]]
-        km[:, k] = (
-            shapely.distance(sections.pieces[sections.piece[near]], shapely.points(middles)) / 1000
-        )
+        km[:, k] = shapely.distance(sections.pieces[sections.piece[near]], places) / 1000
     return nodes, feeders, section, km
-
-
-def _claimed(
-    gain_usd: np.ndarray,
-    kw: np.ndarray,
-    spare_kw: np.ndarray,
-    existing: ExistingGrid,
-    section: np.ndarray,
-) -> np.ndarray:
-    """Each village's column of `gain_usd`: the best with room for it, or -1 if none gains."""
-    best, passes = np.full(len(kw), -1), existing.passes
-    first, second = np.maximum(-np.sort(-gain_usd, axis=1)[:, :2], 0).T
-    paying = np.flatnonzero(first > 0)
-    for village in paying[np.argsort(((second - first) / (kw + 1e-9))[paying], kind="stable")]:
-        for k in np.argsort(-gain_usd[village], kind="stable")[: (gain_usd[village] > 0).sum()]:
-            node = section[village, k]
-            passed = passes.indices[passes.indptr[node] : passes.indptr[node + 1]]
-            if (spare_kw[passed] >= kw[village]).all():
-                spare_kw[passed] -= kw[village]
-                best[village] = k
-                break
-    return best

@@ -54,8 +54,8 @@ class GridDesigner:
     def design(self, rows: np.ndarray, group: np.ndarray | None = None) -> Networks:
         """Networks for the records at `rows`. No new transformer serves two values of `group`.
 
-        The shortest lines may hang a village on a worse feeder than its `choice`. Such feeders'
-        consumers are then designed apart as well, and the better of the two designs is kept.
+        The shortest lines may hang a village on a feeder that is worse than its `choice`, or has
+        no room. The feeders are then designed apart as well, and the better design is kept.
         """
         district, choice, joining = self.district, self.choice, self.densify(rows)
         price, first = self.loss_usd_per_kwh, [] if joining is None else [joining]
@@ -80,6 +80,9 @@ class GridDesigner:
             tariffs = tariff_on(district, upstream), GridTariff(district, choice.section)
             got_usd, best_usd = (sum(t.yearly_usd(rows[reached]).values()) for t in tariffs)
             misfed[reached] |= upstream.over[system] | (got_usd > best_usd + 1e-6)
+            if (short := upstream.short_of_capacity).any():
+                feeder = choice.with_room(rows)
+                misfed[reached] |= short[system]
             misfed[reached] &= upstream.feeder[system] != feeder[reached]
         moved = np.intersect1d(feeder[rest & misfed], list(choice.shapes)).astype(int)
         if not len(moved):

@@ -21,7 +21,7 @@ def describe_grid(plan: Plan) -> str:
     said = ["The plan adds no load to the existing grid."]
     if len(used):
         load = kw(plan.grid.design_peak_kw.sum())
-        said = [f"The plan adds a design load of {load} to {_named(used)}."]
+        said = [f"The plan adds a design load of {load}, summed over its taps, to {_named(used)}."]
     if count := summary["densification_consumers"]:
         said.append(
             f"Existing transformers take {counted(count, 'consumer')}, for "

@@ -19,7 +19,15 @@ from workbench.planning.plan import Plan
 from workbench.terrain.lattice import Bounds
 from workbench.views.maps import HALO, base_map, bounds_of, draw_lines, zone_legend
 from workbench.views.names import method_name
-from workbench.views.style import MODE_COLOURS, MODE_LABELS, PALETTE, TEXT_WIDTH_IN, new_figure, usd
+from workbench.views.style import (
+    MODE_COLOURS,
+    MODE_LABELS,
+    PALETTE,
+    TEXT_WIDTH_IN,
+    UPGRADE_COLOUR,
+    new_figure,
+    usd,
+)
 
 __all__ = ["cost_bars", "disagreement_map", "mode_mix", "plan_maps"]
 
@@ -49,6 +57,8 @@ def plan_maps(plans: Mapping[str, Plan]) -> Figure:
     handles = [*mode_legend(), Line2D([], [], color=MV_COLOUR, lw=1, label="New MV")]
     if len(district) <= _MOST_WITH_LV:
         handles.append(Line2D([], [], color=LV_COLOUR, lw=0.6, label="New LV"))
+    if any(len(plan.upgrades()) for plan in plans.values()):
+        handles.append(Line2D([], [], color=UPGRADE_COLOUR, marker="D", ms=4, label="Reinforced"))
     map_legend(figure, district, handles)
     return figure
 
@@ -121,6 +131,10 @@ def draw_plan(ax: Axes, plan: Plan, size: float) -> None:
         if len(xy) <= _MOST_WITH_LV:
             lines = LineCollection(list(spans(network, mv=False)), colors=LV_COLOUR, linewidths=0.4)
             ax.add_collection(lines, autolim=False).set_zorder(1)
+    if len(works := plan.upgrades().geometry.to_numpy()):
+        draw_lines(ax, works, colors=UPGRADE_COLOUR, linewidths=2.5, zorder=7)
+        sites = shapely.get_coordinates(works[shapely.get_dimensions(works) == 0])
+        dots(ax, sites, 30, marker="D", c=UPGRADE_COLOUR, zorder=7)
 
 
 def spans(network: Networks, mv: bool) -> np.ndarray:

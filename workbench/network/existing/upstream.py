@@ -92,6 +92,14 @@ class Upstream:
         return (weak > 0) | (loading.passes @ outcome.over.astype(float) > 0)
 
     @property
+    def short_of_capacity(self) -> ndarray:
+        """Whether each system's load passes something that has too little to spare today."""
+        if not self.existing.has_limits:
+            return np.zeros(len(self.section), bool)
+        loading = self.loading
+        return loading.passes @ (self.outcome.new_kw > loading.spare_kw).astype(float) > 0
+
+    @property
     def feeders_over(self) -> ndarray:
         """Whether each feeder or substation passes a limit, even with upgrades."""
         over, loading = self.outcome.over.copy(), self.loading

@@ -153,3 +153,9 @@ def test_the_settings_page_is_current():
 
 def test_every_setting_says_what_it_means():
     assert [(h.title, e.key) for h in headings() for e in h.entries if not e.doc] == []
+
+
+@pytest.mark.parametrize("value", ["x", [1, "x"]])
+def test_a_faulty_entry_of_an_overridden_list_is_not_blamed_on_the_file(value):
+    with pytest.raises(InputError, match=r"^Override, rollout\.budget_usd_per_year"):
+        load_study(None, {"rollout.budget_usd_per_year": value})

@@ -244,6 +244,7 @@ def _explain(detail: Any, file: str, overrides: Mapping[str, Any]) -> str:
     place = list(detail["loc"])
     key = ".".join(map(str, place))
     overridden = any(f"{name}.".startswith(f"{key}.") for name in overrides)
+    overridden |= key.rstrip("0123456789").removesuffix(".") in overrides  # an entry of its list
     where = f"{'Override' if overridden else file}, {key}"
     if detail["type"] == "extra_forbidden":
         return f"{where}: no such setting. {_nearest_key(place)}"

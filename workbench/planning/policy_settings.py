@@ -1,19 +1,14 @@
 """A policy rule: whom it binds, and the modes that it leaves them."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
-from workbench.settings import InputFile, Section, data
+from workbench.settings import ONE_OR_MORE, InputFile, Section, data
 from workbench.terrain.settings import LonLat
 
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | int) else value
-
-
-Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
-Modes = Annotated[tuple[Literal["grid", "minigrid", "standalone"], ...], BeforeValidator(_listed)]
+Names = Annotated[tuple[str, ...], ONE_OR_MORE]
+Modes = Annotated[tuple[Literal["grid", "minigrid", "standalone"], ...], ONE_OR_MORE]
 
 
 class Rule(Section):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from workbench.planning.analysis.review import Review
 from workbench.planning.analysis.review_places import ADVISED, NEAR_TIE, UNSURE
+from workbench.study.formats.words import first_few
 from workbench.views.review import mode_label, money, short_name
 from workbench.views.style import counted, listed, usd
 
@@ -18,9 +19,7 @@ _PLACES_NAMED = 12
 
 def named(places: Iterable[str], most: int) -> str:
     """Some places in a sentence. Full names hold commas, so semicolons part them."""
-    names = list(dict.fromkeys(places))
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return "; ".join(names[:most]) + more
+    return first_few(dict.fromkeys(places), most, "; ")
 
 
 def advice_table(review: Review) -> pd.DataFrame:

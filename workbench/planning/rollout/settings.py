@@ -1,11 +1,11 @@
 """How a plan is phased over the years, and what its consumers pay."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from workbench.settings import DROUIN, InputFile, Section, data, setting
+from workbench.settings import DROUIN, ONE_OR_MORE, InputFile, Section, data, setting
 
 MOST_YEARS = 100
 _CASTALIA, _SOFRECO = f"Castalia, in {DROUIN}", f"Sofreco, in {DROUIN}"
@@ -16,12 +16,8 @@ _Method = Literal[
 ]
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, int | float) else value
-
-
 _ByYear = Annotated[
-    tuple[_Amount, ...], BeforeValidator(_as_list), Field(min_length=1, max_length=MOST_YEARS // 2)
+    tuple[_Amount, ...], ONE_OR_MORE, Field(min_length=1, max_length=MOST_YEARS // 2)
 ]
 
 

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
+from workbench.study.formats.words import first_few
+
 
 @dataclass(frozen=True)
 class ColumnReading:
@@ -72,8 +74,7 @@ class FileReading:
             ("not used", self.unused),
         ):
             if items:
-                more = f" and {len(items) - 20} more" if len(items) > 20 else ""
-                lines.append(f"{title}: {', '.join(items[:20])}{more}")
+                lines.append(f"{title}: {first_few(items, 20)}")
         return "\n    ".join(lines)
 
 

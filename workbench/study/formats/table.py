@@ -11,7 +11,7 @@ from workbench.errors import InputError
 from workbench.study.formats.account import ColumnReading, FileReading, enter
 from workbench.study.formats.file_settings import FileSettings
 from workbench.study.formats.values import as_text, decimal_marks
-from workbench.study.formats.words import key
+from workbench.study.formats.words import first_few, key
 
 LISTED = 5  # rows that a message names one by one
 
@@ -31,8 +31,7 @@ class Limit(NamedTuple):
 def list_rows(rows: Iterable[Any], word: str = "row") -> str:
     """'row 4', or 'rows 4, 9, 12, 13, 20 and 31 more'."""
     rows = list(rows)
-    more = f" and {len(rows) - LISTED:,} more" if len(rows) > LISTED else ""
-    return f"{word}{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:LISTED]))}{more}"
+    return f"{word}{'s' * (len(rows) > 1)} {first_few(rows, LISTED)}"
 
 
 @dataclass(frozen=True, eq=False)

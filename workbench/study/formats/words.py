@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 # Signs that carry a meaning, and the words that they stand for. The first that fits counts.
@@ -59,3 +60,10 @@ def split_bracket(header: str) -> tuple[str, str]:
     """'Power (W)' gives 'Power' and 'W'."""
     found = _BRACKET.search(header) if len(header) < 500 else None
     return (header[: found.start()], found[1]) if found else (header, "")
+
+
+def first_few(items: Iterable[object], most: int, between: str = ", ") -> str:
+    """A list for a message, as in 'a, b, c and 31 more'."""
+    every = list(items)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return between.join(map(str, every[:most])) + more

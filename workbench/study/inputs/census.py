@@ -14,6 +14,7 @@ from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import under
 from workbench.study.formats.layers import layer_columns
 from workbench.study.formats.tables import Column, list_rows, row_word
+from workbench.study.formats.words import first_few
 from workbench.study.inputs.buildings import people_per_household
 from workbench.study.inputs.population import PEOPLE_COLUMNS, households_of, read_polygons
 from workbench.study.study import Study
@@ -177,5 +178,4 @@ def report_disagreement(study: Study, table: pd.DataFrame) -> None:
 
 
 def _some(names: Any) -> str:
-    names = sorted(map(str, names))
-    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+    return first_few(sorted(map(str, names)), 3)

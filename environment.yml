@@ -63,6 +63,7 @@ dependencies:
   - traitlets>=5.14
   - tzdata>=2024.1
   - xarray>=2025.1
+  - xlsxwriter>=3.2
   - xlrd>=2.0.1
   - pip
   - pip:

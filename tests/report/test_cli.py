@@ -122,3 +122,15 @@ def test_the_workbook_keeps_every_digit_of_a_long_id(tmp_path):
     write_workbook(tmp_path / "a.xlsx", "", {"t": Table(frame, "")}, [], [], frame.iloc[:0])
     rows = list(openpyxl.load_workbook(tmp_path / "a.xlsx")["t"].values)
     assert rows[1:] == [("10000000000000001", 1), ("7", 2)]
+
+
+def test_the_workbook_keeps_each_kind_of_value(tmp_path):
+    texts = ["=A1", "{=A1}", "https://example.org", "<r><t>&</r>", "a\x07b", "007"]
+    others = [True, float("inf"), None, pd.Timestamp("2030-01-02 03:00"), 0.25, pd.NA]
+    frame = pd.DataFrame({"text": texts, "other": others, "served_share": 0.955})
+    write_workbook(tmp_path / "a.xlsx", "", {"t": Table(frame, "")}, [], [], frame.iloc[:0])
+    text, other, share = openpyxl.load_workbook(tmp_path / "a.xlsx")["t"].iter_cols(min_row=2)
+    assert [cell.value.strip() for cell in text] == [each.replace("\x07", " ") for each in texts]
+    assert {(cell.data_type, cell.hyperlink) for cell in text} == {("s", None)}
+    assert [cell.value for cell in other] == [True, "∞", None, others[3], 0.25, None]
+    assert (share[0].value, share[0].number_format) == (0.955, "#,##0.0%")

@@ -9,12 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-from openpyxl.styles import Alignment, Font, PatternFill
-from openpyxl.utils import get_column_letter
+from xlsxwriter import Workbook
 
+from workbench.report.html import printable
 from workbench.report.results import Table, Text
 from workbench.views import tables as shown
 from workbench.views.money import USD
@@ -22,6 +19,13 @@ from workbench.views.money import USD
 MAX_ROWS = 100_000  # beyond this a workbook is slow to write and to open; the CSV has every row
 _MAX_WIDTH = 70
 _MAX_NAME = 31
+_HEADING = {
+    "bold": True,
+    "font_color": "white",
+    "bg_color": "#12405F",
+    "text_wrap": True,
+    "valign": "vcenter",
+}
 
 
 def write_workbook(
@@ -55,35 +59,37 @@ def write_workbook(
         cut = f" (first {rows:,} rows; tables/{name}.csv has all)"
         note = f". {shown.NOTES[name]}" if name in shown.NOTES else ""
         captions.append(table.caption + cut * (len(table.frame) > rows) + note)
-    book = Workbook(write_only=True)
-    book.properties.title = _value(title)
-    book.properties.creator = "Electrification workbench"
     contents = pd.DataFrame({"sheet": names[1:], "what_it_holds": captions})
-    for name, frame in zip(names, [contents, *frames], strict=True):
-        _write_sheet(book.create_sheet(name), frame)
-    book.save(buffer := io.BytesIO())  # on a full disk, a half-written zip complains twice
+    buffer = io.BytesIO()  # on a full disk, a half-written zip complains twice
+    with Workbook(buffer, {"in_memory": True, "default_date_format": "yyyy-mm-dd hh:mm"}) as book:
+        book.set_properties({"title": printable(title), "author": "Electrification workbench"})
+        for name, frame in zip(names, [contents, *frames], strict=True):
+            _write_sheet(book, name, frame)
     path.write_bytes(buffer.getvalue())
 
 
-def _value(value: Any) -> Any:
+def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
+    """Text is written as text, so that a leading = makes no formula."""
     if type(value) in (int, float) and math.isfinite(value):
-        return value
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        return None
-    if isinstance(value, float) and math.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    if isinstance(value, int | float) or (isinstance(value, datetime) and not value.tzinfo):
-        return value
-    if pd.api.types.is_number(value):
-        return float(value)
-    return ILLEGAL_CHARACTERS_RE.sub(" ", str(value))
+        sheet.write_number(row, column, value)
+    elif pd.api.types.is_scalar(value) and pd.isna(value):
+        return
+    elif pd.api.types.is_bool(value):
+        sheet.write_boolean(row, column, bool(value))
+    elif isinstance(value, float) and math.isinf(value):
+        sheet.write_string(row, column, "∞" if value > 0 else "−∞")
+    elif isinstance(value, datetime) and not value.tzinfo:
+        sheet.write_datetime(row, column, value)
+    elif pd.api.types.is_number(value):
+        sheet.write_number(row, column, float(value))
+    else:
+        sheet.write_string(row, column, _plain(value))
 
 
-def _filled(cell: Any, value: Any) -> Any:
-    cell.value = _value(value)
-    if isinstance(cell.value, str):
-        cell.data_type = "s"  # or a leading = would make it a formula
-    return cell
+def _plain(value: Any) -> str:
+    text = printable(str(value))
+    # XlsxWriter would take this for its own markup of rich text.
+    return f"{text} " if text.startswith("<r>") and text.endswith("</r>") else text
 
 
 def _number_format(name: str, values: pd.Series) -> str:
@@ -101,35 +107,21 @@ def _long_ids_as_text(values: pd.Series) -> pd.Series:
     return values
 
 
-def _write_sheet(sheet: Any, frame: pd.DataFrame) -> None:
-    def cell(value: Any, **style: Any) -> Any:
-        made = _filled(WriteOnlyCell(sheet), value)
-        for name, setting in style.items():
-            setattr(made, name, setting)
-        return made
-
+def _write_sheet(book: Workbook, name: str, frame: pd.DataFrame) -> None:
+    sheet = book.add_worksheet(name)
     frame = frame.apply(_long_ids_as_text) if len(frame) else frame
     sample = shown.readable(frame.iloc[:200], USD)
-    styles: list[dict[str, Any]] = []
-    for i, (name, values) in enumerate(frame.items()):
+    heading = book.add_format(_HEADING)
+    for i, (column, values) in enumerate(frame.items()):
         longest = max([len(row[i]) for row in sample.rows], default=0)
         width = max(longest, min(len(sample.headers[i]), 16), 8) + 4
-        sheet.column_dimensions[get_column_letter(i + 1)].width = min(width, _MAX_WIDTH)
+        style: dict[str, Any] = {"text_wrap": True, "valign": "top"} if width > _MAX_WIDTH else {}
         if shown.is_number(values):
-            styles.append({"number_format": _number_format(str(name), values)})
-        else:
-            wrapped = {"alignment": Alignment(wrap_text=True, vertical="top")}
-            styles.append(wrapped if width > _MAX_WIDTH else {})
-    sheet.freeze_panes = "B2"
+            style = {"num_format": _number_format(str(column), values)}
+        sheet.set_column(i, i, min(width, _MAX_WIDTH), book.add_format(style))
+        sheet.write_string(0, i, _plain(sample.headers[i]), heading)
+        for row, value in enumerate(values.tolist(), 1):
+            _write_cell(sheet, row, i, value)
+    sheet.freeze_panes(1, 1)
     if len(frame.columns):
-        sheet.auto_filter.ref = f"A1:{get_column_letter(len(frame.columns))}{len(frame) + 1}"
-    heading = {
-        "font": Font(bold=True, color="FFFFFF"),
-        "fill": PatternFill("solid", fgColor="12405F"),
-        "alignment": Alignment(wrap_text=True, vertical="center"),
-    }
-    sheet.append([cell(text, **heading) for text in sample.headers])
-    # Styling a cell is slow, and each row is written at once, so a column reuses one cell.
-    cells = [cell(None, **style) for style in styles]
-    for row in frame.itertuples(index=False, name=None):
-        sheet.append([_filled(made, value) for made, value in zip(cells, row, strict=True)])
+        sheet.autofilter(0, 0, len(frame), len(frame.columns) - 1)

@@ -16,6 +16,7 @@ from workbench import InputError, load_study
 from workbench.report import Chapter
 from workbench.report.contents import CHAPTERS
 from workbench.report.markdown import to_html
+from workbench.report.notebook_text import read_text
 
 each_chapter = pytest.mark.parametrize("entry", CHAPTERS, ids=lambda entry: entry.number)
 MAIN_TABLES = {
@@ -97,3 +98,15 @@ def test_nbval_fails_when_a_model_constant_changes(tmp_path):
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert run.returncode == 1 and "Cell outputs differ" in run.stdout
+
+
+@each_chapter
+def test_the_clients_prose_has_no_equation_key_or_other_place(entry):
+    notebook = nbformat.read(entry.path, as_version=4)
+    sources = [cell.source for cell in notebook.cells]
+    if any(re.search(r"^chapter\.move_to_annex", source, re.MULTILINE) for source in sources):
+        return
+    notebook.cells = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
+    prose = " ".join(block["text"] for block in read_text(entry.path, notebook).placed("report"))
+    foreign = r"\$\$|`|\b(Kasulu|Rwanda|Tanzania|Ghana|Uganda|parshall|rem|refined|stylised)\b"
+    assert prose and not re.findall(foreign, prose)

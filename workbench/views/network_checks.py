@@ -121,7 +121,7 @@ def checks_finding(checks: pd.DataFrame, costs: pd.DataFrame) -> tuple[str, str]
     if on_grid:
         built_m = checks.loc[~own, "mv_m_per_connection"].max()
         text += f" It takes {first['mv_m_per_connection']:,.1f} m of medium-voltage line, where "
-        text += f"Uganda built {built_m:.0f} m."
+        text += f"a published programme built {built_m:.0f} m."
     if len(costs):
         text += f" The rules of practice make up {costs['yearly_cost_share'].iloc[-1]:.0%} of the "
         text += "plan's yearly cost."

@@ -28,8 +28,8 @@ def read_amounts(table: Table, column: Column, found: Found) -> Parsed:
     if (not column.required or column.blank) and _least(column) >= 0:
         written = np.round(parsed.values / scale, 6)
         if (absent := np.isin(written, NO_DATA) | (written < -1e30)).any():
-            rows = list_rows(table.cells.index[absent], table.row_word)
-            warn(f"{_at(table, place)}: {written[absent][0]:g} was read as no value in {rows}.")
+            listed = list_rows(table.cells.index[absent], table.row_word)
+            warn(f"{_at(table, place)}: {written[absent][0]:g} was read as no value in {listed}.")
             amounts[absent] = np.nan
     if column.nines:
         amounts[_runs_of_nines(np.round(parsed.values / scale, 6))] = np.nan

@@ -55,7 +55,7 @@ class Header:
     @property
     def stem(self) -> str:
         """Its name without the unit, run together."""
-        return "".join(min((stem for stem, _ in self.splits), key=len))
+        return "".join(min(self.splits, key=lambda split: len(split[0]))[0])
 
 
 @lru_cache(maxsize=8192)

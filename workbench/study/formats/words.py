@@ -42,9 +42,8 @@ def words(name: str) -> list[str]:
 
 @lru_cache(maxsize=8192)
 def _words(name: str) -> tuple[str, ...]:
-    text = re.sub(
-        r"(?<![^\W\d])º", "°", name[:_LONGEST]
-    )  # keyboards offer an ordinal in place of a degree
+    # Keyboards offer an ordinal in place of a degree.
+    text = re.sub(r"(?<![^\W\d])º", "°", name[:_LONGEST])
     text = unicodedata.normalize("NFKD", text).casefold()
     text = "".join(c for c in text if not unicodedata.combining(c))
     text = _SIGN.sub(lambda sign: f" {_MEANINGS[(sign.lastindex or 1) - 1]} ", text)

@@ -128,7 +128,7 @@ def read_ramp(study: Study, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
 def _doubt(label: str, table: pd.DataFrame) -> None:
     """Say where RAMP's own rules give what a reader of the workbook may not expect."""
     length = [table[f"window_{i}_end"] - table[f"window_{i}_start"] for i in (1, 2, 3)]
-    extra = sum((length[i].abs() > 0) & (table["num_windows"] <= i) for i in range(3)) > 0
+    extra = np.any([(length[i].abs() > 0) & (table["num_windows"] <= i) for i in range(3)], axis=0)
     for rows, said in (
         (
             table["power"].isna() & (table["fixed_cycle"] == 0) & (table["func_time"] > 0),

@@ -15,6 +15,7 @@ from workbench.study.formats.layers import read_layer
 from workbench.study.formats.rasters import (
     RASTER_SUFFIXES,
     Tile,
+    is_raster,
     open_tiles,
     read_classes,
     read_codes,
@@ -195,7 +196,7 @@ def _study_area(
 def _extent_of_layers(study: Study, crs: CRS) -> list[Bounds]:
     terrain = study.settings.terrain
     paths = [terrain.roads, *terrain.onsset.land_cover, *(zone.path for zone in terrain.zones)]
-    rasters = [path for path in paths if path and _is_raster(path)]
+    rasters = [path for path in paths if path and is_raster(path)]
     shapes = [
         _shapes(study, [path for path in paths if path not in rasters], crs, allow_empty=True)
     ]
@@ -221,10 +222,6 @@ def _overlap(a: Bounds, b: Bounds) -> Bounds | None:
 
 def _is_small(box: Bounds, cell_m: float) -> bool:
     return (box[2] - box[0]) * (box[3] - box[1]) <= _WHOLE_CELLS * cell_m**2
-
-
-def _is_raster(path: Path) -> bool:
-    return path.suffix.lower() in RASTER_SUFFIXES
 
 
 def _lattice(tiles: Sequence[Tile], crs: CRS, bounds: Bounds, cell_m: float) -> Lattice:
@@ -294,7 +291,7 @@ def _widened(padded: np.ndarray, by_cells: float) -> np.ndarray:
 
 
 def _zone_cells(study: Study, zone: Zone, lattice: Lattice, crs: CRS) -> np.ndarray:
-    if zone.path and _is_raster(zone.path):
+    if zone.path and is_raster(zone.path):
         (tile,) = open_tiles(study, [zone.path])
         reach = zone.buffer_m / lattice.cell_m
         padded = lattice.padded(int(reach) + 1)

@@ -81,3 +81,9 @@ def least_cost(tables: dict[str, Table], name: str, cost: str) -> pd.Series | No
         frame = frame[~frame["method"].isin(["submitted", "best_by_unit"])]
     frame = frame[frame[cost].notna()]
     return frame.loc[frame[cost].idxmin()] if len(frame) else None
+
+
+def prices_only_lines(settlements: pd.DataFrame) -> bool:
+    """Whether a settlement plan was made from MVmax alone, and so has no off-grid mode or total."""
+    new = settlements[(settlements["mode"] == "grid") & ~settlements["connected"].astype(bool)]
+    return len(new) > 0 and not new["supply_usd"].any()

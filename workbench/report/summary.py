@@ -9,7 +9,7 @@ import pandas as pd
 
 from workbench.planning.assignment import MODES
 from workbench.report.assumptions import OWN, keys_written
-from workbench.report.results import Block, Table, Text, least_cost
+from workbench.report.results import Block, Table, Text, least_cost, prices_only_lines
 from workbench.study import Study
 from workbench.views.money import Currency
 from workbench.views.style import MODE_COLOURS, MODE_LABELS, counted, kw, listed
@@ -114,6 +114,7 @@ def _findings(chapters: dict[str, list[Block]], has_plan: bool) -> list[Block]:
 
 
 def _key_figures(tables: dict[str, Table], currency: Currency) -> list[Block]:
+    labels = MODE_LABELS
     if (best := least_cost(tables, "methods", "annual_cost_usd")) is not None:
         counts = {mode: best.get(f"{mode}_consumers", 0) for mode in MODES}
         total = sum(counts.values())
@@ -132,10 +133,14 @@ def _key_figures(tables: dict[str, Table], currency: Currency) -> list[Block]:
             "of new medium-voltage line": kw(methods["line_km"]["exact"], "km"),
             "in all, at present value": currency.text(methods["total_cost_usd"]["exact"]),
         }
+        if prices_only_lines(plan):
+            figures.popitem()
+            counts = {"grid": counts["grid"], "standalone": total - counts["grid"]}
+            labels = labels | {"standalone": "Off grid"}
     else:
         return []
     shares = [
-        (MODE_COLOURS[mode], round(n), f"{MODE_LABELS[mode]}: {n:,.0f} ({n / (total or 1):.0%})")
+        (MODE_COLOURS[mode], round(n), f"{labels[mode]}: {n:,.0f} ({n / (total or 1):.0%})")
         for mode, n in counts.items()
     ]
     return [{"kind": "tiles", "figures": figures, "shares": shares}]
@@ -149,6 +154,8 @@ def _defaults(study: Study, tables: dict[str, Table], assumed: pd.DataFrame) -> 
         "The rest are our defaults, and are not local figures."
     )
     given = [*assumed["setting"][own], *keys_written(study.raw)]
+    if "methods" not in tables:  # a settlement plan has a price of lines of its own
+        given = [key.replace("settlements.mv_usd", "network.mv_usd") for key in given]
     ours = [
         name
         for name, each in _INPUTS.items()

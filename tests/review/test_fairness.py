@@ -168,8 +168,11 @@ def test_broken_rules_and_small_minigrids_are_priced_and_flagged(villages, tmp_p
     assert review.submitted.summary()["minigrids"] == 1
     assert "breaks the rule 'Near the line' at Agoro" in text.describe_flags(review)
     assert not review.best_by_unit.broken_rules and not len(review.best_by_unit.small_minigrids)
+    assert review.units()["verdict"].tolist().count("breaks a rule") == 2
     parts = review.gap().set_index("part")["gap_usd_per_year"]
-    assert parts["other"] != 0 and parts.sum() == pytest.approx(review.excess_usd)
+    lawful_usd = review.submitted.annual_cost_usd - review.best_by_unit.annual_cost_usd
+    assert 0 <= parts["decisions"] <= max(lawful_usd, 0)
+    assert parts.sum() == pytest.approx(review.excess_usd)
 
 
 def test_settlements_over_the_cap_are_flagged_and_no_draw_passes_it(tmp_path):

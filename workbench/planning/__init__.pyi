@@ -10,7 +10,7 @@ from .analysis.ladder import demand_ladder
 from .analysis.policy_costs import rule_costs
 from .analysis.portfolio import Portfolio, minigrid_portfolio
 from .analysis.review import Review, best_plan, review_plan
-from .analysis.sharing import borrow_decisions, share_decisions
+from .analysis.sharing import borrow_decisions
 from .analysis.terrain_cost import cost_of_ignoring_terrain
 from .analysis.uncertainty import Uncertainty
 from .assignment import MODES, Assignment, Infeasible
@@ -50,7 +50,6 @@ __all__ = [
     "practice_costs",
     "review_plan",
     "rule_costs",
-    "share_decisions",
     "terrain_blind",
     "who_pays",
 ]

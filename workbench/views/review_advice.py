@@ -8,13 +8,14 @@ import pandas as pd
 
 from workbench.planning.analysis.review import Review
 from workbench.planning.analysis.review_places import ADVISED, NEAR_TIE, UNSURE
+from workbench.planning.analysis.review_rules import BREAKS_RULE
 from workbench.study.formats.words import first_few
 from workbench.views.review import mode_label, money, short_name
 from workbench.views.style import counted, listed, usd
 
 __all__ = ["advice_sentences", "advice_table", "describe_agreement", "describe_savings"]
 
-_PLACES_NAMED = 12
+_PLACES_NAMED = 6
 
 
 def named(places: Iterable[str], most: int) -> str:
@@ -84,8 +85,8 @@ def describe_savings(review: Review) -> str:
     error = review.advice.packages["error_share"].max()
     return (
         f"Each range of savings covers the middle 80% of {counted(review.range.draws, 'draw')} of "
-        f"demand and prices. A share of them is good to about {max(100 * error, 1):.0f} points in "
-        "100. tables/review_advice.csv lists every change, with all of its places."
+        f"demand and prices. Each share of draws is good to about ±{max(error, 0.01):.0%}. "
+        "tables/review_advice.csv lists every change, with all of its places."
     )
 
 
@@ -128,6 +129,7 @@ def describe_agreement(review: Review) -> str:
         )
     for verdict, why in (
         (NEAR_TIE, "the two choices are a near tie, so the plan's can stand"),
+        (BREAKS_RULE, "the plan breaks one of the study's rules"),
         (UNSURE, "a change pays on our forecast but not on most others, so we advise none"),
     ):
         if verdict in by_verdict:

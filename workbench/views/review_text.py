@@ -106,7 +106,7 @@ def excess_finding(review: Review) -> tuple[str, str]:
     if review.search is None:
         best = f"the best plan found for the same {sites.count(review.served):,.0f} {sites.noun}"
     lead = "The submitted plan costs"
-    if review.mended is not review.submitted:
+    if review.mended and cost_usd(review.mended) < cost_usd(review.submitted):
         lead = "Once it obeys the study's rules, the submitted plan costs"
     own = money(sites, abs(over_usd))
     own = f"{abs(review.overspend_share):.1%} ({own})" if _has_totals(review) else own
@@ -122,6 +122,8 @@ def excess_finding(review: Review) -> tuple[str, str]:
         if review.clusters is not None and _wires_outliers(review):
             text += f", or {review.clusters.overspend_share:.1%} if only clustered homes are wired"
         text += "."
+    elif review.gap().iloc[2, 1] <= -_HALF_A_CENT:
+        text = f"{lead} less than {best}, but it breaks the study's rules."
     elif over_usd < _HALF_A_CENT:
         text = f"{lead} the same as {best}: its excess is zero."
     else:
@@ -204,8 +206,10 @@ def describe_gap(review: Review) -> str:
         text += (
             f" The plan meets {before:.0%} of demand, and with our changes it meets {after:.0%}."
         )
-    if abs(other) >= _HALF_A_CENT:
-        text += f" Obeying the study's rules {'saves' if other > 0 else 'adds'} {usd(abs(other))}."
+    if other >= _HALF_A_CENT:
+        text += f" Obeying the study's rules would save {usd(other)}."
+    elif other <= -_HALF_A_CENT:
+        text += f" It is {usd(-other)} cheaper than the best of its kind that obeys the rules."
     return text
 
 

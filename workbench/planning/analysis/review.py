@@ -27,6 +27,7 @@ from workbench.planning.analysis.uncertainty_prices import Prices
 from workbench.planning.assignment import MODES, Assignment, Infeasible
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.comparison import Comparison, compare
+from workbench.planning.methods.relief import relieved
 from workbench.planning.plan import Plan
 from workbench.settlements.geometry import group_buildings
 from workbench.settlements.methods import compare_plans, plan_settlements
@@ -127,7 +128,8 @@ def _clusters_only(
 def advised(review: Review, places: Places, search: UnitSearch | None) -> Review:
     """The review with `best_by_unit`, and the changes that would lead to it."""
     sites, kept, settings = review.sites, review.kept, review.submission.settings
-    old: Any = review.mended
+    review = replace(review, search=search)
+    old: Any = review.advised_from
     new: Any = review.best
     best = new
     if search is not None and search.best is not None:
@@ -151,7 +153,7 @@ def advised(review: Review, places: Places, search: UnitSearch | None) -> Review
             clusters_saving_usd_per_year=np.bincount(package[package >= 0], saved_usd, count),
         )
         best = min(best, clusters.best, key=cost_usd)
-    review = replace(review, best=best, best_by_unit=new, search=search)
+    review = replace(review, best=best, best_by_unit=new)
     return replace(review, advice=advice, places=advice.places, place=advice.place)
 
 
@@ -201,7 +203,7 @@ def _best_for(places: Places, reference: Any, kept: np.ndarray) -> AnyPlan:
         return reference
     ours = reference.assignment
     # Our plan for everyone, less those left out, may beat what the methods find for the rest.
-    cut = places.settle(Assignment(ours.mode[kept], ours.group[kept]), "refined")
+    cut = relieved(places, places.draft(Assignment(ours.mode[kept], ours.group[kept]), "refined"))
     return best_plan({"cut": cut, **compare(places)})
 
 

@@ -108,7 +108,7 @@ class UnitModel:
             for k, usd in enumerate((lv_usd / prices.line, other_usd / prices.equipment)):
                 local[:, k] = np.bincount(unit, network.consumer_share(usd))
             zone = network.zone[network.consumer_node[reached]]
-            nodes, first = np.unique(zone, return_index=True)
+            nodes, first = np.unique(np.asarray(zone), return_index=True)
             new = (nodes >= 0) & (network.kind[nodes] == TRANSFORMER)
             xy, owner = network.xy[nodes[new]], unit[reached][first[new]]
             tap_km = places.designer.reach.lookup(xy)[0] + 1e-6 if len(xy) else np.zeros(0)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from workbench.planning.analysis.review import advised, priced_like
 from workbench.planning.analysis.review_places import ADVISED, UNSURE, Advice
-from workbench.planning.analysis.review_result import Range, Review
+from workbench.planning.analysis.review_result import Range, Review, overspend_usd
 from workbench.planning.analysis.review_rules import price_as_given
 from workbench.planning.analysis.review_units import UnitSearch, trials_for, unit_modes
 from workbench.planning.analysis.sharing import AnyPlan, borrow_decisions, cost_usd, succeeded
@@ -23,6 +23,7 @@ from workbench.planning.analysis.uncertainty_prices import Factors, Prices
 from workbench.planning.analysis.uncertainty_settings import INPUTS
 from workbench.planning.assignment import Assignment, Infeasible
 from workbench.planning.evaluator import Evaluator
+from workbench.planning.methods.relief import relieved
 from workbench.planning.plan import Plan
 from workbench.runner import run_tasks
 from workbench.settlements.methods import plan_settlements
@@ -39,13 +40,14 @@ class _Case:
 
     factors: Factors
     submitted: AnyPlan | None
+    mended: AnyPlan | None
     best: AnyPlan
     own_usd: float
     search: UnitSearch | None
 
     @property
     def excess_usd(self) -> float:
-        return np.nan if self.submitted is None else cost_usd(self.submitted) - cost_usd(self.best)
+        return overspend_usd(self.submitted, self.mended, self.best)
 
     @property
     def excess_share(self) -> float:
@@ -61,7 +63,7 @@ def with_range(review: Review, result: Uncertainty, words: Callable[[Factors], s
     if pool is None or best is None:
         return review
     base = review.search.places if review.search else _places_of(best)
-    forecast = _Case({}, review.mended, best, cost_usd(best), copy(review.search))
+    forecast = _Case({}, review.submitted, review.mended, best, cost_usd(best), copy(review.search))
     anew = partial(_case, review, pool, base, forecast)
     ends = succeeded(run_tasks(anew, pool.cases.ends))
     favoured = _favoured(forecast, ends)
@@ -114,27 +116,31 @@ def _case(review: Review, pool: Pool, base: Places, forecast: _Case, factors: Fa
     kept, places = review.kept, _under(pool, base, review.kept, factors)
     try:
         given = review.submission
-        submitted = price_as_given(places, given.modes[kept], given.system[kept])[1]
+        submitted, mended = price_as_given(places, given.modes[kept], given.system[kept])
     except Infeasible:  # more demand has broken the grid's cap
-        submitted = None
+        submitted = mended = None
     search, best = None, None
     if review.search is not None:
         search = UnitSearch(review.search.model, places, pool.model(factors).take(kept))
-        if submitted is not None:
-            search.offer(unit_modes(submitted, search.model.unit), submitted)
+        if mended is not None:
+            search.offer(unit_modes(mended, search.model.unit), mended)
         search.offer(review.search.modes)
         search.propose()
         search.polish(trials_for(places) // 25)
         best = search.best
-    elif isinstance(places, Evaluator):
-        offered = pool.best(pool.model(factors))[1].assignment
-        best = places.settle(Assignment(offered.mode[kept], offered.group[kept]))
-        best = borrow_decisions(best, [forecast.best], places)
     if best is None:
-        assert not isinstance(places, Evaluator)
-        best = plan_settlements(places, "search")["search"]
-        best = borrow_decisions(best, [forecast.best])
-    return _Case(factors, submitted, best, cost_usd(best), search)
+        best = _planned_freely(places, pool, factors, kept)
+        # The submitted plan is on offer too, so a weak search cannot make its gap negative.
+        others = [forecast.best, *[mended] * (mended is not None)]
+        best = borrow_decisions(best, others, places if isinstance(places, Evaluator) else None)
+    return _Case(factors, submitted, mended, best, cost_usd(best), search)
+
+
+def _planned_freely(places: Places, pool: Pool, factors: Factors, kept: np.ndarray) -> Any:
+    if not isinstance(places, Evaluator):
+        return plan_settlements(places, "search")["search"]
+    offered = pool.best(pool.model(factors))[1].assignment
+    return relieved(places, places.draft(Assignment(offered.mode[kept], offered.group[kept])))
 
 
 def _under(pool: Pool, base: Places, kept: np.ndarray, factors: Factors) -> Places:
@@ -170,10 +176,10 @@ def _tested(review: Review, advice: Advice, pool: Pool, result: Uncertainty) -> 
 
     A change stays advised only if it saves in most draws and at most ends of the ranges.
     """
-    assert review.mended is not None and review.best_by_unit is not None
+    assert review.advised_from is not None and review.best_by_unit is not None
     kept, usd, count = review.kept, review.sites.usd, len(advice.packages)
     base, package = pool.model.base.take(kept), advice.package[kept]
-    old, new = Design.of(review.mended, base), Design.of(review.best_by_unit, base)
+    old, new = Design.of(review.advised_from, base), Design.of(review.best_by_unit, base)
     inside = package >= 0
 
     def shares_usd(prices: Prices) -> np.ndarray:

@@ -11,7 +11,7 @@ import shapely
 
 from workbench.planning.analysis.review_figures import beside_ours
 from workbench.planning.analysis.review_places import ADVISED, Advice
-from workbench.planning.analysis.review_rules import flags_table
+from workbench.planning.analysis.review_rules import BREAKS_RULE, breaches, flags_table
 from workbench.planning.analysis.review_settings import ReviewSettings
 from workbench.planning.analysis.review_sites import Sites, modes_of, site_usd
 from workbench.planning.analysis.review_units import UnitSearch
@@ -150,7 +150,14 @@ class Review:
     @property
     def overspend_usd(self) -> float:
         """The cost of the plan's decisions: its gap to the best plan with the same units."""
-        return _gap(self.mended, self.best_by_unit)
+        return overspend_usd(self.submitted, self.mended, self.best_by_unit)
+
+    @property
+    def advised_from(self) -> AnyPlan | None:
+        """The plan that the advice would change. A search by unit knows only lawful plans."""
+        if self.submitted is None or self.mended is None or self.search is not None:
+            return self.mended
+        return min(self.submitted, self.mended, key=cost_usd)
 
     @property
     def overspend_share(self) -> float:
@@ -208,7 +215,7 @@ class Review:
         parts = {
             "decisions": self.overspend_usd,
             "finer_planning": _gap(self.best_by_unit, self.best),
-            "other": _gap(self.submitted, self.mended),
+            "other": _gap(self.submitted, self.best_by_unit) - self.overspend_usd,
         }
         return pd.DataFrame({"part": list(parts), self.sites.usd("gap"): list(parts.values())})
 
@@ -224,6 +231,8 @@ class Review:
             verdict[listed] = self.advice.packages["verdict"].to_numpy()[
                 self.advice.package[listed]
             ]
+        for rows in () if self.submitted is None else breaches(self.submitted).values():
+            verdict[self.kept[rows]] = BREAKS_RULE
         table["verdict"] = sites.describe(label, {"verdict": verdict})["verdict"]
         if self.range is not None:
             upheld = (self.range.upheld * sites.weight)[self.served]
@@ -281,6 +290,13 @@ def kept_rows(submission: Submission, sites: Sites) -> np.ndarray:
     if submission.on_grid is not None:
         off_grid &= ~submission.on_grid
     return np.flatnonzero(served | (~sites.open & ~off_grid))
+
+
+def overspend_usd(submitted: AnyPlan | None, mended: AnyPlan | None, best: AnyPlan | None) -> float:
+    """What a plan's decisions cost. Our way of mending its breaches is never held against it."""
+    if submitted is mended:
+        return _gap(submitted, best)
+    return max(min(_gap(submitted, best), _gap(mended, best)), 0.0)
 
 
 def _gap(plan: AnyPlan | None, other: AnyPlan | None) -> float:

@@ -17,7 +17,7 @@ from workbench.planning.plan import Plan
 from workbench.settlements.limits import GRID_CAP
 from workbench.settlements.plan import SettlementPlan, price_settlements, price_tree
 
-METHOD = "submitted"
+METHOD, BREAKS_RULE = "submitted", "breaks a rule"
 
 
 def price_as_given(places: Places, modes: np.ndarray, system: np.ndarray) -> tuple[Any, Any]:

@@ -1,8 +1,8 @@
 """Let the plans of several cases try each other's decisions, so that noise is no finding."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from workbench.errors import InputError
 from workbench.planning.assignment import Assignment
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.plan import Plan
-from workbench.runner import Failure, run_tasks
+from workbench.runner import Failure
 from workbench.settlements.plan import SettlementPlan, price_settlements
 
 AnyPlan = Plan | SettlementPlan
@@ -27,25 +27,6 @@ def overloads(plan: AnyPlan) -> bool:
     if isinstance(plan, Plan):
         return bool(plan.over_limits)
     return bool(plan.settlements.limits.exceeded(plan.tree, plan.settlements.peak_kw).any())
-
-
-@dataclass(frozen=True, eq=False)
-class Shared(Generic[P]):
-    """Each case's cheapest plan, and what its own search had found before it saw the others."""
-
-    plans: list[P]
-    own_usd: np.ndarray
-
-    @property
-    def noise_share(self) -> float:
-        """The most that a case gained from another's decisions, as a share of its cost."""
-        usd = np.array([cost_usd(plan) for plan in self.plans])
-        return float(np.max((self.own_usd - usd) / np.maximum(usd, 1e-9), initial=0.0))
-
-    @property
-    def note(self) -> str:
-        """A sentence that states the search's noise."""
-        return noise_note(self.noise_share)
 
 
 def noise_note(noise_share: float) -> str:
@@ -89,40 +70,6 @@ def borrow_decisions(plan: P, others: Iterable[Any], evaluator: Evaluator | None
         if not np.array_equal(modes, plan.modes):
             best = _cheaper(best, price_settlements, plan.settlements, modes, plan.method)
     return replace(best, lower_bound_usd=plan.lower_bound_usd) if best is not plan else plan
-
-
-def share_decisions(
-    plans: Sequence[P], evaluators: Sequence[Evaluator] | None = None, most: int = 6
-) -> Shared[P]:
-    """Give each case the cheapest of its own plan and of the other cases' decisions.
-
-    A search is not exact, so a dearer input can seem to make a plan cheaper. Once every case has
-    tried the same decisions, a difference between two cases comes from their assumptions.
-
-    Parameters
-    ----------
-    plans : sequence of Plan or of SettlementPlan
-        One plan for each case, each made under that case's own assumptions.
-    evaluators : sequence of Evaluator, optional
-        The evaluator of each building-level plan, which saves routing its lines again.
-    most : int
-        A case tries at most this many others: those nearest to it in the list. Each try is one
-        design of the whole plan.
-
-    Returns
-    -------
-    Shared
-        `plans` in the same order, `noise_share`, and a `note` for the reader.
-    """
-
-    def settle(case: int) -> P:
-        nearest = sorted(range(len(plans)), key=lambda other: abs(other - case))[1 : most + 1]
-        own = evaluators[case] if evaluators else None
-        return borrow_decisions(plans[case], [plans[other] for other in nearest], own)
-
-    return Shared(
-        succeeded(run_tasks(settle, range(len(plans)))), np.array([*map(cost_usd, plans)])
-    )
 
 
 def succeeded(outcomes: list[Any]) -> list[Any]:

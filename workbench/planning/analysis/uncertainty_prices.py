@@ -129,7 +129,7 @@ class PriceModel:
         vector, base = self._vector * np.exp(log_ratio)[self._kind], self.base
         plant, usd = np.split(vector[2:], [len(base.plant)])
         demand = factors.get("demand", 1.0)
-        return self.grown(Prices(usd.reshape(base.usd.shape), plant, *vector[:2], demand))
+        return self.grown(Prices(usd.reshape(base.usd.shape), plant, vector[0], vector[1], demand))
 
     def grown(self, prices: Prices) -> Prices:
         """With the heavier conductors and transformers that more demand needs."""

@@ -82,7 +82,7 @@ def stress_review(study: Study, review: Review, uncertainty: Uncertainty | None 
 
 def _in_words(study: Study, factors: Factors) -> str:
     """A case as its reader would say it: "Demand 50% lower and discount rate of 4.8%"."""
-    settings, parts = varied(study, factors).settings, []
+    settings, parts = varied(study, factors).settings, list[str]()
     for name, factor in factors.items():
         how = f"{abs(factor - 1):.0%} {'lower' if factor < 1 else 'higher'}"
         if name == "discount_rate":

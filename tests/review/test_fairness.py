@@ -23,7 +23,8 @@ from workbench.planning import MODES, Assignment, Evaluator, compare, review_pla
 from workbench.planning.analysis.uncertainty_settings import INPUTS
 from workbench.report.files import write_layers
 from workbench.settlements import plan_settlements
-from workbench.study import read_district, read_review, read_settlements, stress_review
+from workbench.study import read_district, read_review, read_settlements, stress_review, stress_test
+from workbench.study.inputs.district import reprice
 from workbench.study.inputs.uncertainty import varied
 from workbench.views import review_text as text
 from workbench.views.review import gap_chart, places_map, range_chart
@@ -213,3 +214,21 @@ def test_a_plan_may_be_read_as_wiring_only_the_clusters(villages, tmp_path):
     assert centres.submitted.summary()["standalone_consumers"] == 3
     assert whole.clusters.plan.annual_cost_usd == centres.submitted.annual_cost_usd
     assert whole.clusters.overspend_share == pytest.approx(centres.overspend_share)
+
+
+def test_a_saving_over_the_draws_equals_both_plans_designed_in_each(villages, tmp_path):
+    study, _, plans = villages
+    study = study.with_overrides(FIXED | {"uncertainty.demand": [0.5, 1.5], "uncertainty.draws": 5})
+    whole = write_layer(tmp_path / "p.gpkg", [shapely.Point(ORIGIN).buffer(90_000)], mode=["grid"])
+    result = stress_test(study, plans.best)
+    review = stress_review(study, reviewed(submit(study, whole), plans), result)
+    saved_usd = []
+    for factor in result.draws["demand_factor"]:
+        there = Evaluator(reprice(plans.best.district, varied(study, {"demand": factor})))
+        old, new = (there.evaluate(p.assignment) for p in (review.submitted, review.best_by_unit))
+        saved_usd.append(old.annual_cost_usd - new.annual_cost_usd)
+    (change,) = advice_table(review).to_dict("records")
+    assert change["holds_share"] == np.mean(np.array(saved_usd) > 0)
+    found = [change[f"saving_{end}_usd_per_year"] for end in ("low", "high")]
+    within_usd = 0.01 * review.submitted.annual_cost_usd
+    assert found == pytest.approx(np.quantile(saved_usd, [0.1, 0.9]), abs=within_usd)

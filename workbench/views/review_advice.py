@@ -134,10 +134,10 @@ def describe_agreement(review: Review) -> str:
     ):
         if verdict in by_verdict:
             said.append(f"In {counted(len(by_verdict[verdict]), word)} {why}.")
-    if count := len(_advised(review)):
+    if (count := len(_advised(review))) > 1:
         said.append(
-            f"We advise {counted(count, 'change')}. They affect each other, so their savings need "
-            "not add up to the gap."
+            f"We advise {count:,} changes. They affect each other, so their savings need not add "
+            "up to the gap."
         )
     return " ".join(said)
 

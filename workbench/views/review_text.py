@@ -167,7 +167,7 @@ def _spread(review: Review) -> tuple[str, str, str]:
 
 def describe_range(review: Review) -> str:
     """The assumptions under which the plan comes nearest to the best."""
-    if review.range is None or len(review.range.table) < 2:
+    if review.range is None or len(review.range.table) < 2 or review.overspend_usd < _HALF_A_CENT:
         return ""
     nearest, table = review.range.nearest, review.range.table
     gap = money(review.sites, max(nearest[review.sites.usd("excess")], 0))

@@ -136,7 +136,7 @@ class UnitModel:
         if self.minigrids is not None:
             minigrid = self.minigrids.offer(prices).usd
         inside = self.unit >= 0
-        by_site = np.where(self.reached, grid, standalone), minigrid, standalone
+        by_site: list[Any] = [np.where(self.reached, grid, standalone), minigrid, standalone]
         usd = np.array([np.bincount(self.unit[inside], part[inside]) for part in by_site])
         usd[GRID] += (
             self.local @ [prices.line, prices.equipment] + self.links.inner_km * prices.line

@@ -1,6 +1,7 @@
 """Review a plan again under other assumptions: its overspend, and each piece of advice."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -101,7 +102,7 @@ def with_range(review: Review, result: Uncertainty, words: Callable[[Factors], s
     upheld[review.kept] = np.mean([mode_codes(case.best) == given for case in cases], axis=0)
     noise = max(c.own_usd / max(cost_usd(c.best), 1e-9) - 1 for c in every)
     found = Range(pd.DataFrame(map(row, cases)), row(nearest), upheld, len(result.draws), noise)
-    advice = _tested(review, review.advice, pool, result)
+    advice = _tested(review, base, pool, result)
     return replace(review, range=found, advice=advice, places=advice.places)
 
 
@@ -171,19 +172,37 @@ def _favoured(forecast: _Case, ends: list[_Case]) -> Factors:
     return factors
 
 
-def _tested(review: Review, advice: Advice, pool: Pool, result: Uncertainty) -> Advice:
+def _designed(places: Any, plan: Any, prices: Prices) -> Design:
+    return Design.of(places.evaluate_reachable(plan.assignment), prices)
+
+
+def _tested(review: Review, places: Places, pool: Pool, result: Uncertainty) -> Advice:
     """With what each package saves over the draws, from both plans' designs priced again.
 
     A change stays advised only if it saves in most draws and at most ends of the ranges.
     """
     assert review.advised_from is not None and review.best_by_unit is not None
+    advice = review.advice
+    assert advice is not None
     kept, usd, count = review.kept, review.sites.usd, len(advice.packages)
     base, package = pool.model.base.take(kept), advice.package[kept]
-    old, new = Design.of(review.advised_from, base), Design.of(review.best_by_unit, base)
+    plans = review.advised_from, review.best_by_unit
+    # Long lines grow less with demand than village networks, so each plan has its own designs.
+    designs = {1.0: [Design.of(plan, base) for plan in plans]}
+    for factors in pool.cases.ends:
+        if "demand" in factors and isinstance(places, Evaluator):
+            there, prices = _under(pool, places, kept, factors), pool.model(factors).take(kept)
+            with suppress(Infeasible):
+                designs[factors["demand"]] = [_designed(there, plan, prices) for plan in plans]
+    levels = sorted(designs)
     inside = package >= 0
 
     def shares_usd(prices: Prices) -> np.ndarray:
-        saved_usd = old.offer(prices).usd[inside] - new.offer(prices).usd[inside]
+        saved_usd = np.zeros(inside.sum())
+        for level, mark in zip(levels, np.eye(len(levels)), strict=True):
+            if weight := np.interp(prices.demand, levels, mark):
+                old, new = (design.offer(prices).usd[inside] for design in designs[level])
+                saved_usd += weight * (old - new)
         return np.bincount(package[inside], saved_usd, count)
 
     # The saving of a change made alone differs from its sites' shares by the line that they share.

@@ -41,7 +41,9 @@ class UnitPlan(Plan):
 def with_units(plan: AnyPlan, unit: np.ndarray) -> AnyPlan:
     if not isinstance(plan, Plan):
         return replace(plan, method=METHOD, table=plan.table.assign(unit_id=unit))
-    parts: dict[str, Any] = {part.name: getattr(plan, part.name) for part in fields(Plan) if part.init}
+    parts: dict[str, Any] = {
+        part.name: getattr(plan, part.name) for part in fields(Plan) if part.init
+    }
     return UnitPlan(**parts | {"method": METHOD}, unit=unit)
 
 

@@ -4,10 +4,11 @@ from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import shapely
-from readers_helpers import data_warnings, folder_with, follow
+from readers_helpers import data_warnings, folder_with, follow, write_workbook
 
 from workbench import InputError
 from workbench.study import read_demand, read_national, read_supply
@@ -302,3 +303,55 @@ def test_hours_and_minutes_with_a_point_are_asked_about(tmp_path):
         read_demand(study)
     kw = read_demand(follow(study, caught.value.problems[0])).loads["survey"].kw
     assert 24 * kw.mean() == pytest.approx(4 / 3)
+
+
+def test_no_row_above_a_second_header_is_lost_unsaid(tmp_path):
+    rows = "\n32.1,2.1,5\n32.1,2.2,6\nlat,lon,pop\n2.3,32.1,7\n"
+    with pytest.raises(InputError, match="row 4"):
+        places(folder_with(tmp_path, SETTLEMENTS, v_csv="lon,lat,pop" + rows))
+    with data_warnings() as said:
+        places(folder_with(tmp_path, SETTLEMENTS, v_csv="a,b,c" + rows))
+    assert "2 row(s) of numbers above it are not read" in said[0]
+
+
+def test_sheets_that_name_their_columns_differently_are_joined(tmp_path):
+    north, south = ["lon", "lat", "pop"], ["Longitude", "Latitude", "Habitants", "Notes"]
+    sheets = {"N": [north, [32.1, 2.1, 100]], "S": [south, [32.1, 2.2, 200, "a"]]}
+    write_workbook(tmp_path / "v.xlsx", sheets)
+    study = folder_with(tmp_path, '[settlements]\npath = "v.xlsx"')
+    with pytest.raises(InputError) as caught:
+        places(study)
+    assert places(follow(study, str(caught.value), 1))["population"].tolist() == [100, 200]
+
+    write_workbook(tmp_path / "v.xlsx", sheets | {"S": [[32.1, 2.2, 200]]})
+    with data_warnings() as said:
+        places(study)
+    assert "sheet S is not read" in said[0]
+
+
+def test_a_header_merged_across_years(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["lon", "lat", "Population"], [None, None, 2020, 2030], [32.1, 2.1, 100, 150]):
+        book.active.append(row)
+    book.active.merge_cells("C1:D1")
+    book.save(tmp_path / "v.xlsx")
+    study = folder_with(tmp_path, '[settlements]\npath = "v.xlsx"')
+    with pytest.raises(InputError, match="'Population 2020' and 'Population 2030'") as caught:
+        places(study)
+    assert places(follow(study, str(caught.value)))["population"].tolist() == [100]
+
+
+def test_a_boundary_among_the_homes_is_no_home(tmp_path):
+    shapes = [*shapely.points([(32.1, 2.1), (32.101, 2.1)]), shapely.box(32, 2, 32.2, 2.3)]
+    gpd.GeoDataFrame(geometry=shapes, crs=4326).to_file(tmp_path / "b.geojson")
+    with data_warnings() as said:
+        homes = read_customers(folder_with(tmp_path, '[district]\nbuildings = "b.geojson"'))
+    assert len(homes.records) == 2 and "left out feature 3" in said[0]
+
+
+def test_a_thousands_point_among_whole_prices_and_loads(tmp_path):
+    study = genset(tmp_path, "quantity", "1")
+    (tmp_path / "l.csv").write_text(LOAD.replace(",10\n", ",850\n").replace("19,850", "19,1.250"))
+    with data_warnings() as said:
+        assert read_demand(study).loads["a"].kw[19] == 1250
+    assert read_demand(follow(study, said[0])).loads["a"].kw[19] == 1.25

@@ -112,7 +112,9 @@ def _thousands_mark(table: Table, place: int, column: Column, unit: Unit) -> str
     price = column.own_unit.quantity == "money" and column.own_unit.per in ((), ("year",), ("km",))
     whole = column.count or column.kind == "integer" or price
     cells = table.cells[place]
-    if not whole or unit.multiple != 1 or table.settings.decimal or cells.dtype.kind in "iufb":
+    if unit.multiple != 1 or table.settings.decimal or cells.dtype.kind in "iufb":
+        return ""
+    if not whole and (column.own_unit.quantity == "angle" or len(cells) > 100_000):
         return ""
     text = as_text(cells[[isinstance(c, str) for c in cells]] if cells.dtype == object else cells)
     marked = text[text.str.contains("[.,]")]
@@ -120,6 +122,11 @@ def _thousands_mark(table: Table, place: int, column: Column, unit: Unit) -> str
         return ""
     marks = set(marked.str.slice(-4, -3))
     mark = marks.pop()
+    if not whole:  # any other amount, where 1.250 stands among 850 and 920
+        plain = pd.to_numeric(text[~text.str.contains("[.,]")], errors="coerce")
+        small = marked.str.len().max() == len("1.250")
+        if not (small and 100 <= plain.median() <= plain.max() < 1000 and table.decimal == mark):
+            return ""
     if marks or (price and table.decimal != mark):
         return ""
     if table.decimal not in (mark, None):

@@ -209,7 +209,7 @@ def _unit_doubt(table: Table, column: Column, place: int, unit: Unit) -> str:
             return f"no currency is given, though {named} is in use"
     elif (own.quantity in _MANY_UNITS and own.per != ("s",)) or own.quantity == "volume":
         return "no unit is given"
-    remark = parse_header(table.headers[place]).remark
+    remark = "" if own.quantity == "angle" else parse_header(table.headers[place]).remark
     return f"'{remark}' is no known unit" if remark.isalpha() and len(remark) < 8 else ""
 
 

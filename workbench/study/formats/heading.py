@@ -99,6 +99,8 @@ def find_heading(
     if not row:
         return Heading(0, 0, [""] * page.cells.shape[1], above, numeric, fit)
     headers = names(rows[row])
+    if dated := _over_years(page, rows, row):
+        return Heading(row, row + 1, dated, above, numeric, fit)
     units = _row_of_units(rows[below[0]], rows[row], numeric) if below else None
     for place, unit in (_units_above(page, rows, row) | (units or {})).items():
         headers[place] = f"{headers[place]} ({unit.strip('()[]')})"
@@ -149,7 +151,8 @@ def _likeliest_row(rows: Rows, count_known: Callable[[Sequence[str]], int]) -> t
         )
 
     best = max(candidates, key=likeness)
-    best = next(n for n in numbers if rows[n] == rows[best])  # a header that comes again
+    # A header may come again, perhaps in another order, and the rows above it are data too.
+    best = next(n for n in numbers if set(rows[n]) == set(rows[best]))
     like = likeness(best)
     fit = Fit(like.known, first_data is not None, like.is_wide, like.common, like.distinct)
     only_a_title = not like.known and 2 * like.distinct < width
@@ -192,6 +195,16 @@ def _row_of_units(row: Row, header: Row, numeric: set[int]) -> dict[int, str] | 
     has_label = any(not _is_unit(cell) for i, cell in cells.items() if i not in numeric)
     mostly_units = 0 < len(units) <= 2 * sum(map(_is_unit, units.values()))
     return units if not cells or (mostly_units and not has_label) else None
+
+
+def _over_years(page: Sheet, rows: Rows, row: int) -> list[str] | None:
+    """The headers where one is merged across years in the next row: Population over 2020, 2030."""
+    headers, years = names(rows[row]), names(rows.get(row + 1, []))
+    spans = [(left, right) for top, _, left, right in page.merged if top == row and right > left]
+    places = {place: left for left, right in spans for place in range(left, right + 1)}
+    if not (places and years and all(re.fullmatch(r"(19|20)\d\d", years[p]) for p in places)):
+        return None
+    return [f"{headers[places[i]]} {years[i]}" if i in places else h for i, h in enumerate(headers)]
 
 
 def _units_above(page: Sheet, rows: Rows, row: int) -> dict[int, str]:

@@ -14,7 +14,7 @@ from pyproj import CRS
 
 from workbench.errors import InputError, Problems, warn
 from workbench.study.formats import coordinates
-from workbench.study.formats.columns import Column
+from workbench.study.formats.columns import Column, match
 from workbench.study.formats.coordinates import WGS84, Source, from_table, parse_crs
 from workbench.study.formats.file_settings import StudyFiles, file_settings
 from workbench.study.formats.files import require_file, split_layer
@@ -131,6 +131,9 @@ def _read(
     if allow_empty and not len(table.cells):  # an empty export often has no columns either
         columns = [replace(column, required=False) for column in columns]
     amounts = [c.name for c in columns if c.kind in ("number", "integer")]
+    if source is None:
+        placing = (h for h in table.headers for c in coordinates.COLUMNS if match(c, h))
+        ignored = [*ignored, *placing]
     with problems.gather():
         source = source or from_table(table, path, kind == "points", bool(outline_area))
     with problems.gather():
@@ -155,6 +158,8 @@ def _read(
             shapes = in_usual_axes(shapes, crs)
         if shapes.ndim == 1:
             shapes = _repair(table, shapes, rows, kind)
+        if kind == "points" and (around := _boundaries(table, shapes, rows, crs)).any():
+            shapes, rows = shapes[~around], rows[~around]
         if outline_area and not problems.found:
             frame[outline_area] = pd.Series(area_km2(table, shapes, rows, crs), rows)
         if kind == "points" and shapes.ndim == 1:
@@ -276,6 +281,23 @@ def _repair(table: Table, shapes: np.ndarray, rows: pd.Index, kind: Kind) -> np.
             f"{list_rows(rows[invalid], table.row_word)}."
         )
     return shapes
+
+
+def _boundaries(table: Table, shapes: np.ndarray, rows: pd.Index, crs: CRS) -> np.ndarray:
+    """Large polygons round most of the other features mark an area, and are no place in it."""
+    around = np.zeros(len(shapes), bool)
+    if shapes.ndim == 2 or len(shapes) < 2:
+        return around
+    step = len(shapes) // 500 + 1
+    for i in np.argsort(-shapely.area(shapes))[:3]:
+        if area_km2(table, shapes[[i]], rows[[i]], crs)[0] > 0.1:
+            others = shapely.point_on_surface(np.delete(shapes, i)[::step])
+            around[i] = shapely.intersects(shapes[i], others).mean() > 0.5
+    around &= not around.all()
+    if around.any():
+        listed = list_rows(rows[around], table.row_word)
+        warn(f"{table.label}: left out {listed}, as an outline round most of the others.")
+    return around
 
 
 def _points(

@@ -11,7 +11,7 @@ from workbench.errors import InputError, warn
 from workbench.study.formats.file_settings import FileSettings, StudyFiles, file_settings, under
 from workbench.study.formats.files import require_file, require_memory, split_layer
 from workbench.study.formats.footers import drop_footer
-from workbench.study.formats.heading import Heading, filled, find_heading, names
+from workbench.study.formats.heading import Heading, filled, find_heading, names, numeric_places
 from workbench.study.formats.sheets import Sheet, read_sheets
 from workbench.study.formats.table import Table, from_frame, list_rows
 from workbench.study.formats.values import as_text
@@ -25,11 +25,12 @@ class Wanted:
     """What a reader looks for in a row of headers.
 
     `count_known` says how many of them it recognises, and `is_complete` whether all that it needs
-    is there.
+    is there. `meaning` is equal for headers that give one column in one unit.
     """
 
     count_known: Callable[[Sequence[str]], int] = lambda headers: 0
     is_complete: Callable[[Sequence[str]], bool] = lambda headers: False
+    meaning: Callable[[str], str] = key
 
 
 def find_table(
@@ -48,7 +49,8 @@ def find_table(
     if not found:
         raise InputError(f"{label}: the file is empty. Save or export it again.")
     if isinstance(settings.sheet, tuple):
-        return _joined([_cut(page, heading, label, settings, head) for page, heading in found])
+        tables = [_cut(page, heading, label, settings, head) for page, heading in found]
+        return _joined(tables, wanted.meaning)
     page, heading = max(found, key=lambda entry: (not entry[0].hidden, entry[1].fit))
     if not head:
         _report_other_sheets(page, heading, found, wanted, label)
@@ -95,6 +97,11 @@ def _report_other_sheets(
         theirs = set(map(key, its.headers)) - {""}
         complete = wanted.is_complete(its.headers)
         tied = its.fit[:3] == heading.fit[:3] and heading.fit.has_data
+        if other is not page and not its.fit.known and _runs_on(page, other):
+            warn(
+                f"{label}: sheet {other.name} is not read, though its rows are like those of "
+                f"{page.name}. If it belongs to the table, give it the same header."
+            )
         if other is page or not (tied or complete):
             continue
         if not other.hidden and (tied or ours <= theirs or theirs <= ours):
@@ -113,12 +120,21 @@ def _report_other_sheets(
         warn(f"{label}: sheet {page.name} was read, and not {', '.join(serving)}. {cure}")
 
 
-def _joined(tables: list[Table]) -> Table:
+def _runs_on(page: Sheet, other: Sheet) -> bool:
+    """Whether a sheet starts with a row of data like the table's, with no header above it."""
+    first = other.cells.iloc[0].tolist()
+    last = page.cells.iloc[-1].tolist()
+    return len(first) == len(last) and numeric_places(first) == numeric_places(last) != set()
+
+
+def _joined(tables: list[Table], meaning: Callable[[str], str]) -> Table:
     """Several sheets, one below the other. Each row is numbered with its sheet."""
     headers: dict[str, str] = {}
     parts, merged = [], []
     for table in tables:
-        keys = [key(header) or f" {place}" for place, header in enumerate(table.headers)]
+        keys = [meaning(header) or f" {place}" for place, header in enumerate(table.headers)]
+        if len(set(keys)) < len(keys):  # such as pop2020 beside pop2030
+            keys = [key(header) or f" {place}" for place, header in enumerate(table.headers)]
         if len(set(keys)) < len(keys):
             raise InputError(f"{table.label}, sheet {table.sheet}: a header repeats. Rename one.")
         headers = dict(zip(keys, table.headers, strict=True)) | headers
@@ -140,6 +156,7 @@ def _cut(page: Sheet, heading: Heading, label: str, settings: FileSettings, head
     """The data below a heading, without what is no row of the table."""
     cells = _data_rows(page, heading)
     if not head:
+        _report_rows_above(heading, cells, label)
         cells = drop_footer(cells, heading.numeric, label)
         if page.widths and heading.row:
             _refuse_long_rows(cells, page.widths[heading.row - 1], page.delimiter, label)
@@ -166,6 +183,20 @@ def _cut(page: Sheet, heading: Heading, label: str, settings: FileSettings, head
         sheet=page.name,
         merged=[(used.index(c), rows) for c, rows in spans if c in used and len(rows) > 1],
     )
+
+
+def _report_rows_above(heading: Heading, cells: pd.DataFrame, label: str) -> None:
+    """Rows above the header that are filled like its data may be the start of the table."""
+    if not len(cells) or not heading.above:
+        return
+    first = cells.iloc[0].tolist()
+    like = len(filled(first)), numeric_places(first)
+    lost = [row for row in heading.above if (len(filled(row)), numeric_places(row)) == like]
+    if lost and len(like[1]) > 1:
+        warn(
+            f"{label}: row {heading.row} was taken as the header, so {len(lost):,} row(s) of "
+            f"numbers above it are not read. For another, set header_row {under(label)}."
+        )
 
 
 def _data_rows(page: Sheet, heading: Heading) -> pd.DataFrame:

@@ -84,8 +84,15 @@ def open_table(
             for c in needed
         )
 
+    def meaning(header: str) -> str:
+        for column in columns:
+            if (fit := match(column, header)) and key(header) not in map(key, mapping.values()):
+                return f"{column.name} in {column.own_unit.amended(fit.unit)}"
+        return key(header)
+
     count_known = partial(count_matches, columns, list(mapping.values()))
-    table = find_table(study, path, Wanted(count_known, is_complete or has_required), sheet, head)
+    wanted = Wanted(count_known, is_complete or has_required, meaning)
+    table = find_table(study, path, wanted, sheet, head)
     return replace(table, usd_per=study.usd_per)
 
 

@@ -6,7 +6,16 @@ import sys
 import pandas as pd
 import psutil
 import pytest
-from browser_helpers import CHROMIUM, Notebook, View, chromium, drag, middle, running_lab
+from browser_helpers import (
+    CHROMIUM,
+    PATIENCE_S,
+    Notebook,
+    View,
+    chromium,
+    drag,
+    middle,
+    running_lab,
+)
 from lab_helpers import VILLAGES, write_files
 
 from workbench.cli import main
@@ -32,6 +41,7 @@ def test_from_files_to_a_saved_scenario_that_runs_to_the_same_cost(page, folder,
     with running_lab(folder, tmp_path) as (server, *address):
         view = View(page, *address)  # `workbench lab` opens the start notebook by itself
         view.run_all()
+        page.set_default_timeout(90_000)
         view.upload("district.buildings", homes)
         view.sees("no coordinates among its columns", ".problem")
         page.get_by_label("X or longitude").select_option("Oost")
@@ -43,8 +53,9 @@ def test_from_files_to_a_saved_scenario_that_runs_to_the_same_cost(page, folder,
         view.upload("district.grid", grid)
         view.shoot("files")
         view.press("Make the plan")
+        page.set_default_timeout(PATIENCE_S * 1000)
         first_usd = view.cost_usd()
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(90_000)
         assert sum(view.costs()[:-1]) == view.costs()[-1] == round(first_usd)
 
         page.mouse.click(*view.pixel(*VILLAGES["roadside"]))

@@ -39,7 +39,7 @@ def test_a_page_s_python_runs(page, tmp_path, monkeypatch):
 
 def test_the_walkthrough_leads_from_files_to_a_report(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    init, check, _, report = (shlex.split(block)[1:] for block in blocks(WALKTHROUGH, "sh"))
+    init, _, check, report = (shlex.split(block)[1:] for block in blocks(WALKTHROUGH, "sh"))
     assert not main(init)
     own = write_district(tmp_path / "own", 300).parent
     for name in ("buildings.csv", "elevation.tif", "lake.geojson"):

@@ -11,13 +11,15 @@ function fields(holder) {
 function refill(holder, html) {
   if (holder.shown === html) return;
   const active = holder.contains(document.activeElement) ? document.activeElement : null;
-  const open = [...holder.querySelectorAll("details[data-id]")].map((d) => [d.dataset.id, d.open]);
+  const sections = () => [...holder.querySelectorAll("details[data-id]")];
+  const open = new Map(sections().filter((d) => d.open || d.offered).map((d) => [d.dataset.id, d.open]));
   holder.kept ??= {};
   for (const field of holder.querySelectorAll("[data-keep]")) holder.kept[field.name] = field.value;
   holder.innerHTML = holder.shown = html;
   for (const field of holder.querySelectorAll("[data-keep]")) field.value = holder.kept[field.name] ?? field.value;
-  for (const [id, was] of open) {
-    for (const details of holder.querySelectorAll("details")) if (details.dataset.id === id) details.open = was;
+  for (const section of sections()) {
+    section.offered = section.open;
+    section.open = open.get(section.dataset.id) ?? section.open;
   }
   const twin = active?.name && [...holder.querySelectorAll("[name]")].find((f) => f.name === active.name);
   twin?.focus?.({ preventScroll: true });

@@ -92,6 +92,10 @@ def test_what_exists_is_not_bought_again(villages, tmp_path):
         assert len(plan.district) == 5 * SIZE
     assert review.unserved().empty
     assert "40 consumers count as connected already" in text.describe_submission(review)
+    assert "in 40 consumers that the submitted plan says" in text.connected_finding(review)[0]
+    review.connected_areas().to_file(path := tmp_path / "connected.gpkg")
+    cured = read_district(study.with_overrides({"district.census.path": str(path)}))
+    assert sorted(cured.connected.id) == sorted(review.sites.id[review.connected])
     as_new = by_area(study, tmp_path, labels, {"modes": {"Existing grid": "grid"}})
     with pytest.warns(DataWarning, match='"Existing grid" = "connected"'):
         assert "its 40 buildings are priced as a new build" in read_review(as_new).cautions[0]

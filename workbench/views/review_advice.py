@@ -44,7 +44,7 @@ def advice_sentences(review: Review, most: int = 5) -> list[str]:
     most : int
         How many to give. Each bears its number in `advice_table`.
     """
-    said, saving = [], review.sites.usd("saving")
+    said = []
     for row in _advised(review)[:most]:
         places = review.places[review.places["package"] == row["package"]]
         size = counted(row[review.sites.noun], review.sites.noun[:-1])
@@ -63,12 +63,10 @@ def advice_sentences(review: Review, most: int = 5) -> list[str]:
         if "holds_share" in row:
             text += f"; holds in {row['holds_share']:.0%} of draws"
         text += f"; because {_because(review, row)}."
-        lesser_usd = row.get("clusters_saving_usd_per_year", np.inf)
         if core := row.get("consumers_rightly_wired"):
             text += f" If only the {core:,.0f} in clusters are to be wired, the plan is right."
-        elif row["submitted_mode"] != "standalone" and lesser_usd < row[saving] / 2:
-            lesser = f"about {usd(lesser_usd)}" if lesser_usd >= 1 else "nothing"
-            text += f" If only clusters of homes are to be wired, a change saves {lesser}."
+        elif _rests_on_outliers(review, row):
+            text += " Most of that is for scattered homes, which its authors may not mean to wire."
         said.append(text)
     return said
 
@@ -100,6 +98,8 @@ def first_step(review: Review) -> str:
     change = _change(review, row | first[["submitted_mode", "best_mode"]].to_dict())
     if row.get("consumers_rightly_wired"):
         change = "wire only the clusters of homes"
+    elif _rests_on_outliers(review, row):
+        change = "do not wire the scattered homes"
     return f"Start with {first['place']}{others}: {change}."
 
 
@@ -146,6 +146,14 @@ def _advised(review: Review) -> list[dict[Any, Any]]:
     assert review.advice is not None
     table = review.advice.packages
     return table[table["verdict"] == ADVISED].to_dict("records")
+
+
+def _rests_on_outliers(review: Review, row: dict[Any, Any]) -> bool:
+    """Whether most of a saving would vanish if the plan meant to wire only clusters of homes."""
+    lesser_usd = row.get("clusters_saving_usd_per_year", np.inf)
+    return (
+        row["submitted_mode"] != "standalone" and lesser_usd < row[review.sites.usd("saving")] / 2
+    )
 
 
 def _short_list(places: pd.DataFrame) -> str:

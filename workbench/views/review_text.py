@@ -22,6 +22,7 @@ from workbench.views.uncertainty_text import (
 )
 
 __all__ = [
+    "connected_finding",
     "describe_draws",
     "describe_figures",
     "describe_flags",
@@ -233,6 +234,21 @@ def describe_reading(review: Review) -> str:
         f"then {clusters.overspend_share:.1%} above the best plan that decides apart for each "
         "area's clusters and for the rest of it."
     )
+
+
+def connected_finding(review: Review, has_census: bool = False) -> tuple[str, str]:
+    """What our own plan spends on those whom the submitted plan calls connected, and the cure."""
+    plan, rows = review.reference, review.connected
+    count = counted(review.sites.count(rows), review.sites.noun[:-1])
+    if isinstance(plan, Plan):
+        spent = f"invests {usd(plan.consumer_investment_usd[rows].sum())} in"
+        cure = "Plan again with connected_areas.gpkg as the study's census areas."
+        cure = "Mark them as connected in the census, and plan again." if has_census else cure
+    else:
+        spent = f"spends {usd(site_usd(plan)[rows].sum())} on"
+        cure = "Mark them as connected in the file of settlements, and plan again."
+    text = f"The recommended plan {spent} {count} that the submitted plan says have supply already."
+    return text, f"Check that they do. {cure}"
 
 
 def describe_flags(review: Review) -> str:

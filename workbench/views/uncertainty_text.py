@@ -11,10 +11,13 @@ from workbench.planning.analysis.uncertainty import (
     Uncertainty,
     sampling_error,
 )
+from workbench.planning.analysis.uncertainty_settings import INPUTS
 from workbench.views.review import mode_label, money
-from workbench.views.style import counted, usd
+from workbench.views.style import counted, listed, usd
 
 __all__ = ["describe_firmness", "describe_reuse"]
+
+_LOPSIDED = 0.1  # how far the middle of a range lies from the forecast
 
 
 def in_sentence(name: str) -> str:
@@ -35,6 +38,7 @@ def describe_draws(result: Uncertainty) -> str:
             f" Its costs include the {built:,.0f} that the submitted plan marks as connected, but "
             "these are left out of the places in doubt."
         )
+    text += _lean(result)
     if len(result.inputs) == 1:
         text += (
             " The settlements' file gives their costs, which no price of ours changes, so only "
@@ -45,6 +49,22 @@ def describe_draws(result: Uncertainty) -> str:
     if count < 30:
         text += " So few draws give rough percentiles, and a final report needs more."
     return text
+
+
+def _lean(result: Uncertainty) -> str:
+    """Lopsided ranges can outvote a mode that is right on the forecast, so they are named."""
+    shifts = {INPUTS[name]: np.mean(getattr(result.settings, name)) - 1 for name in result.inputs}
+    leaning = [name for name in shifts if abs(shifts[name]) >= _LOPSIDED - 1e-9]
+    said = [
+        f"{in_sentence(name)} {abs(shifts[name]):.0%} {'higher' if shifts[name] > 0 else 'lower'}"
+        for name in sorted(leaning, key=lambda name: -abs(shifts[name]))[:3]
+    ]
+    if not said:
+        return ""
+    return (
+        f" The ranges are not centred on our forecast: the average draw has {listed(said)}. A mode "
+        "can therefore be right on the forecast and yet lose in most draws."
+    )
 
 
 def describe_reuse(result: Uncertainty) -> str:

@@ -274,6 +274,12 @@ class Review:
         columns |= {"unit_id": unit, "submitted_mode": self.submission.modes}
         return gpd.GeoDataFrame(columns, geometry=shapely.points(sites.xy), crs=sites.crs)
 
+    def connected_areas(self) -> gpd.GeoDataFrame:
+        """The ground under those whom the plan calls connected, for `district.census.path`."""
+        spots = shapely.buffer(shapely.points(self.sites.xy[self.connected]), 1, quad_segs=1)
+        columns = {"name": ["Connected in the submitted plan"], "connected_share": [1.0]}
+        return gpd.GeoDataFrame(columns, geometry=[shapely.union_all(spots)], crs=self.sites.crs)
+
     def __repr__(self) -> str:
         return "\n".join([self.summary().to_string(index=False), *self.notes])
 

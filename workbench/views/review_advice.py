@@ -216,9 +216,8 @@ def _because(review: Review, row: dict[Any, Any]) -> str:
     if row["submitted_mode"] == row["best_mode"]:
         source = "the regrouped plant"
     each, count = (" a consumer a year", row[sites.noun]) if sites.yearly else ("", 1)
-    text = (
-        f"{source} costs {usd(round(new_usd / count))}{each} against {usd(round(old_usd / count))}"
-    )
+    new, old = (usd(round(total / count)).removesuffix(".00") for total in (new_usd, old_usd))
+    text = f"{source} costs {new}{each} against {old}"
     if new_km - old_km >= 0.05:
         text += f", which more than pays for {new_km - old_km:,.1f} km more of line"
     return text

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -97,7 +98,7 @@ def test_lab_keeps_edited_notebooks_and_jupyters_defaults(tmp_path, monkeypatch)
         main(["lab", "study", "--no-browser"])
     command = json.loads(caught.value.code)
     assert command[:3] == [sys.executable, "-m", "jupyterlab"] and command[-1] == "--no-browser"
-    assert not [word for word in command[3:] if "token" in word or ".ip" in word]
+    assert not [word for word in command[3:] if re.search(r"token|[.-]ip\b", word)]
     assert (study / "notebooks" / first).read_text() == "mine"
     for name in others:
         cells = nbformat.read(study / "notebooks" / name, as_version=4).cells

@@ -160,3 +160,15 @@ def test_word_has_real_headings_tables_and_captions_and_text_stays_text(tmp_path
 def test_a_logo_that_is_no_picture_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"report\.logo: survey\.csv is not a picture"):
         Cover.of(load_study(write_study(tmp_path, '[report]\nlogo = "survey.csv"')))
+
+
+@pytest.mark.parametrize("grid_usd", [0, 50])
+def test_a_settlement_summary_gives_a_total_only_if_supply_is_priced(grid_usd):
+    plan = {"mode": ["grid", "standalone"], "connected": False, "supply_usd": [grid_usd, 70]}
+    methods = {"method": ["exact"], "line_km": [12], "total_cost_usd": [900]}
+    frames = {"settlement_plan": plan, "settlement_methods": methods}
+    tables = {name: Table(pd.DataFrame(columns), "") for name, columns in frames.items()}
+    page = pages(load_study(), prose("Words"), tables=tables)[1]
+    assert "12 km" in page and "Grid: 1 (50%)" in page
+    assert ("$900" in page) == ("Solar home system: 1" in page) == bool(grid_usd)
+    assert ("Off grid: 1" in page) != bool(grid_usd)

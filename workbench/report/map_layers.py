@@ -11,6 +11,7 @@ import pyogrio
 import shapely
 
 from workbench.planning.units import locate
+from workbench.report.results import prices_only_lines
 from workbench.views.money import Currency
 from workbench.views.names import level_names
 from workbench.views.style import (
@@ -163,13 +164,16 @@ def _buildings(
 def _settlements(make: _Maker, plan: dict[str, gpd.GeoDataFrame]) -> Iterator[MapLayer | None]:
     if (points := plan.get("exact_settlements")) is None:
         return
+    yield make("Existing grid", plan.get("existing_grid"), ("line", "#111111", 2.2), [])
+    yield make("Grid connection points", plan.get("existing_grid"), ("point", "#111111", 4), [])
     yield make(
         "New medium-voltage line", plan.get("exact_lines"), ("line", LINE_COLOURS["mv"], 1.6), _LINE
     )
     shown = ["population", "households", "cost_usd", "mvmax_km"]
-    name = next((column for column in ("name", "id") if column in points), None)
+    name = "name" if points["name"].fillna("").astype(bool).any() else "id"
     served = points["connected"].astype(bool)
     grey = ("point", MODE_COLOURS["unserved"], 3)
     yield make("Already connected", points[served], grey, shown, name)
+    labels = MODE_LABELS | ({"standalone": "Off grid"} if prices_only_lines(points) else {})
     for mode, own in points[~served].groupby("mode"):
-        yield make(MODE_LABELS[mode], own, ("point", MODE_COLOURS[mode], 3), shown, name)
+        yield make(labels[mode], own, ("point", MODE_COLOURS[mode], 3), shown, name)

@@ -174,6 +174,7 @@ search.addEventListener("input", () => {
 });
 search.addEventListener("keydown", ({ key }) => key === "Enter" && found.querySelector("button")?.click());
 
+const hasAreas = layers.some((layer) => layer.kind === "area");
 const isParent = (layer) => layer.kind === "area" && layer !== layers.findLast((l) => l.kind === "area");
 const labels = L.layerGroup().addTo(map);
 function label() {
@@ -182,7 +183,7 @@ function label() {
   for (const { layer, box, name } of places) {
     const x = (box.west + box.east) / 2, y = (box.north + box.south) / 2, at = L.point(x * scale, y * scale);
     const width = (box.east - box.west) * scale;
-    const fits = layer.kind === "area" ? width > 90 && width < (isParent(layer) ? 0.8 : 2) * view.getSize().x : map.getZoom() >= CLOSE_ZOOM;
+    const fits = layer.kind === "area" ? width > 90 && width < (isParent(layer) ? 0.8 : 2) * view.getSize().x : !hasAreas || map.getZoom() >= CLOSE_ZOOM;
     const clash = (other) => Math.abs(other.x - at.x) < 110 && Math.abs(other.y - at.y) < 24;
     if (!layer.shown || !fits || !view.contains(at) || taken.some(clash)) continue;
     const html = document.createElement("span");

@@ -86,6 +86,34 @@ def test_reinforcing_or_going_off_grid_matches_enumeration(seed, grid, on_grid_a
         assert not plan.over_limits
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_every_plan_keeps_the_limits_of_a_random_grid(seed):
+    random = np.random.default_rng(seed)
+    xy, assets = [np.zeros(2)], [SOURCE | {"spare_kw": random.uniform(50, 600)}]
+    kv = random.choice([11, 22, 33])
+    for k in range(6):
+        start = xy[random.integers(len(xy))]
+        xy.append(start + random.uniform(-12_000, 12_000, 2))
+        columns = {
+            "r_ohm_per_km": random.uniform(0.5, 2),
+            "load_kw": random.uniform(0, 2) * kv**2,
+            "availability": random.uniform(0.85, 0.99),
+            "spare_kw": random.uniform(20, 400),
+        }
+        given = {name: value for name, value in columns.items() if random.random() < 0.6}
+        assets.append(line(f"Line {k}", start, xy[-1], voltage_kv=kv, **given))
+    homes = villages(seed, xy + random.uniform(-900, 900, (7, 2)))
+    units = {"x": homes[::20, 0], "y": homes[::20, 1] + 80, "capacity_kva": 50, "spare_kva": 30}
+    district = on_grid(assets, homes, 1, 15.0, units, {"upgrades": seed % 3 > 0})
+    for name, plan in compare(district).items():
+        check_plan(plan)
+        table = plan.feeders()
+        passed = table[table["new_peak_kw"] > table["spare_kw"]]
+        assert (passed["kind"] == "substation").all() and (passed["reinforcement_usd"] > 0).all()
+        assert not (table["max_drop_pct"][table["new_peak_kw"] > 0][1:] > 10.001).any(), name
+        assert solve_exported(plan.layers(), district.network.power_factor)[0] < 0.05, name
+
+
 def test_upgrades_are_built_when_the_load_first_needs_them():
     district = weak_feeder(0)
     plan, year = everyone(district), 2030 + village_of(district)

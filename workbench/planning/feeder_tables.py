@@ -76,11 +76,13 @@ def feeders(plan: Priced) -> pd.DataFrame:
     first = np.unique(existing.arrays["feeder"], return_index=True)[1]
     live, price = feeder_terms(plan.district.planning, existing, first)
     works = upgrades(upstream).groupby("feeder")["investment_usd"].sum()
+    drop_pct = every["planned_pct"].max().where(checked)
+    limit_pct = 100 * plan.district.network.mv_drop_limit
     table = {
         "feeder": listed["name"],
         "new_peak_kw": outcome.new_kw,
         "spare_kw": listed["spare_kw"],
-        "max_drop_pct": every["planned_pct"].max().where(checked),
+        "max_drop_pct": drop_pct,
         "reinforcement_usd": listed["name"].map(works).fillna(0.0),
         "kind": np.where(listed["is_substation"], "substation", "line"),
         "voltage_kv": existing.nodes.groupby("feeder")["voltage_kv"].max(),
@@ -93,7 +95,7 @@ def feeders(plan: Priced) -> pd.DataFrame:
         "drop_unreinforced_pct": every["unreinforced_pct"].max().where(checked),
         "max_loading_pct": old["loading_pct"].max().where(checked & ~listed["is_substation"]),
         "indicative_drop_pct": every["planned_pct"].max().where(~checked),
-        "within_limits": ~upstream.feeders_over,
+        "within_limits": ~upstream.feeders_over & ~(drop_pct > limit_pct + 1e-6),
         "not_checked": listed["unchecked"],
     }
     return pd.DataFrame(table)

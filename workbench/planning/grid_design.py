@@ -44,9 +44,9 @@ class GridDesigner:
     def sites(self) -> np.ndarray:
         """A row a record: its nearest existing transformers in reach with room to spare, or -1."""
         district, existing = self.district, self.district.existing
-        roomy = [] if existing is None else np.flatnonzero(existing.transformers["spare_kva"] > 0)
-        if existing is None or not len(roomy):
+        if existing is None or not (existing.transformers["spare_kva"] > 0).any():
             return np.full((len(district), 1), -1)
+        roomy = np.flatnonzero(existing.transformers["spare_kva"] > 0)
         tree, reach_m = KDTree(existing.transformer_xy[roomy]), district.network.lv_reach_m
         near = tree.query(district.consumers.xy, _SITES, distance_upper_bound=reach_m)[1]
         return np.append(roomy, -1)[near]

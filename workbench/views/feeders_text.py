@@ -27,12 +27,16 @@ def describe_grid(plan: Plan) -> str:
             f"Existing transformers take {counted(count, 'consumer')}, for "
             f"{usd(summary['densification_usd'] / count)} each."
         )
+    if len(weak := table[table["drop_today_pct"] > limit_pct]):
+        said.append(f"Voltage is too low on {_named(weak)} already.")
     if len(works := used[used["reinforcement_usd"] > 0]):
         said.append(f"Reinforcing {_named(works)} costs {usd(summary['upgrades_usd'])}.")
     if len(over := used[~used["within_limits"].astype(bool)]):
         said.append(f"No permitted upgrade lets {_named(over)} carry that load.")
     elif (drop := used["max_drop_pct"].max()) >= 0.05:
-        said.append(f"MV voltage falls by at most {drop:.1f}%; {limit_pct:g}% is allowed.")
+        said.append(
+            f"The plan's MV voltage falls by at most {drop:.1f}%; {limit_pct:g}% is allowed."
+        )
     elif len(used) and not len(works) and used["spare_kw"].notna().all():
         said.append("That is within the spare capacity.")
     if len(blind := used[used["not_checked"] != ""]):

@@ -68,9 +68,10 @@ def repair(
     -------
     ExistingGrid
     """
-    pieces, found = _pieces(pd.DataFrame(assets).reindex(columns=ASSET_COLUMNS))
+    assets = pd.DataFrame(assets).reindex(columns=ASSET_COLUMNS)
+    pieces, found = _pieces(assets)
     sections, joined = join(pieces, snap_m)
-    notes = [*notes, *_overview(pieces, sections), *found, *joined]
+    notes = [*notes, *_overview(assets["shape"].to_numpy(), sections), *found, *joined]
     # The lines that close gaps have no row among the pieces, and so are blank.
     own = pieces.reindex(sections.piece).reset_index(drop=True)
     parent, is_root = sections.parent, sections.parent < 0
@@ -153,8 +154,8 @@ def _pieces(assets: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     return pieces[~tiny & ~twice].reset_index(drop=True), notes
 
 
-def _overview(pieces: pd.DataFrame, sections: Sections) -> list[Note]:
-    lines = int((shapely.get_dimensions(pieces["shape"].to_numpy()) == 1).sum())
+def _overview(shapes: ndarray, sections: Sections) -> list[Note]:
+    lines = int((shapely.get_dimensions(shapely.get_parts(shapes)) == 1).sum())
     roots = np.intersect1d(np.flatnonzero(sections.parent < 0), sections.parent)
     if lines <= len(roots):
         return []
@@ -263,11 +264,11 @@ def _assumptions(
         said = "Its voltage changes here, so a transformer with no limit was assumed."
         notes.append(Note(ASSUMED, names[feeder[k]], said, *sections.xy[sections.parent[k]]))
     loaded = np.bincount(feeder, nodes["load_kw"]) > 0
-    for k, row in enumerate(feeders.itertuples()):
+    for row, has_load in zip(feeders.itertuples(), loaded, strict=True):
         if row.unchecked:
             said = f"Voltage and current were not checked, as {row.unchecked}."
             notes.append(Note(NOT_CHECKED, row.name, said))
-        elif not row.is_substation and not loaded[k]:
+        elif not row.is_substation and not has_load:
             notes.append(
                 Note(ASSUMED, row.name, "Its present load is not known, and counts as none.")
             )

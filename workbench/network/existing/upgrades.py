@@ -101,23 +101,29 @@ def _boosted_usd(choices: Choices, fronts: ndarray, sizes: ndarray, level: int, 
 def _with_line(
     choices: Choices, fronts: ndarray, sizes: ndarray, level: int, i: int, out: ndarray
 ) -> int:
-    """Every way to serve node i's subtree through its own line, in order of need."""
+    """The ways to serve node i's subtree through its own line that no other way beats.
+
+    Each option shifts the node's front, with a regulator as its point -1. These are merged by need.
+    """
     count, boosted = 0, _boosted_usd(choices, fronts, sizes, level, i)
-    for k in range(choices.usd.shape[1]):
-        for point in range(-1, sizes[level, i] if choices.usd[i, k] < np.inf else -1):
-            need = choices.drop[i, k] + (0.0 if point < 0 else fronts[level, i, point, _NEED])
-            usd = choices.usd[i, k] + (boosted if point < 0 else fronts[level, i, point, _USD])
-            if need <= 1 and usd < np.inf:
-                place = count
-                while place and out[place - 1, _NEED] > need:
-                    out[place, _NEED], out[place, _USD] = (
-                        out[place - 1, _NEED],
-                        out[place - 1, _USD],
-                    )
-                    place -= 1
-                out[place, _NEED], out[place, _USD] = need, usd
-                count += 1
-    return count
+    front, size, drop, price = fronts[level, i], sizes[level, i], choices.drop[i], choices.usd[i]
+    point = np.full(len(price), -1)
+    while True:
+        least_usd = out[count - 1, _USD] if count else np.inf
+        need, usd = np.inf, np.inf
+        for k in range(len(price)):
+            while point[k] < size:
+                own_usd = price[k] + (boosted if point[k] < 0 else front[point[k], _USD])
+                if own_usd < least_usd:
+                    own_need = drop[k] + (0.0 if point[k] < 0 else front[point[k], _NEED])
+                    if own_need < need:
+                        need, usd = own_need, own_usd
+                    break
+                point[k] += 1
+        if not need <= 1:
+            return count
+        out[count, _NEED], out[count, _USD] = need, usd
+        count += 1
 
 
 @cached

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import ndarray
@@ -143,7 +143,7 @@ class Upstream:
         loading, flow = self.loading, self.outcome.flow
         circuit, count, old = loading.circuit, len(flow.option), len(self.stretches.parent)
         planned = np.column_stack([np.where(np.arange(count) < old, 0, flow.option), flow.option])
-        pair = {
+        pair: dict[str, Any] = {
             name: np.take_along_axis(getattr(circuit, name), planned, 1)
             for name in ("impedance", "rating_kva")
         }

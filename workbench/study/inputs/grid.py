@@ -94,10 +94,8 @@ def read_grid(
     lines = _stacked([*layers, _drawn(study, crs)])
     xy = shapely.get_coordinates(units["shape"].to_numpy())
     return GridFiles(
-        *(
-            frame["shape"].to_numpy()[frame["tappable"].to_numpy(bool)]
-            for frame in (lines, stations)
-        ),
+        lines["shape"].to_numpy()[lines["tappable"].to_numpy(bool)],
+        stations["shape"].to_numpy()[stations["tappable"].to_numpy(bool)],
         _stacked([stations, lines]),
         units[["label", "capacity_kva", "spare_kva"]].assign(x=xy[:, 0], y=xy[:, 1]),
         notes,
@@ -114,7 +112,7 @@ def with_grid(study: Study, district: District, files: GridFiles) -> District:
     if len(units):
         used_kw = (units["capacity_kva"] - units["spare_kva"]) * settings.network.power_factor
         loads = np.column_stack([units["x"], units["y"], used_kw])
-    assets, existing = files.assets, None  # type: pd.DataFrame, ExistingGrid | None
+    assets, existing = files.assets, None
     if not len(assets):  # a transformer is then the only sign of where MV runs
         assets = pd.DataFrame({"shape": shapely.points(units[["x", "y"]].to_numpy(float))})
         district = replace(district, substations=assets["shape"].to_numpy())

@@ -21,7 +21,7 @@ def _text(name: str, *aliases: str) -> Column:
 
 
 def _amount(name: str, *names: str, **options: Any) -> Column:
-    return Column(name, required=False, names=names, **{"ge": 0} | options)
+    return Column(name, required=False, names=names, ge=0, **options)
 
 
 # Voltages, years and conductors are read as text, since utilities write "132/33 kV" or "Rabbit".

@@ -188,6 +188,8 @@ def _reason(answer: Answer, currency: Currency) -> str:
     if extra_usd >= 0:
         lead = f"{MODE_LABELS[MODES[answer.mode]]} is cheapest{' for most' * answer.mixed}"
         return f"{lead}. The next best, {supply}, adds {amount}."
+    if policy.bound[rows].any():
+        return f"A rule holds some of them to their mode. Without it, {supply} would save {amount}."
     heads = state.plan.district.consumers.households[rows].sum()
     if best.mode == MINIGRID and heads < planning.minigrid_min_consumers:
         least = planning.minigrid_min_consumers

@@ -25,7 +25,7 @@ from workbench.study.overrides import apply_overrides
 from workbench.study.own import FOOTPRINTS, SAMPLE_FOLDER, has_sample_buildings, without_sample
 from workbench.study.schema import Settings
 from workbench.study.study_file import read_study_file
-from workbench.views.jobs import Job
+from workbench.views.jobs import READING, Job
 from workbench.views.style import counted
 
 
@@ -142,6 +142,10 @@ class Setup:
     def check(self, job: Job) -> None:
         """Read everything, for the list of problems and for the map."""
         self.files = data_files(self.home)
+        with READING:
+            self._check(job)
+
+    def _check(self, job: Job) -> None:
         layers, extents = [], {}
         with suppress(InputError):  # the check says what is wrong
             study, pack, given = self._lenient(), Packer(4326), self._given()

@@ -24,7 +24,7 @@ from workbench.report.cache import cached, every_plan
 from workbench.study import Study
 from workbench.study.inputs.district import read_district, with_terrain
 from workbench.study.inputs.rules import read_rule_areas
-from workbench.views.jobs import Job
+from workbench.views.jobs import READING, Job
 from workbench.views.names import method_name
 
 _GROUND = ("surface", "grid", "substations", "diesel_hubs", "hydro_sites", "roads", "cells")
@@ -94,7 +94,7 @@ def opened(job: Job, study: Study) -> State:
     """A study's plan: that which it keeps, or that of another notebook, or else a new one."""
     job.step("Reading the files", 0.02)
     if study.settings.planning.saved.path is not None:
-        evaluator = Watched(job, read_district(study), tell=False)
+        evaluator = Watched(job, _read(study), tell=False)
         job.step("Designing the saved plan", 0.6)
         plan, study = saved_plan(evaluator), study.with_overrides({"planning.saved": None})
         if plan is not None:
@@ -102,7 +102,7 @@ def opened(job: Job, study: Study) -> State:
     used: list[Evaluator] = []
 
     def search() -> Any:
-        used.append(Watched(job, read_district(study)))
+        used.append(Watched(job, _read(study)))
         job.step(f"Planning {len(used[0].district):,} buildings", 0.08)
         return compare(used[0])
 
@@ -173,7 +173,7 @@ def _district(job: Job, before: State, study: Study) -> District:
         areas = read_rule_areas(study, old.crs, old.rule_areas)
         return replace(old, planning=now.planning, rule_areas=areas, decisions=None)
     job.step("Reading the files", 0.02)
-    district = read_district(study, terrain=False)
+    district = _read(study, terrain=False)
     same_ground = (
         all(getattr(was, name) == getattr(now, name) for name in ("terrain", "district", "files"))
         and was.planning.existing_grid == now.planning.existing_grid
@@ -184,4 +184,10 @@ def _district(job: Job, before: State, study: Study) -> District:
     if same_ground:  # its routes then hold
         return replace(district, **{name: getattr(old, name) for name in _GROUND})
     job.step()
-    return with_terrain(study, district)
+    with READING:
+        return with_terrain(study, district)
+
+
+def _read(study: Study, terrain: bool = True) -> District:
+    with READING:
+        return read_district(study, terrain)

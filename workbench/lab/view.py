@@ -192,7 +192,8 @@ class PlanView:
         """Do what the browser asks. What goes wrong is shown in the view, in plain words."""
         desk, action = self._desk, message.get("do")
         if action == "hello":
-            self.widget.send_state()
+            with desk.lock:
+                self.widget.send_state()
             return
         desk.message, self._session.error = "", None
         try:

@@ -4,6 +4,7 @@ import hashlib
 import os
 import pickle
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -110,10 +111,13 @@ def once(
 
 
 def _listening(compute: Callable[[], T], said: list[str]) -> T:
-    show = warnings.showwarning
+    show, caller = warnings.showwarning, threading.current_thread()
 
     def note(message: Any, category: type[Warning], *where: Any) -> None:
-        if issubclass(category, DataWarning):
+        # A notebook's other cells may warn meanwhile, of other studies.
+        thread = threading.current_thread()
+        ours = thread is caller or thread.name.startswith("ThreadPoolExecutor")
+        if ours and issubclass(category, DataWarning):
             said.append(str(message))
         show(message, category, *where)
 

@@ -11,6 +11,9 @@ from typing import Any
 
 from workbench.errors import DataWarning, InputError
 
+# Readers switch warnings off and on for the whole process, so only one job may read at a time.
+READING = threading.RLock()
+
 
 class Cancelled(BaseException):
     """Ends a job that is no longer wanted. It is no `Exception`, so that no model swallows it."""

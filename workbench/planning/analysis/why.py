@@ -16,10 +16,12 @@ from workbench.network import Networks
 from workbench.planning.assignment import GRID, MINIGRID, STANDALONE
 from workbench.planning.evaluator import Evaluator
 from workbench.planning.plan import Plan
+from workbench.settlements.geometry import group_buildings
 from workbench.supply.offgrid.costs import OffGrid
 
 _MORE, _LESS = (1.5, 2.0, 3.0, 5.0), (0.7, 0.5, 0.3)  # the demands that are tried, over today's
 _SPURS_TRIED = 200
+_GAP_M, _SPAN_M = 500.0, 3000.0
 _MOSTLY = 0.8  # of a line's energy: if those who use this much left, the rest would not keep it
 _MOST_CHEAPER = 0.8  # a fall in prices beyond this share is no lever
 
@@ -121,8 +123,9 @@ class Why:
             return float(alone.annual_cost_usd @ consumers.households[rows])
         host = self._host(rows) if self._is_small(rows) else -1
         if host < 0:
-            counts = district.counts(rows, np.zeros(len(rows), int), 1)
-            return float(offgrid.size(counts, diesel.mean()).annual_cost_usd[0])
+            label = self._villages(rows)
+            counts = district.counts(rows, label, label.max() + 1)
+            return float(offgrid.size(counts, diesel.mean()).annual_cost_usd.sum())
         price = self.plan.minigrids.supply.energy_usd_per_kwh[host]
         return float(price * factor * district.energy_kwh[rows].sum())
 
@@ -192,10 +195,14 @@ class Why:
                 usd += supply.energy_usd_per_kwh[host] * district.energy_kwh[new].sum()
             found.append(Option(MINIGRID, float(usd), float(equipment_usd)))
         if not inside.all():
-            own = self.evaluator.minigrids(rows, np.zeros(len(rows), np.int64), rivals=False)
-            found.append(Option(MINIGRID, own.annual_usd[0], own.supply.generation_usd[0]))
+            own = self.evaluator.minigrids(rows, self._villages(rows), rivals=False)
+            found.append(Option(MINIGRID, own.annual_usd.sum(), own.supply.generation_usd.sum()))
         best = min(found, key=lambda option: option.usd)
         return best if np.isfinite(best.usd) else Option(MINIGRID, np.inf, obstacle="no_way")
+
+    def _villages(self, rows: np.ndarray) -> np.ndarray:
+        """Who would share a mini-grid: those whom a rule would move together."""
+        return group_buildings(self.district.consumers.xy[rows], _GAP_M, _SPAN_M)
 
     def _is_small(self, rows: np.ndarray) -> bool:
         district = self.district

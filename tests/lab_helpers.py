@@ -10,6 +10,7 @@ import numpy as np
 VILLAGES = {"roadside": (32.502, 3.0), "near": (32.52, 3.012), "remote": (32.62, 3.0)}
 SIZES = {"roadside": 80, "near": 60, "remote": 70}
 FARMS = [(32.54 + 0.012 * k, 2.98 + 0.007 * (k % 3)) for k in range(6)]
+ODD_IDS = {0: "=1+1", 1: "007", 3: "-é 2"}
 
 
 def write_files(folder, headers="id,lon,lat"):
@@ -18,8 +19,8 @@ def write_files(folder, headers="id,lon,lat"):
     for name, centre in VILLAGES.items():
         mesh = np.array([(k % 10 - 5, k // 10 - 3) for k in range(SIZES[name])])
         points += (centre + mesh * 0.000225).tolist()
-    rows = [f"h{k},{lon:.6f},{lat:.6f}" for k, (lon, lat) in enumerate(points)]
-    (homes := folder / "homes.csv").write_text("\n".join([headers, *rows]))
+    rows = [f"{ODD_IDS.get(k, f'h{k}')},{lon:.6f},{lat:.6f}" for k, (lon, lat) in enumerate(points)]
+    (homes := folder / "homes.csv").write_text("\n".join([headers, *rows]), "utf-8")
     line = {"type": "LineString", "coordinates": [[32.5, 2.98], [32.5, 3.02]]}
     layer = {"type": "FeatureCollection", "features": [{"type": "Feature", "geometry": line}]}
     (grid := folder / "grid.geojson").write_text(json.dumps(layer))

@@ -146,6 +146,10 @@ def test_saved_decisions_hold_only_while_the_study_is_unchanged(view):
     with pytest.warns(DataWarning, match="planned afresh"):
         freed = make_plan(read_district(load_study(path, {"planning.rules": None})))
     assert freed.annual_cost_usd < view.plan.annual_cost_usd - 1000
+    homes = path.with_name("homes.csv")
+    homes.write_text(homes.read_text("utf-8").replace("32.620000,3.000000", "32.6,3.01"), "utf-8")
+    with pytest.warns(DataWarning, match="no longer come to the cost"):
+        make_plan(read_district(load_study(path)))
 
 
 def test_scenarios_are_listed_opened_and_compared(view, tmp_path):

@@ -98,7 +98,7 @@ def plan_layers(state: State) -> list[Layer]:
     def nodes(kind: int) -> np.ndarray:
         return np.concatenate([network.xy[network.kind == kind] for network in networks])
 
-    served = [] if district.connected is None else district.connected.xy
+    served = xy[:0] if district.connected is None else district.connected.xy
     old = nodes(EXISTING_TRANSFORMER)
     old = old if district.existing is None else district.existing.transformer_xy
     lv, mv = "Low voltage, from a transformer or plant", "Medium voltage, up to a transformer"

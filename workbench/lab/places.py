@@ -62,8 +62,8 @@ class Places:
         return np.column_stack(self._degrees.transform(*np.reshape(xy, (-1, 2)).T))
 
     def to_metres(self, lon_lat: object) -> np.ndarray:
-        columns = np.reshape(np.asarray(lon_lat, float), (-1, 2)).T
-        return np.column_stack(self._degrees.transform(*columns, direction="INVERSE"))
+        lon, lat = np.reshape(np.asarray(lon_lat, float), (-1, 2)).T
+        return np.column_stack(self._degrees.transform(lon, lat, direction="INVERSE"))
 
     def labels(self) -> list[tuple[str, np.ndarray]]:
         """The names for the map and their points: areas, then villages, the largest first."""
@@ -75,7 +75,7 @@ class Places:
             found += [(self.area_name(k), middles[k]) for k in np.argsort(-size) if size[k]]
         middles = centres(consumers.xy, self.village, consumers.households)
         named = np.flatnonzero(self.size >= _VILLAGE_CONSUMERS)
-        return found + [(self.village_name(k), middles[k]) for k in named]
+        return found + [(self.village_name(k), middles[k]) for k in named.tolist()]
 
     def village_name(self, village: int) -> str:
         return (
@@ -111,7 +111,7 @@ class Places:
             name = f"{_SYSTEM_NAMES[MODES[mode]]} {system - first + 1}"
             rows = np.flatnonzero(plan.consumer_system == system)
         if len(np.unique(self.area[rows])) > 1:
-            within = self.area_name(np.bincount(self.area[rows] + 1).argmax() - 1)
+            within = self.area_name(int(np.bincount(self.area[rows] + 1).argmax()) - 1)
         return Place(scope, name, within, rows, consumers.xy[rows])
 
     def pick(self, plan: Plan, xy: np.ndarray, reach_m: float) -> tuple[int, str] | None:

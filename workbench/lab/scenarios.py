@@ -14,6 +14,7 @@ from workbench.errors import InputError
 from workbench.lab.states import State
 from workbench.planning.saved import decisions, stamp
 from workbench.report.comparison import Outcome, write_comparison
+from workbench.report.files import write_csv
 from workbench.report.results import Table
 from workbench.study import Study, save_study
 
@@ -70,7 +71,7 @@ def save_scenario(state: State, folder: Path, name: str, changes: list[str]) -> 
     """Write a study that runs to this state's cost, and return its study.toml."""
     plan = state.plan
     with tempfile.TemporaryDirectory(prefix="workbench-") as scratch:
-        decisions(plan).to_csv(path := Path(scratch, "decisions.csv"), index=False)
+        write_csv(decisions(plan), path := Path(scratch, "decisions.csv"))
         saved = {"annual_cost_usd": plan.annual_cost_usd, "stamp": stamp(plan.district)}
         study = state.study.with_overrides({"planning.saved": {"path": str(path), **saved}})
         written = save_study(study, folder)

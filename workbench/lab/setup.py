@@ -161,7 +161,7 @@ class Setup:
                         shapes = read_layer(study, path, 4326, kind).geometry.to_numpy()
                         dots = shapely.get_dimensions(shapes) == 0
                         xy = shapely.get_coordinates(shapes[dots])
-                        style = {} if role == BUILDINGS else {"size": 4.5, "mark": "square"}
+                        style: Any = {} if role == BUILDINGS else {"size": 4.5, "mark": "square"}
                         layers += [pack.points(label, xy, colour, **style)]
                         layers += [pack.lines(label, shapes[~dots], colour, 1.4)]
                         extents[role] = pack.metres(shapely.total_bounds(shapes))

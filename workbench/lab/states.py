@@ -99,7 +99,7 @@ def opened(job: Job, study: Study) -> State:
         plan, study = saved_plan(evaluator), study.with_overrides({"planning.saved": None})
         if plan is not None:
             return _state(job, study, evaluator, plan, None, whole=False)
-    used: list[Evaluator] = []
+    used: list[Watched] = []
 
     def search() -> Any:
         used.append(Watched(job, _read(study)))

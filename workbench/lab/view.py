@@ -223,7 +223,7 @@ class PlanView:
             "tab": lambda: desk.open_tab(arg),
             "click": lambda: self._clicked(message["at"], message["reach_m"]),
             "find": lambda: desk.find(arg),
-            "scope": lambda: desk.select(desk.answer and desk.answer.row, arg),
+            "scope": lambda: desk.select(desk.answer.row if desk.answer else None, arg),
             "force": lambda: self.force(arg),
             "zone": lambda: self.forbid(corners),
             "line": lambda: self.add_line(corners),
@@ -243,7 +243,7 @@ class PlanView:
             "save": lambda: desk.save(form["scenario"]),
             "open": lambda: self.open(arg),
             "write_page": lambda: desk.reading.submit(
-                "Writing the page", lambda _: self.write_comparison() and None, desk.fail
+                "Writing the page", lambda _: self.write_comparison(), desk.fail
             ),
             "plan": lambda: desk.plan(setup.study()),
             "chunk": lambda: self._receive(message, buffers),

@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 import shapely
 
-from workbench.errors import InputError
+from workbench.errors import InputError, warn
 from workbench.planning.assignment import Assignment
 from workbench.planning.district import District
 from workbench.planning.evaluator import Evaluator
@@ -59,4 +59,8 @@ def saved_plan(evaluator: Evaluator) -> Plan | None:
         # The cost reveals what the stamp cannot see, such as a new price in a catalogue's file.
         if math.isclose(plan.annual_cost_usd, saved.annual_cost_usd, rel_tol=1e-6):
             return plan
+    warn(
+        "planning.saved: the saved decisions no longer come to the cost that was saved, because "
+        "an input file or the workbench has changed. The whole district is planned afresh."
+    )
     return None

@@ -2,8 +2,8 @@
 
 import os
 import posixpath
-import secrets
 import re
+import secrets
 import shutil
 from pathlib import Path
 from typing import Any, cast

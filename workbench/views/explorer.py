@@ -240,7 +240,7 @@ class Explorer(widgets.VBox):
 
 def _answering_browser() -> bool:
     """Whether the kernel is handling a widget's message, and not running a cell."""
-    kernel = getattr(get_ipython(), "kernel", None)
+    kernel: Any = getattr(get_ipython(), "kernel", None)
     request = kernel.get_parent() if hasattr(kernel, "get_parent") else {}
     return request.get("header", {}).get("msg_type") == "comm_msg"
 

@@ -23,7 +23,7 @@ class Cancelled(BaseException):
 class Job:
     """One request. Its work calls `step` now and then, which is where it can be stopped."""
 
-    work: Callable[["Job"], None]
+    work: Callable[["Job"], object]
     text: str
     tell: Callable[[], None]
     failed: Callable[[Exception], None]
@@ -52,7 +52,7 @@ class Lane:
         self._idle.set()
 
     def submit(
-        self, text: str, work: Callable[[Job], None], failed: Callable[[Exception], None]
+        self, text: str, work: Callable[[Job], object], failed: Callable[[Exception], None]
     ) -> None:
         with self._lock:
             if self.job is not None:

@@ -19,7 +19,11 @@ DECISION_COLUMNS = (
 def read_decisions(study: Study) -> pd.DataFrame | None:
     """The table at `planning.saved.path`, if the study has one."""
     path = study.settings.planning.saved.path
-    return None if path is None else read_table(study, path, DECISION_COLUMNS)
+    if path is None:
+        return None
+    table = read_table(study, path, DECISION_COLUMNS)
+    # An id that a spreadsheet would run as a formula is written with an apostrophe before it.
+    return table.assign(id=table["id"].str.replace(r"^'(?=\s*[=+\-@])", "", regex=True))
 
 
 def doubt_decisions(study: Study, district: District) -> None:

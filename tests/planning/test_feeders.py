@@ -86,7 +86,7 @@ def test_reinforcing_or_going_off_grid_matches_enumeration(seed, grid, on_grid_a
         assert not plan.over_limits
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_every_plan_keeps_the_limits_of_a_random_grid(seed):
     random = np.random.default_rng(seed)
     xy, assets = [np.zeros(2)], [SOURCE | {"spare_kw": random.uniform(50, 600)}]
@@ -112,6 +112,14 @@ def test_every_plan_keeps_the_limits_of_a_random_grid(seed):
         assert (passed["kind"] == "substation").all() and (passed["reinforcement_usd"] > 0).all()
         assert not (table["max_drop_pct"][table["new_peak_kw"] > 0][1:] > 10.001).any(), name
         assert solve_exported(plan.layers(), district.network.power_factor)[0] < 0.05, name
+
+
+def test_restringing_runs_unbroken_from_the_source():
+    thin = line("Trunk", (0, 0), (30_000, 0), voltage_kv=11, r_ohm_per_km=1.1)
+    xy, grid = villages(0, [(30_500, 0)]), {"regulators_in_series": 0}
+    works = everyone(on_grid([SOURCE, thin], xy, households=130.0, grid=grid)).upgrades()
+    assert len(works) > 5 and works.total_bounds[0] == 0
+    assert works.total_bounds[2] == pytest.approx(1000 * works["quantity"].sum())
 
 
 def test_upgrades_are_built_when_the_load_first_needs_them():

@@ -164,7 +164,9 @@ class Evaluator:
         twin.district = replace(district, planning=planning, existing=existing)
         for name in _OF_FEEDERS:
             vars(twin).pop(name, None)
-        if self.grid_designer.choice is not None:
+        if not (district.existing and district.existing.has_terms):
+            twin.grid_designer = self.grid_designer
+        else:  # villages may now choose other feeders
             twin._designs = {key: old for key, old in self._designs.items() if key[:1] == b"m"}
         return twin
 

@@ -95,8 +95,7 @@ def choose_feeders(
     existing = district.existing
     if existing is None or not len(district.taps):
         return None
-    stated = existing.nodes[["availability", "usd_per_kwh"]].notna().any(axis=None)
-    if not (stated or existing.feeders["spare_kw"].notna().any()):
+    if not (existing.has_terms or existing.feeders["spare_kw"].notna().any()):
         return None
     xy, label, rows = district.consumers.xy, villages(district), np.arange(len(district))
     section = existing.sections.locate(designer.reach.lookup(xy)[1])[0]

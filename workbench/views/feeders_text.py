@@ -31,6 +31,11 @@ def describe_grid(plan: Plan) -> str:
         said.append(f"Voltage is too low on {_named(weak)} already.")
     if len(works := used[used["reinforcement_usd"] > 0]):
         said.append(f"Reinforcing {_named(works)} costs {usd(summary['upgrades_usd'])}.")
+        lines = works[works["kind"] == "line"]
+        if lines["drop_unreinforced_pct"].isna().any():
+            said.append("Without that, the voltage would collapse.")
+        elif (drop := lines["drop_unreinforced_pct"].max()) > limit_pct:
+            said.append(f"Without that, the voltage would fall by {drop:.1f}%.")
     if len(over := used[~used["within_limits"].astype(bool)]):
         said.append(f"No permitted upgrade lets {_named(over)} carry that load.")
     elif (drop := used["max_drop_pct"].max()) >= 0.05:
@@ -75,7 +80,12 @@ def availability_finding(sweep: AvailabilitySweep) -> tuple[str, str]:
         lowest = table["availability"].iloc[0]
         return f"{text}, and at an availability of {lowest:.0%} still {share.iloc[0]:.0%}.", ""
     text += f". Half of those leave it if feeders are live less than {tipping:.0%} of the time;"
-    text += f" the plan assumes {sweep.present:.0%}."
+    same = f"{tipping:.0%}" == f"{sweep.present:.0%}"
+    text += (
+        " that is just what the plan assumes."
+        if same
+        else f" the plan assumes {sweep.present:.0%}."
+    )
     near = abs(tipping - sweep.present) <= _NEAR
     return text, "Check the utility's outage records before committing to lines." * near
 

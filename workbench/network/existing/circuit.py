@@ -136,6 +136,27 @@ class Circuit:
             flow = self.flow(new, option * ~flow.over, held & ~flow.over)
         return flow
 
+    def gathered(self, new: ndarray, flow: Flow, lines: int) -> Flow:
+        """The same upgrades of the first `lines`, in unbroken runs from each source or regulator.
+
+        Lines that are alike trade options so that the stronger lies upstream, where it carries at
+        least as much. That costs the same, and spares the utility a patchwork.
+        """
+        option, held, nodes = flow.option.copy(), flow.regulator_kva > 0, np.arange(lines)
+        if not option[:lines].any():
+            return flow
+        ohm = np.abs(self.impedance[:lines])
+        alike = np.round(np.log(np.hstack([ohm, self.usd[:lines]]) + 1e-30), 6)
+        kind, parent = np.unique(alike, axis=0, return_inverse=True)[1].ravel(), self.parent
+        for node in np.flatnonzero(option[:lines]):
+            path, above = [node], parent[node]
+            while above >= 0 and not held[above]:
+                path, above = [above, *path], parent[above]
+            same = nodes[path][kind[path] == kind[node]]
+            option[same] = option[same][np.argsort(ohm[same, option[same]], kind="stable")]
+        tidy = self.flow(new, option, held)
+        return flow if (tidy.over & ~flow.over).any() else tidy
+
     def _anywhere(self, mask: ndarray) -> ndarray:
         """Whether a mask holds anywhere on each node's branch."""
         return np.bincount(self.branch, mask, len(mask))[self.branch] > 0

@@ -49,7 +49,9 @@ def with_voltages(catalogue: Catalogue, voltages_kv: Iterable[float]) -> Catalog
     mv = table[table["level"] == "mv"]
     listed, added = np.unique(mv["voltage_kv"]), []
     for kv in sorted(set(voltages_kv) - set(listed)):
-        like = mv[mv["voltage_kv"] == listed[min(int(np.searchsorted(listed, kv)), len(listed) - 1)]]
+        like = mv[
+            mv["voltage_kv"] == listed[min(int(np.searchsorted(listed, kv)), len(listed) - 1)]
+        ]
         added.append(like.assign(voltage_kv=kv, name=like["name"] + f" at {kv:g} kV"))
     if not added:
         return catalogue

@@ -121,6 +121,11 @@ class ExistingGrid:
         return not (stated.any(axis=None) or self.has_limits)
 
     @cached_property
+    def has_terms(self) -> bool:
+        """Whether any feeder states its own availability or price of energy."""
+        return bool(self.nodes[["availability", "usd_per_kwh"]].notna().any(axis=None))
+
+    @cached_property
     def has_limits(self) -> bool:
         return bool(self.nodes["checked"].any() or self.feeders["spare_kw"].notna().any())
 

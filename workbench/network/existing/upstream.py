@@ -62,7 +62,10 @@ class Upstream:
 
     @cached_property
     def outcome(self) -> Outcome:
-        return self.loading.outcome()
+        loading = self.loading
+        found, new = loading.outcome(), loading.loads(np.ones(len(loading.node), bool))[0]
+        flow = loading.circuit.gathered(new, found.flow, len(self.stretches.parent))
+        return found._replace(flow=flow)
 
     @property
     def feeder(self) -> ndarray:

@@ -11,7 +11,7 @@ from workbench.planning.evaluator import Evaluator
 from workbench.planning.methods.refined import refined
 from workbench.planning.plan import Plan
 
-_LOWEST, _FINEST = 0.5, 0.005
+_LOWEST, _FINEST = 0.5, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def availability_sweep(
     Parameters
     ----------
     plan : Plan
-        The plan to start from.
+        The plan to start from, which stands for its own availability.
     others : iterable of Plan
         Further plans of the same district, which may be the cheapest at some level.
     evaluator : Evaluator, optional
@@ -78,7 +78,10 @@ def availability_sweep(
         found.append((new, np.array([replace(new, district=d).annual_cost_usd for d in ends])))
 
     def cheapest(level: float) -> tuple[Plan, np.ndarray]:
-        return min(found, key=lambda each: each[1] @ (1 - level, level))
+        # Of plans that cost much the same, those that agree with the given one are shown.
+        side, size = np.sign(level - own), len(plan.grid.rows)
+        fitting = [each for each in found if side * (len(each[0].grid.rows) - size) >= 0]
+        return min(fitting, key=lambda each: each[1] @ (1 - level, level)) if side else found[0]
 
     def counts(level: float) -> np.ndarray:
         mode = cheapest(level)[0].assignment.mode
@@ -89,7 +92,7 @@ def availability_sweep(
         on_grid = np.array([counts(level)[GRID] for level in levels])
         if levels[-1] < 1:
             return 1.0
-        if on_grid[0] > on_grid[-1] / 2 and levels[0] > _LOWEST:
+        if (on_grid[0] > on_grid[-1] / 2 or levels[0] == own) and levels[0] > _LOWEST:
             return max(round(levels[0] - max(1 - levels[0], 0.08), 3), _LOWEST)
         jump = np.diff(on_grid) * (np.diff(levels) > _FINEST)
         tips = (on_grid[:-1] < on_grid[-1] / 2) & (on_grid[1:] >= on_grid[-1] / 2)

@@ -10,7 +10,9 @@ from readers_helpers import data_warnings, folder_with, follow, study_with, writ
 
 from workbench import InputError
 from workbench.study import read_demand
+from workbench.study.formats.readings import open_series
 from workbench.study.inputs.series import read_load_series, read_solar
+from workbench.study.inputs.solar import stated_site
 from workbench.study.inputs.terrain import read_surface
 
 pytestmark = pytest.mark.filterwarnings("ignore::workbench.DataWarning")
@@ -196,3 +198,11 @@ def test_half_hours_written_with_a_point(tmp_path):
     text = "Heure;kW\n" + "".join(f"{i // 2}.{30 * (i % 2):02};{i}\n" for i in range(48))
     series = read_load_series(*study_with(tmp_path, "m.csv", text))
     assert series.step_h == 0.5 and series.kw.tolist() == list(range(48))
+
+
+@pytest.mark.parametrize(
+    "title", ["Lat (deg S):,2.5\nLong (deg W):,8.5", 'Location:,"Lat, Lon: -2.5, -8.5"']
+)
+def test_the_site_as_pvwatts_states_it(tmp_path, title):
+    text = day("Month,Day,Hour,AC System Output (W)", lambda h: f"1,1,{h},0", title + "\n\n")
+    assert stated_site(open_series(*study_with(tmp_path, "s.csv", text))) == (-8.5, -2.5)

@@ -86,6 +86,10 @@ def stated_site(table: Table) -> tuple[float, float] | None:
         return -abs(value) if said and value and hemisphere(said[0]) < 0 else value
 
     lon, lat = degrees("lon(?:g|gitude)?"), degrees("lat(?:itude)?")
+    if pair := re.search(
+        r"(?i)\blat, ?l(?:on|ng)\W+?(-?\d+\.?\d*), ?(-?\d+\.?\d*)", table.preamble
+    ):
+        lat, lon = map(float, pair.groups())
     return None if lon is None or lat is None or abs(lat) > 90 else (lon, lat)
 
 

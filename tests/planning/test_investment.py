@@ -29,7 +29,7 @@ from workbench.planning.analysis.sites import site_bill, site_week
 from workbench.planning.rollout.settings import RolloutSettings
 from workbench.planning.units import OUTSIDE
 from workbench.report.plan_files import write_plan
-from workbench.views.investment_text import area_rows
+from workbench.views.investment_text import area_rows, portfolio_finding
 
 MODE_COLUMNS = ["grid_consumers", "minigrid_consumers", "standalone_consumers"]
 AT_ONCE = {"first_year_share": 1}
@@ -208,3 +208,10 @@ def test_the_written_cash_flows_give_the_written_returns(tmp_path):
     assert sites["irr"].tolist() == pytest.approx(list(map(npf.irr, by_site)), nan_ok=True)
     totals = units.groupby("level")["investment_usd"].sum()
     assert totals.tolist() == pytest.approx([plan().investment_usd] * 2)
+
+
+def test_sites_among_modelled_homes_are_to_be_surveyed_and_not_tendered():
+    portfolio = minigrid_portfolio(plan())
+    mapped, modelled = (portfolio_finding(portfolio, each)[1] for each in (False, True))
+    assert mapped.startswith("Offer developers Alero") and "1 site within 2 km" in mapped
+    assert "survey before any tender" in modelled and "Offer" not in modelled

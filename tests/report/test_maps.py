@@ -48,7 +48,7 @@ def folder(tmp_path_factory):
     write_layers({"areas": units}, home / "areas.gpkg")
     add_styles(home / "plan.gpkg")
     layers = read_map(home, Currency("UGX", 4000))
-    write_web_map(home / "map.html", Cover(ODD, "", "", "", "today", None), layers)
+    write_web_map(home / "map.html", Cover(ODD, "", "", "", "today", None), layers, modelled=True)
     write_kmz(home / "plan.kmz", ODD, layers)
     return home
 
@@ -67,7 +67,7 @@ def test_the_map_works_with_the_network_off(folder):
         details = playwright.expect(page.locator("#details"))
         painted = """[...document.querySelectorAll("canvas")].some(
             c => c.getContext("2d").getImageData(0, 0, 256, 256).data.some(Boolean))"""
-        assert page.evaluate(painted)
+        assert page.evaluate(painted) and "not real positions" in page.inner_text("aside")
 
         page.click("#map")
         for words in ("Mini-grid", ODD, "UGX)800,000"):

@@ -47,7 +47,8 @@ def deliver(
     write_workbook(folder / "results.xlsx", study.settings.name, tables, texts, warnings, assumed)
     currency = Currency.of(study.settings.finance)
     if layers := read_map(folder, currency, study.settings.report.level_names):
-        write_web_map(folder / "map.html", Cover.of(study), layers)
+        modelled = bool(study.settings.district.population)
+        write_web_map(folder / "map.html", Cover.of(study), layers, modelled)
         write_kmz(folder / "plan.kmz", study.settings.name, layers)
     page = render("document.html", **vars(annex(study, texts, assumed, record)))
     (folder / "annex.html").write_text(page, encoding="utf-8")

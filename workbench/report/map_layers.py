@@ -98,12 +98,16 @@ class _Maker:
         rows = rows[(shapely.get_dimensions(rows.geometry.values) == dimensions) & ~rows.is_empty]
         if not len(rows):
             return None
-        known = [name for name in columns if name in rows and rows[name].notna().any()]
+        known = [name for name in columns if name in rows and _has_values(rows[name])]
         cells = readable(pd.DataFrame(rows[known]).reset_index(drop=True), self.currency)
         details = pd.DataFrame(cells.rows or None, pd.RangeIndex(len(rows)), cells.headers)
         names = list(rows[named_by].astype(str)) if named_by else None
         shapes = rows.geometry.to_crs(4326).to_numpy()
         return MapLayer(title, *style, shapes, details, names, close)
+
+
+def _has_values(column: pd.Series) -> bool:
+    return bool((column.dropna() != "").any())
 
 
 def _ground(

@@ -18,7 +18,8 @@ from workbench.views.maps import line_vertices
 _STEPS_PER_DEGREE = 1_000_000
 
 
-def write_web_map(path: Path, cover: Cover, layers: list[MapLayer]) -> None:
+def write_web_map(path: Path, cover: Cover, layers: list[MapLayer], modelled: bool = False) -> None:
+    """`modelled` homes were drawn from a map of population, and the page then says so."""
     script, style = (
         (Path(leaflet.BASE_DIR) / name).read_text(encoding="utf-8")
         for name in ("leaflet.js", "leaflet.css")
@@ -26,6 +27,7 @@ def write_web_map(path: Path, cover: Cover, layers: list[MapLayer]) -> None:
     page = render(
         "map.html",
         cover=cover,
+        modelled=modelled,
         leaflet_script=Markup(re.sub(r"//# sourceMappingURL=.*", "", script)),
         leaflet_style=Markup(re.sub(r"url\(images/.*?\)", "none", style)),
         data={"steps": _STEPS_PER_DEGREE, "layers": [_packed(layer) for layer in layers]},

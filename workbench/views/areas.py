@@ -37,6 +37,8 @@ def summary_map(plan: Plan, shapes: gpd.GeoDataFrame | None = None) -> Figure:
     handles.append(Line2D([], [], color=LINE_COLOURS["mv"], lw=1, label="New medium-voltage line"))
     if len(district.grid):
         handles.append(Line2D([], [], color="#111111", label="Existing grid"))
+    if len(district.substation_xy):
+        handles.append(Line2D([], [], ls="", marker="s", ms=4, color="#111111", label="Substation"))
     for zone in zone_legend(district.surface):
         zone.set_label(re.sub(r" \(penalty [^(]*\)$", "", str(zone.get_label())))
         handles.append(zone)

@@ -142,8 +142,11 @@ def _rate(irr: float) -> str:
     return "none" if np.isnan(irr) else f"{irr:.1%}".replace("-", "−")
 
 
-def portfolio_finding(portfolio: Portfolio) -> tuple[str, str]:
-    """Whether the mini-grids can be financed, and which of them to tender first."""
+def portfolio_finding(portfolio: Portfolio, modelled: bool = False) -> tuple[str, str]:
+    """Whether the mini-grids can be financed, and which of them to tender first.
+
+    `modelled` homes were drawn from a map of population, so their sites cannot yet be tendered.
+    """
     sites, total = portfolio.sites, portfolio.total.iloc[0]
     paying = sites["viability_gap_usd"] < 0.5
     near, reach_km = sites["grid_could_reach"], portfolio.settings.grid_reach_km
@@ -160,7 +163,9 @@ def portfolio_finding(portfolio: Portfolio) -> tuple[str, str]:
             f"{' to '.join(prices)} a kWh."
         )
     far = sites[~near]
-    advice = f"Offer developers {listed(list(far['name'][:3]))} first. " if len(far) else ""
+    first = "The homes are modelled, so survey before any tender, starting at {}. "
+    first = first if modelled else "Offer developers {} first. "
+    advice = first.format(listed(list(far["name"][:3]))) if len(far) else ""
     if near.any():
         advice += (
             f"For the {counted(near.sum(), 'site')} within {reach_km:g} km of the grid, agree "
@@ -217,7 +222,7 @@ def funding_finding(funding: pd.DataFrame) -> str:
         kinds = ("the grid", "some mini-grids", "solar home systems")
         where = listed([kinds[MODES.index(mode)] for mode in short["mode"]])
         text += (
-            f" Even so, sales would fall {usd(total['support_usd_per_year'])} a year short of "
+            f" Sales would then still fall {usd(total['support_usd_per_year'])} a year short of "
             f"keeping {where} running."
         )
     return text

@@ -103,7 +103,7 @@ def excess_finding(review: Review) -> tuple[str, str]:
         return "Everyone is connected already, so there is nothing to price.", ""
     if review.submitted is None or review.best_by_unit is None:
         return " ".join(review.notes), "Have the plan mended and submitted again."
-    best = "the best with one mode an area"
+    best = "the best plan with one mode for each area"
     if review.search is None:
         best = f"the best plan found for the same {sites.count(review.served):,.0f} {sites.noun}"
     lead = "The submitted plan costs"

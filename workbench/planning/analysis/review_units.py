@@ -44,7 +44,8 @@ def with_units(plan: AnyPlan, unit: np.ndarray) -> AnyPlan:
     parts: dict[str, Any] = {
         part.name: getattr(plan, part.name) for part in fields(Plan) if part.init
     }
-    return UnitPlan(**parts | {"method": METHOD}, unit=unit)
+    parts["method"] = METHOD
+    return UnitPlan(**parts, unit=unit)
 
 
 def unit_modes(plan: AnyPlan, unit: np.ndarray) -> np.ndarray:

@@ -125,6 +125,12 @@ def test_openstreetmap_gives_volts_and_other_features(tmp_path):
     assert files.assets["voltage_kv"].tolist() == [33]
 
 
+def test_400_under_a_header_in_volts_is_lv(tmp_path):
+    study = study_of(tmp_path, [line(0), line(1)], **{"Voltage (V)": ["400", "33000"]})
+    with pytest.warns(DataWarning, match="it is LV, not MV"):
+        assert len(read_grid(study, "EPSG:32636").grid) == 1
+
+
 def test_transformers_get_a_spare_capacity_and_a_wrong_one_is_refused(tmp_path):
     study = study_of(tmp_path, [line(0)], 'existing_transformers = "t.csv"')
     (tmp_path / "t.csv").write_text("lon,lat,kVA,spare_kva\n32.3,2.77,100,\n32.2,2.7,50,10\n")

@@ -9,7 +9,7 @@ import shapely
 from pyproj import Transformer
 
 from workbench.errors import InputError, Problems, suggest
-from workbench.planning.assignment import GRID, MODES, STANDALONE, Assignment
+from workbench.planning.assignment import GRID, MINIGRID, MODES, STANDALONE, Assignment
 from workbench.planning.district import District
 from workbench.planning.policy_settings import Rule
 from workbench.planning.units import locate, units
@@ -34,7 +34,7 @@ class Policy:
     @property
     def held_to_grid(self) -> np.ndarray:
         """A mask of the records that have no other mode left."""
-        return ~self.allowed[:, GRID + 1 :].any(axis=1)
+        return ~(self.allowed[:, MINIGRID] | self.allowed[:, STANDALONE])
 
     def breaches(self, assignment: Assignment) -> dict[str, np.ndarray]:
         """For each rule that an assignment breaks, the records that have a mode it forbids."""

@@ -1,5 +1,6 @@
 """The columns of a grid layer, and which of its features are live MV."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -84,6 +85,8 @@ def live_assets(study: Study, path: Path, layer: pd.DataFrame, notes: list[Note]
     planned = status == labels.PLANNED
     unbuilt = (status == labels.GONE) | (planned & ~(year <= (settings.planned_until or -1)))
     kv, level = _voltages(study, layer, called)
+    if re.search(r"(?i)[(\[_ ]v(olts)?[)\]]?$", str(found.get("voltage_kv"))):
+        level[layer["voltage_kv"].astype("str").str.fullmatch(r"[1-9]\d\d(\.0)?")] = "LV"
     if path == study.settings.district.existing_transformers:
         level[:] = None  # a transformer's name may well give its LV side
     figures, unread = _conductors(study, layer)

@@ -55,9 +55,7 @@ def measure(name: str, path: Path, overrides: dict) -> None:
         print(works.groupby(["item", "unit"])[["quantity", "investment_usd"]].sum().round(1))
     if (table["not_checked"] == "").any():
         error, drop_pct, loading = solve_exported(plan.layers(), plan.district.network.power_factor)
-        print(
-            f"power-grid-model: {error:.4f} points off; drop {drop_pct:.2f}%, load {loading:.0%}"
-        )
+        print(f"power-grid-model: {error:.4f} points off; drop {drop_pct:.2f}%, load {loading:.0%}")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
     python benchmarks/lab.py [sample] [gulu]
 
-Set WORKBENCH_SCREENSHOTS to a folder to keep a picture of each step.
+Set WORKBENCH_SCREENSHOTS to a folder to keep a picture of each step. docs/lab.png is
+sample_2_village.png.
 """
 
 import os
@@ -10,6 +11,7 @@ import statistics
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,7 +23,7 @@ import pyogrio
 from browser_helpers import View, chromium, drag, middle, running_lab
 from measure import GULU
 
-from workbench import load_study
+from workbench import DataWarning, load_study
 from workbench.planning import make_plan
 from workbench.study import read_district
 from workbench.study.init import init_study
@@ -52,9 +54,9 @@ def sample(view: View, folder: Path) -> None:
     first_s = seconds(view.run_all, appears(view, "is ready", ".wb-status"))
     print(f"Sample, from Run All to its plan, with nothing cached: {first_s:.1f} s")
     view.shoot("sample_1_plan")
-    view.page.locator(".wb-search").fill("Village 4")
+    view.page.locator(".wb-search").fill("Village 12")
     view.page.keyboard.press("Enter")
-    view.sees("Village 4", ".wb h3")
+    view.sees("Village 12", ".wb h3")
     view.page.wait_for_function("!document.querySelector('.wb-options').textContent.includes('≈')")
     view.shoot("sample_2_village")
 
@@ -77,7 +79,7 @@ def gulu(view: View, folder: Path) -> None:
     view.sees("39,645 consumers")
     view.shoot("gulu_1_plan")
     clicks, forcings = [], []
-    for number in (200, 100, 30, 10, 1):
+    for number in (1, 10, 30, 100, 200):
         name = f"Village {number}"
         lon, lat = view.named(name)
         view.on_map("(map, _, at) => { map.setView(at, 15, {animate: false}) }", [lat, lon])
@@ -91,7 +93,9 @@ def gulu(view: View, folder: Path) -> None:
         forcings.append(seconds(lambda force=force: force.dispatch_event("click"), forced))
     for what, times in (("A click", clicks), ("Forcing a village", forcings)):
         each = ", ".join(f"{time_s:.2f}" for time_s in times)
-        print(f"{what}: median {statistics.median(times):.2f} s ({each}; the last is the largest)")
+        print(
+            f"{what}: median {statistics.median(times):.2f} s ({each}; the largest village first)"
+        )
     page.wait_for_function("!document.querySelector('.wb-options').textContent.includes('≈')")
     view.shoot("gulu_2_forced")
 
@@ -132,6 +136,7 @@ def nearest_building(lon: float, lat: float) -> tuple[float, float]:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", DataWarning)
     for name in sys.argv[1:] or ["sample", "gulu"]:
         if name == "gulu" and not GULU.is_dir():
             print("Gulu: skipped, as ../shared/studies is absent")

@@ -221,7 +221,8 @@ def _option(answer: Answer, option: Option, currency: Currency) -> dict[str, Any
 def _tip(answer: Answer, option: Option, currency: Currency) -> str:
     """What would have to change for another mode to be as cheap, each change taken alone."""
     gap_usd = answer.gap_usd(option)
-    if gap_usd <= 0 or isinstance(answer.whole_usd.get(option.mode), str):
+    held = not answer.state.evaluator.policy.allowed[answer.place.rows, option.mode].any()
+    if gap_usd <= 0 or held or isinstance(answer.whole_usd.get(option.mode), str):
         return ""
     levers = answer.state.why.levers(
         answer.place.rows, answer.options[answer.mode], option, gap_usd

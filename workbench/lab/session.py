@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import shapely
@@ -15,6 +15,29 @@ from workbench.study import Study
 from workbench.views.jobs import Job, Lane
 
 MOST_STEPS = 20  # that can be undone; each holds a whole plan
+
+
+@dataclass(eq=False)
+class _Trial(Job):
+    """An edit that is being tried. It ends with the job that asked, unless it is `wanted`."""
+
+    study: Study | None = None
+    wanted: bool = False
+    state: State | None = None
+    ended: threading.Event = field(default_factory=threading.Event)
+    asker: Job | None = None
+
+    def step(self, text: str | None = None, share: float | None = None) -> None:
+        if self.asker is not None and not self.wanted:
+            self.asker.step()
+
+    def result(self, job: Job) -> State | None:
+        try:
+            while not self.ended.wait(0.02):
+                job.step()
+        finally:
+            self.wanted = False
+        return self.state
 
 
 class Session:
@@ -31,6 +54,7 @@ class Session:
         self.past: list[State] = []
         self.future: list[State] = []
         self.trials: list[State] = []  # of edits that the user may make next
+        self._trying: _Trial | None = None
         self.error: Exception | None = None
         self.opening = False
         self.lock, self.lane = threading.RLock(), Lane(tell)
@@ -68,8 +92,15 @@ class Session:
                 if edit.overrides and state.study.settings == study.settings
             ]
 
+            trial = self._trying
+            if trial is not None and trial.study and trial.study.settings == study.settings:
+                trial.wanted = True  # the user is quicker than the background, so join it
+            else:
+                trial = None
+
             def work(job: Job) -> State:
-                return known[0] if known else states.changed(job, before, study, area)
+                found = known[0] if known else trial and trial.result(job)
+                return found or states.changed(job, before, study, area)
 
             self._submit(edit.label, work, edit.label, all(each.restricts for each in self.pending))
 
@@ -79,11 +110,16 @@ class Session:
         for trial in self.trials:
             if trial.study.settings == study.settings:
                 return trial
-        trial = states.changed(job, before, study, edit.area)
-        with self.lock:
-            if self.state is before:
-                self.trials = [*self.trials[-3:], trial]
-        return trial
+        self._trying = trying = _Trial(job.work, "", job.tell, job.failed, study=study, asker=job)
+        try:
+            trying.state = state = states.changed(trying, before, study, edit.area)
+            with self.lock:
+                if self.state is before:
+                    self.trials = [*self.trials[-3:], state]
+        finally:
+            self._trying = None
+            trying.ended.set()
+        return state
 
     def cancel(self) -> None:
         with self.lock:

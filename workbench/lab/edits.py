@@ -62,7 +62,10 @@ def force(study: Study, places: Places, place: Place, mode: str) -> Edit:
         shape = shapely.make_valid(shapely.Polygon(places.to_metres(corners)))
         return shapely.intersects_xy(shape, *xy.T)
 
-    rules, restricts = [], True
+    # A rule may call for a mini-grid under the least size, which the search may not choose.
+    heads = places.district.consumers.households[place.rows].sum()
+    restricts = mode != "minigrid" or heads >= study.settings.planning.minigrid_min_consumers
+    rules = []
     for rule in _listed(study, RULES):
         if rule["name"].startswith(BY_HAND) and rule.get("outline"):
             bound = inside(rule["outline"]) & (np.isin(ids, rule["ids"]) if "ids" in rule else True)

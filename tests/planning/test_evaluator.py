@@ -142,5 +142,5 @@ def test_remembered_designs_equal_fresh_ones(mixed):
         assert kept.by_system(kept.annual_usd) == pytest.approx(fresh.by_system(fresh.annual_usd))
         assert kept.consumer_annual_usd() == pytest.approx(fresh.consumer_annual_usd())
         assert (kept.row[kept.consumer_node] == rows).all()
-        for column in fields(fresh)[3:]:
+        for column in fields(fresh)[3:-1]:  # the arrays
             assert getattr(kept, column.name).dtype == getattr(fresh, column.name).dtype

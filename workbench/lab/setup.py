@@ -12,9 +12,8 @@ from workbench.bundle import SAMPLES
 from workbench.errors import InputError
 from workbench.lab.layers import Packer, box_of
 from workbench.lab.readings import cures, for_the_panel, reading_fields, typed
-from workbench.lab.study_text import write_study
+from workbench.lab.study_text import point_at_study, write_study
 from workbench.lab.uploads import data_files
-from workbench.report.lab import point_at_study
 from workbench.study import Study, load_study
 from workbench.study.check import CheckResult, check_study
 from workbench.study.formats.account import FileReading

@@ -10,6 +10,7 @@ import tomli_w
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from workbench.bundle import NOTEBOOKS
 from workbench.report.files import replacing
 
 
@@ -31,6 +32,18 @@ def write_study(path: Path, raw: Mapping[str, Any], start: str | None = None) ->
         next(name for name in names if not name.exists()).write_bytes(old)
     with replacing(path) as draft:
         draft.write_text(text if faithful else tomli_w.dumps(raw), encoding="utf-8", newline="")
+
+
+def point_at_study(folder: Path) -> None:
+    """Once a folder has a study, have its copies of the chapters open that, and not the sample."""
+    for ours in NOTEBOOKS.glob("*.ipynb"):
+        path = folder / "notebooks" / ours.name
+        # The start notebook is open, and finds the study by itself.
+        if path.is_file() and not path.samefile(ours) and not ours.name.startswith("00"):
+            content = path.read_bytes()
+            if (pointed := content.replace(b'"study = None', rb'"study = \"..\"', 1)) != content:
+                with replacing(path) as draft:
+                    draft.write_bytes(pointed)
 
 
 def _bring_to(table: MutableMapping[str, Any], raw: Mapping[str, Any]) -> None:

@@ -14,8 +14,7 @@ import nbformat
 from workbench.bundle import NOTEBOOKS
 from workbench.errors import InputError
 from workbench.report.execute import kernel_environment
-from workbench.report.files import replacing
-from workbench.report.own_notebooks import START, notebooks_in
+from workbench.report.own_notebooks import START
 from workbench.runner import kill_tree, process_tree
 
 _SHUTDOWN_S = 30
@@ -43,16 +42,6 @@ def working_copy(folder: Path | None) -> Path:
                 cell.source = re.sub(r"^study = None", 'study = ".."', cell.source, flags=re.M)
         nbformat.write(notebook, copy)
     return folder
-
-
-def point_at_study(folder: Path) -> None:
-    """Once a folder has a study, have its chapters open that in place of the sample."""
-    for path in notebooks_in(folder / "notebooks").values():
-        content = path.read_bytes()
-        pointed = content.replace(b'"study = None', rb'"study = \"..\"', 1)
-        if pointed != content and (NOTEBOOKS / path.name).exists() and path.parent != NOTEBOOKS:
-            with replacing(path) as draft:
-                draft.write_bytes(pointed)
 
 
 def open_lab(folder: Path | None, options: Sequence[str]) -> int:

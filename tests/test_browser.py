@@ -62,8 +62,9 @@ def test_from_files_to_a_saved_scenario_that_runs_to_the_same_cost(page, folder,
         view.sees("Grid is cheapest")
         view.sees("80 households")
         assert sum(view.costs()[:-1]) == pytest.approx(view.costs()[-1])
-        total = page.locator(".wb-costs .total").bounding_box()
-        assert 0 < total["y"] < 870, "the answer is in sight without scrolling"
+        # Found and measured in one step, since the panel is redrawn as exact figures arrive.
+        total_px = "document.querySelector('.wb-costs .total').getBoundingClientRect().y"
+        assert 0 < page.evaluate(total_px) < 870, "the answer is in sight without scrolling"
         view.shoot("village")
         page.locator("[data-mode=minigrid] button").click()
         view.sees("forced to mini-grid. That adds", ".wb-status")

@@ -1,6 +1,8 @@
 """The `workbench` command. It exits 0 when done, 2 on bad input, 1 on any other failure."""
 
 import argparse
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -170,6 +172,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given.jupyter = rest
     # nbformat would spend seconds building this optional grammar, which no notebook needs.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    # Python's defaults spend seconds looking for garbage among the libraries' objects.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows console lacks many letters
     if threading.current_thread() is threading.main_thread():

@@ -153,7 +153,12 @@ def first_year_finding(programme: Programme) -> tuple[str, str]:
     else:
         done = f"{done} {parts[0].partition(' ')[2]}" if parts else "starts the first works"
     text = f"In {year_name(first['year'])}, {usd(first['investment_usd'])} {done}."
-    advice = f"Tender the first {counted(len(begun), 'lot')}".replace("first 1 lot", "first lot")
+    wired = int((begun["mode"] != "standalone").sum())  # home systems are bought in bulk
+    wanted = [f"the first {counted(wired, 'lot')}".replace("first 1 lot", "first lot")] * bool(
+        wired
+    )
+    wanted += ["the first year's home systems"] * (wired < len(begun))
+    advice = f"Tender {' and '.join(wanted) or 'the first lots'}"
     if "place" in begun:
         places = begun.groupby("place")["consumers"].sum().nlargest(3).index
         names = [f"{own} ({rest})" if rest else own for own, _, rest in places.str.partition(", ")]

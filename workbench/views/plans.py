@@ -70,7 +70,8 @@ def district_panels(district: District, count: int = 1) -> tuple[Figure, list[Ax
     columns = min(count, 2 if count <= 4 or shape < (0.9 if count <= 6 else 0.6) else 3)
     rows = math.ceil(count / columns)
     height_in = min(rows * (TEXT_WIDTH_IN / columns * shape + 0.4), 8.2 if rows > 1 else 4.6)
-    figure, grid = new_figure(rows, columns, height_in=height_in + 0.5, squeeze=False)
+    legend_in = 0.5 if count == 1 else 0.75  # several maps have titles of two lines
+    figure, grid = new_figure(rows, columns, height_in=height_in + legend_in, squeeze=False)
     for ax in grid.flat[count:]:
         ax.remove()
     axes = list(grid.flat[:count])
